@@ -1,0 +1,51 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+QT_LIBRARIES := libgl1 libegl1 libgl1-mesa-dri libglx-mesa0 libglib2.0-0 libfontconfig1 \
+	libdbus-1-3 libx11-xcb1 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-image0 \
+	libxcb-keysyms1 libxcb-randr0 libxcb-render-util0 libxcb-shape0 libxcb-xinerama0 \
+	libxcb-xfixes0 fonts-dejavu-core
+
+# Qt's offscreen platform has no OpenGL, so a viewer without a screen needs Xvfb.
+ifeq ($(shell uname),Linux)
+XVFB := env -u WAYLAND_DISPLAY QT_QPA_PLATFORM=xcb xvfb-run -a -s "-screen 0 1280x720x24"
+HEADLESS := $(if $(DISPLAY)$(WAYLAND_DISPLAY),,yes)
+endif
+
+.PHONY: demo test lint benchmarks pictures libraries xvfb
+
+demo: libraries $(if $(HEADLESS),xvfb) $(VENV)/.all
+	$(if $(HEADLESS),$(XVFB)) $(BIN)/python scripts/demo.py $(if $(HEADLESS),demo.png)
+
+test: libraries xvfb lint
+	$(XVFB) $(BIN)/pytest
+
+lint: $(VENV)/.all $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/npe2 validate src/napari_tv/napari.yaml
+
+benchmarks: $(VENV)/.all
+	scripts/system-packages g++ liblapacke-dev
+	$(BIN)/pip install --quiet --editable ".[bench]"
+	$(BIN)/python -m benchmarks --write $(if $(DATA),--data "$(DATA)") $(ONLY)
+
+pictures: libraries xvfb $(VENV)/.all
+	$(XVFB) $(BIN)/python scripts/pictures.py $(ONLY)
+
+libraries:
+	@scripts/system-packages $(QT_LIBRARIES)
+
+xvfb:
+	@scripts/system-packages xvfb xauth
+
+$(BIN)/pip:
+	@$(PYTHON) -c "import ensurepip" 2>/dev/null || scripts/system-packages python3-venv
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.all $(VENV)/.test: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	@touch $@

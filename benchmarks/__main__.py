@@ -1,0 +1,42 @@
+"""Run the benchmarks, each peer beside us, and print the tables that the docs show."""
+
+import argparse
+import importlib
+import re
+from pathlib import Path
+
+from .measure import machine
+
+SUITES = ("denoise",)
+PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("names", nargs="*", help=f"suites from {SUITES}, or suite.table; default all")
+parser.add_argument("--data", type=Path, help="folder of real images; see docs/benchmarks.md")
+parser.add_argument("--write", action="store_true", help="put the tables into docs/benchmarks.md")
+arguments = parser.parse_args()
+
+
+def publish(name, text):
+    print(f"\n{name}\n\n{text}", flush=True)
+    if arguments.write:
+        pattern = f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
+        page = PAGE.read_text(encoding="utf-8")
+        PAGE.write_text(re.sub(pattern, lambda _: f"{text}\n", page, flags=re.S), encoding="utf-8")
+
+
+publish("machine", machine())
+for name in arguments.names or SUITES:
+    suite, _, only = name.partition(".")
+    for table in importlib.import_module(f"benchmarks.{suite}").TABLES:
+        if only not in ("", table.__name__):
+            continue
+        if table.__code__.co_argcount and arguments.data is None:
+            print(f"\n{suite}.{table.__name__} is skipped: it needs --data")
+            continue
+        header, *rows = table(*[arguments.data][: table.__code__.co_argcount])
+        lines = [header, ["---"] * len(header), *rows]
+        publish(
+            f"{suite}.{table.__name__}",
+            "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines),
+        )

@@ -1,0 +1,1 @@
+"""Input handling, grids, results, progress and threads, shared by every task."""

@@ -1,0 +1,76 @@
+"""Turning what users bring into arrays that solvers can trust. Inputs are never written to."""
+
+from typing import Any
+
+import numpy as np
+
+from .frames import Layout
+from .results import Result, warn
+
+
+def array_like(name: str, value: Any) -> Any:
+    """Check shape and type without reading the data, so a lazy array stays lazy."""
+    if isinstance(value, Result):
+        value = getattr(value, value.main_array)
+    if not (isinstance(getattr(value, "dtype", None), np.dtype) and hasattr(value, "shape")):
+        try:
+            value = np.asarray(value)
+        except ValueError as error:
+            raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if value.dtype.kind == "c":
+        raise ValueError(f"{name} is complex; pass its magnitude, or its real and imaginary parts.")
+    if value.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must be an array of numbers, got one of type {value.dtype}.")
+    if len(value.shape) == 0:
+        raise ValueError(f"{name} is a single value; pass an array with at least one axis.")
+    if 0 in value.shape:
+        raise ValueError(f"{name} is empty (shape {tuple(value.shape)}); pass at least one pixel.")
+    return value
+
+
+def result_dtype(array: Any) -> type[np.floating[Any]]:
+    return np.float64 if array.dtype.kind == "f" and array.dtype.itemsize >= 8 else np.float32
+
+
+def load(array: Any) -> np.ndarray:
+    """The data as a plain NumPy array; the masked entries of a masked array become NaN."""
+    if isinstance(array, np.ma.MaskedArray) and array.mask.any():
+        return np.ma.filled(array.astype(result_dtype(array)), np.nan)
+    return np.asarray(array)
+
+
+def value_range(array: np.ndarray) -> tuple[float, float]:
+    return float(array.min()), float(array.max())
+
+
+def clean(name: str, source: Any, layout: Layout) -> np.ndarray:
+    """Load an image. NaN and infinite values are filled in, in a copy, with a warning."""
+    data = load(source)
+    if data.dtype.kind != "f" or np.isfinite(value_range(data)).all():
+        return data
+    missing = data.size - int(np.count_nonzero(np.isfinite(data)))
+    data = data.astype(result_dtype(data))
+    for index in np.ndindex(layout.batch_shape):
+        for channel in layout.frame(data, index):
+            if not np.isfinite(channel).any():
+                where = name if missing == data.size else f"one frame or channel of {name}"
+                raise ValueError(
+                    f"Every pixel of {where} is missing (NaN or infinite), so there is nothing "
+                    "to fill it from; leave it out."
+                )
+            _fill(channel)
+    warn(f"{name} has {missing} missing (NaN or infinite) values, filled from their surroundings.")
+    return data
+
+
+def _fill(image: np.ndarray) -> None:
+    from scipy import ndimage
+
+    missing = ~np.isfinite(image)
+    if missing.any():
+        nearest = ndimage.distance_transform_edt(
+            missing, return_distances=False, return_indices=True
+        )
+        image[...] = image[tuple(nearest)]
+        # Averaging keeps one noisy neighbour from being copied into a feature.
+        image[missing] = ndimage.uniform_filter(image, 3, mode="nearest")[missing]

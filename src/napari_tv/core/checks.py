@@ -1,0 +1,53 @@
+"""Checks of scalar arguments. Each error names the argument, what came and what is allowed."""
+
+import math
+from collections.abc import Collection
+from typing import Any, TypeVar
+
+import numpy as np
+
+Option = TypeVar("Option")
+
+
+def _as_float(value: Any) -> float:
+    if isinstance(value, str | bytes | bool | np.bool_ | complex) or np.ndim(value) != 0:
+        return math.nan
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def finite(name: str, value: Any) -> float:
+    if not math.isfinite(number := _as_float(value)):
+        raise ValueError(f"{name} must be a finite number, got {value!r}.")
+    return number
+
+
+def non_negative(name: str, value: Any) -> float:
+    if not 0 <= (number := _as_float(value)) < math.inf:
+        raise ValueError(f"{name} must be a finite number, 0 or more, got {value!r}.")
+    return number
+
+
+def positive(name: str, value: Any) -> float:
+    if not 0 < (number := _as_float(value)) < math.inf:
+        raise ValueError(f"{name} must be a finite number above 0, got {value!r}.")
+    return number
+
+
+def whole(name: str, value: Any, minimum: int | None = 1) -> int:
+    number = _as_float(value)
+    if not number.is_integer() or (minimum is not None and number < minimum):
+        limit = "" if minimum is None else f", {minimum} or more"
+        raise ValueError(f"{name} must be a whole number{limit}, got {value!r}.")
+    return int(number)
+
+
+def one_of(name: str, value: Any, options: Collection[Option], context: str = "") -> Option:
+    if np.ndim(value) == 0:
+        for option in options:
+            if value == option:
+                return option
+    allowed = ", ".join(map(repr, options))
+    raise ValueError(f"{name} must be one of {allowed}{context}, got {value!r}.")

@@ -1,0 +1,45 @@
+"""The one way kernels are compiled: lazily, without the GIL, cached where possible."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from .progress import compilations
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+#: Indexing with an unsigned value skips numba's check for negative indices,
+#: which would otherwise keep a loop from being vectorised.
+unsigned: Callable[[Any], Any] = numba.uint64
+
+
+def _compile(function: Function, *, fastmath: bool) -> Function:
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # numba found no writable folder for its cache
+        return cast(Function, numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile with strict IEEE arithmetic, as certificates and max-flow need."""
+    return _compile(function, fastmath=False)
+
+
+def fast_kernel(function: Function) -> Function:
+    """Compile with relaxed arithmetic, for iterations that a certificate checks afterwards."""
+    return _compile(function, fastmath=True)
+
+
+class _CompilationCounter(event.Listener):
+    def on_start(self, _event: event.Event) -> None:
+        compilations.append(None)
+
+    def on_end(self, _event: event.Event) -> None:
+        if compilations:  # one may have begun before this listener was registered
+            compilations.pop()
+
+
+event.register("numba:compile", _CompilationCounter())

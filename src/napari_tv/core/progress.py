@@ -1,0 +1,85 @@
+"""The progress protocol behind the API callback, the progress bar and Cancel."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+#: One entry for each kernel that is being compiled right now.
+compilations: list[None] = []
+
+_POLL_SECONDS = 0.05
+
+
+class Cancelled(Exception):
+    """Raise this in a `progress` callback to stop the run; it reaches the caller."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a `progress` callback receives.
+
+    Attributes
+    ----------
+    fraction : float
+        Estimated share of the work done. It never falls, and ends at 1.
+    stage : str
+        What is running, in plain words.
+    preview : callable or None
+        Where a task has something to show, returns its main array as it stands.
+        Call it inside the callback.
+    """
+
+    fraction: float
+    stage: str
+    preview: Callable[[], np.ndarray] | None = None
+
+
+ProgressCallback = Callable[[Progress], object]
+
+
+class Monitor:
+    """The solver's end of the protocol. `part` hands a share of the bar to a sub-job."""
+
+    def __init__(self, callback: ProgressCallback | None = None, stage: str = "Solving") -> None:
+        if callback is not None and not callable(callback):
+            raise ValueError(
+                f"progress must be a function of one argument or None, got {callback!r}."
+            )
+        self._callback = callback
+        self._stage = stage
+        self._fraction = 0.0
+        self._sent_at = time.perf_counter()
+
+    def update(
+        self,
+        fraction: float,
+        stage: str | None = None,
+        preview: Callable[[], np.ndarray] | None = None,
+    ) -> None:
+        if self._callback is not None:
+            self._fraction = max(self._fraction, min(fraction, 1.0))
+            self._sent_at = time.perf_counter()
+            self._callback(Progress(self._fraction, stage or self._stage, preview))
+
+    def poll(self) -> None:
+        """Give the callback a chance to cancel. Cheap enough to call after every kernel."""
+        if time.perf_counter() - self._sent_at > _POLL_SECONDS:
+            self.update(self._fraction)
+
+    def part(self, start: float, stop: float, stage: str | None = None) -> "Monitor":
+        def forward(progress: Progress) -> None:
+            self.update(
+                start + (stop - start) * progress.fraction, progress.stage, progress.preview
+            )
+
+        return Monitor(forward if self._callback else None, stage or self._stage)
+
+
+def fraction_towards(target: float, current: float, order: float = 1.0) -> float:
+    """Share of the iterations done, for an error that falls like iteration ** -order."""
+    if current <= target:
+        return 1.0
+    return (target / current) ** (1 / order) if math.isfinite(current) else 0.0

@@ -1,0 +1,111 @@
+"""What tasks return."""
+
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+
+class ConvergenceWarning(UserWarning):
+    """A run stopped before it reached `tol`."""
+
+
+class Checkpoint(NamedTuple):
+    """One entry of a run's history."""
+
+    iteration: int
+    energy: float | None
+    lower_bound: float | None
+    error_bound: float | None
+
+
+@dataclass(frozen=True)
+class Report:
+    """How a run went. A bound that the method cannot prove is None.
+
+    Attributes
+    ----------
+    energy : float or None
+        The energy of the result, summed over frames.
+    lower_bound : float or None
+        No solution has a lower energy than this.
+    error_bound : float or None
+        Proved distance to the true minimiser, in the input's units, for the worst frame.
+    error_norm : str or None
+        How that distance is measured: "rms", or "max" for the worst pixel.
+    converged : bool
+        Whether every frame reached `tol`.
+    iterations : int
+        Of the frame that took most.
+    seconds : float
+        Wall time of the call.
+    history : tuple
+        (iteration, energy, lower_bound, error_bound) at each check of that frame.
+    """
+
+    energy: float | None
+    lower_bound: float | None = None
+    error_bound: float | None = None
+    error_norm: str | None = None
+    converged: bool = True
+    iterations: int = 0
+    seconds: float = 0.0
+    history: tuple[Checkpoint, ...] = field(default=(), repr=False)
+
+
+def combine_reports(reports: Sequence[Report], seconds: float = 0.0) -> Report:
+    """One report for frames that were solved independently."""
+
+    def over_frames(combine: Any, values: Iterable[float | None]) -> float | None:
+        values = list(values)
+        return None if None in values else float(combine(values))
+
+    slowest = max(reports, key=lambda report: report.iterations)
+    norms = {report.error_norm for report in reports}
+    return Report(
+        energy=over_frames(sum, (report.energy for report in reports)),
+        lower_bound=over_frames(sum, (report.lower_bound for report in reports)),
+        error_bound=over_frames(max, (report.error_bound for report in reports)),
+        error_norm=None if None in norms else "rms" if "rms" in norms else "max",
+        converged=all(report.converged for report in reports),
+        iterations=slowest.iterations,
+        seconds=seconds,
+        history=slowest.history,
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """`parameters` repeats the run when passed back; `np.asarray` gives the main array."""
+
+    main_array: ClassVar[str]
+
+    parameters: dict[str, Any]
+    report: Report
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        array = np.asarray(getattr(self, self.main_array), dtype=dtype)
+        return array.copy() if copy else array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ImageResult(Result):
+    """A restored `image`, with the `parameters` that made it and a `report`."""
+
+    main_array = "image"
+
+    image: np.ndarray = field(repr=False)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    package = str(Path(__file__).parents[1])
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,1 @@
+"""Numerics on clean arrays, one algorithm a file."""

@@ -1,0 +1,111 @@
+"""ROF on a graph by parametric max-flow, with a worst-pixel bound.
+
+Any feasible flow may be the start. Its saturated edges suggest groups of nodes, which are
+solved independently: cut at a level, then cut each piece again, keeping the flow. Groups whose
+levels contradict the edge between them are joined and solved again, until none does.
+
+The levels are then the exact minimiser for data that differs from the given data by the excess
+left over. ROF is non-expansive in the maximum norm, so the largest excess bounds the error.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.progress import Monitor
+from ..core.threads import parallel_map, spans, thread_count
+from .grid_graph import GridGraph
+from .max_flow import BUDGET, new_workspace
+from .parametric_kernels import (
+    END,
+    START,
+    STOP,
+    Problem,
+    find_conflicts,
+    gather_groups,
+    region_end,
+    solve_regions,
+)
+
+_NODES_PER_JOB = 1 << 12
+
+
+class Levels(NamedTuple):
+    """Grid-shaped; `level + excess` is the data plus the divergence of the final flow."""
+
+    level: np.ndarray
+    excess: np.ndarray
+
+
+def solve_parametric(
+    graph: GridGraph,
+    tol: float,
+    monitor: Monitor,
+    *,
+    values: np.ndarray | None = None,
+    is_pixel: np.ndarray | None = None,
+) -> Levels:
+    """Minimise ½ Σ(u − data)² + Σ capacity(i → j) (uᵢ − uⱼ)⁺, the data given as the graph's excess.
+
+    Either `values` restricts u to a sorted set, or `is_pixel` is False at nodes without data.
+    """
+    network = graph.network
+    values = np.empty(0) if values is None else values
+    rounding = 2.0**-46 * float(max(network.excess.max(), -network.excess.min()))
+    problem = Problem(
+        level=network.excess.copy(),
+        group=np.arange(graph.size, dtype=np.int32),
+        is_pixel=np.ones(graph.size, bool),
+        values=values,
+        thresholds=(values[1:] + values[:-1]) / 2,
+        tol=max(tol, rounding),
+        rounding=rounding,
+    )
+    network.excess[:] = 0
+    if is_pixel is not None:
+        graph.view(problem.is_pixel)[...] = is_pixel
+        problem.group[:] = 0  # helper nodes have no value yet to guess groups from
+    nodes = graph.nodes()
+    space = new_workspace(graph.size)
+    seeds, done = space.order[: len(nodes)], 0.0
+    seeds[:] = nodes
+
+    def work(job: np.ndarray) -> None:
+        solve_regions(network, problem, space, nodes, job, BUDGET)
+
+    def conflicts(span: tuple[int, int]) -> np.ndarray:
+        found = space.queue[slice(*span)]
+        return found[: find_conflicts(network, problem, nodes[slice(*span)], found)]
+
+    while len(seeds):
+        count = gather_groups(network, problem, space.marked, seeds, nodes)
+        jobs = _new_jobs(network.region, nodes, 0, count)
+        while jobs:
+            parallel_map(work, jobs, monitor.poll)
+            jobs = [rest for job in jobs for rest in _remainder(network.region, nodes, job)]
+            left = sum(int(job[END] - job[START]) for job in jobs)
+            monitor.update(done + (1 - done) * 0.8 * (1 - left / count))
+        done += (1 - done) * 0.8
+        seeds = np.concatenate(parallel_map(conflicts, spans(count, 1 + count // (1 << 16))))
+    return Levels(graph.view(problem.level), graph.view(network.excess))
+
+
+def _new_jobs(region: np.ndarray, nodes: np.ndarray, start: int, end: int) -> list[np.ndarray]:
+    """Share out whole regions, the longest runs first."""
+    stride = max(_NODES_PER_JOB, (end - start) // (8 * thread_count()))
+    jobs = []
+    while start < end:
+        job = np.zeros(3, np.int64)
+        job[START] = start
+        job[END] = start = region_end(region, nodes, min(start + stride, end) - 1, end)
+        jobs.append(job)
+    return sorted(jobs, key=lambda job: job[START] - job[END])
+
+
+def _remainder(region: np.ndarray, nodes: np.ndarray, job: np.ndarray) -> list[np.ndarray]:
+    """What a paused job has left, shared out anew. A cut under way stays with its job."""
+    if job[STOP] <= job[START]:
+        return _new_jobs(region, nodes, job[START], job[END])
+    rest = _new_jobs(region, nodes, job[STOP], job[END])
+    job[END] = job[STOP]
+    return [job, *rest]

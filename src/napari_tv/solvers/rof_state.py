@@ -1,0 +1,179 @@
+"""The primal and dual variables of an ROF problem, laid out for the kernels."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.stencils import Stencil
+from ..core.threads import parallel_map, spans, thread_count
+from .rof_kernels import RowGrid, gap_terms, iterate_trapezoid
+
+_UPDATES_PER_CALL = 1 << 25
+_UPDATES_PER_THREAD = 1 << 18  # below this, waking a thread costs more than it saves
+_CACHE_BYTES = 1 << 20
+_VALUES_PER_CERTIFICATE_CALL = 1 << 17
+
+
+class Certificate(NamedTuple):
+    energy: float
+    lower_bound: float
+    error_bound: float  # root mean square
+
+
+class RofState:
+    """min ½‖u − g‖² + TV(u) for a (channels, *grid) frame; the stencil carries the weight.
+
+    Values are held centred and scaled to [−1, 1], and the grid's longest axis runs fastest.
+    """
+
+    def __init__(
+        self, frame: np.ndarray, limits: tuple[float, float], stencil: Stencil, dtype: Any
+    ) -> None:
+        self._shape, self._limits = frame.shape, limits
+        self._centre = limits[0] / 2 + limits[1] / 2
+        self._scale = (limits[1] / 2 - limits[0] / 2) or 1.0
+        self._weights = stencil.weights / self._scale
+        self._axes = _axis_order(frame.shape[1:])
+        #: The stencil's offsets, some reversed so that none points to an earlier slab.
+        self.offsets = stencil.offsets.copy()
+        if self._axes[0] < frame.ndim - 1:
+            self.offsets[self.offsets[:, self._axes[0]] < 0] *= -1
+        scaled = Stencil(self.offsets, self._weights, stencil.isotropic)
+        self._grid = _row_grid(frame.shape, self._axes, scaled, dtype)
+        size = frame.size + 2 * self._grid.margin
+        self._g = np.zeros(size, dtype)
+        g = self._view(self._g)
+        np.subtract(frame, self._centre, out=g, dtype=np.float64, casting="same_kind")
+        self._g /= self._scale
+        self._u = self._g.copy()
+        self._p = np.zeros(len(stencil.weights) * size, dtype)
+
+    def _view(self, flat: np.ndarray) -> np.ndarray:
+        """A flat array seen in the frame's own axis order."""
+        grid = self._grid
+        block = flat[grid.margin : -grid.margin].reshape(grid.slabs, grid.rows, grid.channels, -1)
+        places = [(0, 1, 3)[self._axes.index(axis)] for axis in range(3)]
+        return block.transpose(2, *places).squeeze(tuple(range(len(self._shape), 4)))
+
+    def field(self) -> list[np.ndarray]:
+        """Views of the dual field, one (channels, *grid) array for each of `offsets`."""
+        return [self._view(part) for part in self._p.reshape(-1, self._u.size)]
+
+    def image(self, dtype: Any) -> np.ndarray:
+        out = np.empty(self._shape, dtype)
+        np.multiply(
+            self._view(self._u), self._scale, out=out, dtype=np.float64, casting="same_kind"
+        )
+        np.add(out, self._centre, out=out, dtype=np.float64, casting="same_kind")
+        return np.clip(out, *self._limits, out=out)
+
+    def adopt(self, earlier: "RofState") -> None:
+        """Start from the solution of a similar problem on the same grid and stencil."""
+        self._p, self._u = earlier._p, earlier._u
+
+    def iterate(
+        self, steps: np.ndarray, relaxes: np.ndarray, semi_implicit: bool, poll: Callable[[], None]
+    ) -> None:
+        """One iteration for each step. The result does not depend on how the work is cut up."""
+        grid = self._grid
+        depth, strips = self._tiling(len(steps))
+        last = len(strips) - 1
+        shrinking = [(a, int(n > 0), b, -int(n < last)) for n, (a, b) in enumerate(strips)]
+        seams = [(a, -1, a, 1) for a, _ in strips[1:]]
+        steps, relaxes = steps.astype(self._u.dtype), relaxes.astype(self._u.dtype)
+        for start, stop in spans(len(steps), -(-len(steps) // depth)):
+            schedule = steps[start:stop], relaxes[start:stop], semi_implicit
+            run = partial(iterate_trapezoid, self._g, self._u, self._p, grid, *schedule)
+            parallel_map(run, shrinking, poll)
+            parallel_map(run, seams, poll)
+
+    def _tiling(self, iterations: int) -> tuple[int, list[tuple[int, int]]]:
+        """How many iterations one kernel call runs, and on which strips of slabs."""
+        grid, size = self._grid, self._u.size
+        if size * iterations < _UPDATES_PER_THREAD * 2 or self._p.nbytes < _CACHE_BYTES / 16:
+            return max(1, _UPDATES_PER_CALL // size), [(0, grid.slabs)]
+        slab_bytes = (2 * self._u.nbytes + self._p.nbytes) / grid.slabs
+        depth = int(np.clip(_CACHE_BYTES / (slab_bytes * grid.reach), 4, 32))
+        threads = thread_count()
+        count = threads * math.ceil(size * depth / (_UPDATES_PER_CALL * threads))
+        strips = spans(grid.slabs, min(count, grid.slabs // (2 * grid.reach)))
+        if len(strips) > 1:
+            depth = min(depth, max(1, grid.slabs // len(strips) // (4 * grid.reach)))
+        return depth, strips
+
+    def certify(self, poll: Callable[[], None]) -> Certificate:
+        """Bound the distance from u to the minimiser u*, by the duality gap G.
+
+        With v = g + div p, strong convexity of both problems gives ½‖u − u*‖² + ½‖v − u*‖² ≤ G.
+        So u* lies in a ball of radius √(G − ¼‖u − v‖²) round the midpoint of u and v.
+        For u = v this is Chambolle's (12).
+        """
+        grid, size = self._grid, math.prod(self._shape)
+        np.clip(self._u, -1, 1, out=self._u)  # the minimiser lies within the range of the data
+        epsilon = float(np.finfo(self._u.dtype).eps)
+        # The fast projection can overshoot the unit ball by its rounding error.
+        shrink = 1 - epsilon * (4 + grid.group * grid.channels / 4)
+
+        def strip_sums(strip: tuple[int, int]) -> np.ndarray:
+            return gap_terms(self._g, self._u, self._p, grid, self._weights, shrink, *strip).sum(1)
+
+        strips = spans(grid.slabs, -(-size // _VALUES_PER_CERTIFICATE_CALL))
+        misfit, variation, slack, mismatch = np.sum(parallel_map(strip_sums, strips, poll), axis=0)
+        slack = max(slack, 0.0)
+        distance = math.sqrt(mismatch) / 2 + math.sqrt(slack + mismatch / 4)
+        # Storing g moved each value by at most epsilon, and the minimiser no further.
+        data_error = epsilon * math.sqrt(size)
+        energy = misfit / 2 + variation
+        lower_bound = energy - slack - mismatch / 2 - data_error * (math.sqrt(misfit) + distance)
+        return Certificate(
+            float(energy * self._scale * self._scale),
+            float(lower_bound * self._scale * self._scale),
+            float((distance + data_error) / math.sqrt(size) * self._scale),
+        )
+
+
+def _axis_order(grid: tuple[int, ...]) -> list[int]:
+    """Which axes (padded to three) become slab, row and x."""
+    lengths = (*grid, 1, 1)[:3]
+    if len(grid) < 3:
+        return [0, 2, 1] if lengths[1] >= min(lengths[0], 32) and len(grid) == 2 else [1, 2, 0]
+    x = 2 if lengths[2] >= 32 else int(np.argmax(lengths))
+    row, slab = sorted((axis for axis in range(3) if axis != x), key=lambda a: (lengths[a], -a))
+    return [slab, row, x]
+
+
+def _row_grid(shape: tuple[int, ...], axes: list[int], stencil: Stencil, dtype: Any) -> RowGrid:
+    channels = shape[0]
+    slabs, rows, width = ((*shape[1:], 1, 1)[axis] for axis in axes)
+    offsets = np.pad(stencil.offsets, ((0, 0), (0, 4 - len(shape))))[:, axes]
+    jumps = offsets @ np.array([rows * channels * width, channels * width, 1])
+
+    def inside(length: int, axis: int) -> np.ndarray:
+        target = np.arange(length)[:, None] + offsets[:, axis]
+        return (target >= 0) & (target < length)
+
+    row_inside = (inside(slabs, 0)[:, None] & inside(rows, 1)).reshape(slabs * rows, -1)
+    weights = stencil.weights
+    # Steps sum to 1 / ‖D‖². A shared Euclidean ball needs one step size; clips need not.
+    steps = (
+        weights / (weights @ weights)
+        if stencil.isotropic
+        else np.full_like(weights, 1 / weights.sum())
+    )
+    return RowGrid(
+        slabs,
+        rows,
+        channels,
+        width,
+        margin=16 * (int(np.abs(jumps).max()) // 16 + 5),
+        reach=max(1, int(np.abs(offsets[:, 0]).max())),
+        group=len(weights) if stencil.isotropic else 1,
+        jumps=jumps.astype(np.int64),
+        weights=weights.astype(dtype),
+        steps=(steps / 4).astype(dtype),
+        row_inside=np.ascontiguousarray(row_inside, dtype),
+        x_inside=np.ascontiguousarray(inside(width, 2).T, dtype),
+    )

@@ -1,0 +1,1 @@
+"""One module per user job: validate, build the problem, pick a solver."""

@@ -1,0 +1,287 @@
+"""The behaviour that all docks share: running, live preview, and following the viewer."""
+
+import logging
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from qtpy.QtCore import QEvent, QEventLoop, QTimer
+from qtpy.QtWidgets import QApplication
+
+from ..core.progress import Cancelled
+from ..core.warm_start import WarmStart
+from .fields import LayerChoice, Number, Options
+from .job import Finished, Job
+from .layers import LiveLayer, Output
+from .panel import Panel
+from .runner import Runner
+from .source import Source
+
+_DEBOUNCE_MS = 30
+_STALE_SECONDS = 0.3  # an outdated preview that has run this long is dropped, not awaited
+
+
+class Dock(Panel):
+    """A dock is its fields (`build`), one task call with its layers (`job`), and a `summary`.
+
+    Scripts use `set`, `run`, `wait` and `cancel`.
+    """
+
+    title: ClassVar[str]
+    source: Source
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__()
+        self.viewer = napari_viewer
+        self.warm_start = WarmStart()
+        self.result: Any = None
+        self._job: Job | None = None
+        self._last: Finished | None = None
+        self._added: list[Any] = []
+        self._error: Exception | None = None
+        self._quiet = True  # while set, field changes are ours and start no preview
+        self._live = LiveLayer(napari_viewer)
+        self._runner, self._previewer = Runner(self), Runner(self)
+        self._debounce = QTimer(self, singleShot=True, interval=_DEBOUNCE_MS)
+        self.build()
+        self._defaults = {
+            name: field.value
+            for name, field in self.fields.items()
+            if not isinstance(field, Options) and name != "spacing"
+        }
+        for field in self.fields.values():
+            field.changed.connect(self._field_changed)
+        self.source.layer.changed.connect(self._live_outdated)
+        self.source.level.changed.connect(self._live_outdated)
+        self.run_button.clicked.connect(self.run)
+        self.cancel_button.clicked.connect(self.cancel)
+        self.copy_button.clicked.connect(self._copy)
+        self.reset_button.clicked.connect(self._reset)
+        self._debounce.timeout.connect(self._preview)
+        self._runner.progressed.connect(self._show_progress)
+        self._runner.framed.connect(self._show_frame)
+        self._runner.succeeded.connect(self._finish)
+        self._runner.failed.connect(self._fail)
+        self._previewer.progressed.connect(self._show_preview_progress)
+        self._previewer.succeeded.connect(self._show_preview)
+        self._previewer.failed.connect(self._explain)
+        links: list[tuple[Any, Any]] = []
+        self._links = links
+        self.destroyed.connect(lambda: _unlink(links))
+        self._layers_changed()
+
+    def build(self) -> None:
+        """Add the fields, `source` among them."""
+        raise NotImplementedError
+
+    def job(self, preview: bool) -> Job:
+        """The run that the fields describe. A ValueError is shown to the user."""
+        raise NotImplementedError
+
+    def summary(self, finished: Finished) -> str:
+        """Fill in the plots, and say in plain words how the run went."""
+        raise NotImplementedError
+
+    def adapt(self) -> None:
+        """Show the fields that apply. Called whenever a field or the layer list changes."""
+
+    def watched(self) -> list[Any]:
+        """Events, such as brush strokes, that outdate the preview."""
+        return []
+
+    def set(self, **values: Any) -> None:
+        """Set fields by name, in the order given. A layer may be given by its name."""
+        for name, value in values.items():
+            if name not in self.fields:
+                raise ValueError(f"{self.title} has no field {name!r}; it has {list(self.fields)}.")
+            if isinstance(self.fields[name], LayerChoice) and isinstance(value, str):
+                value = self.viewer.layers[value]
+            self.fields[name].value = value
+
+    def run(self) -> None:
+        """Start a run and return at once."""
+        if self._runner.busy:
+            return
+        self._added, self._error = [], None
+        try:
+            self._job = self.job(preview=False)
+        except ValueError as error:
+            self._fail(error)
+            return
+        finally:
+            self._stop_preview()
+        self.set_running(True)
+        self.say("Starting…")
+        self._runner.start(self._job.run, self.title, animate=self._job.frame is not None)
+
+    def wait(self, timeout: float | None = None) -> list[Any]:
+        """Keep the window alive until the run ends. Returns its layers, or raises its error."""
+        loop, poll = QEventLoop(), QTimer(interval=10)
+        poll.timeout.connect(loop.quit)
+        poll.start()
+        while self._runner.busy:
+            if timeout is not None and self._runner.seconds > timeout:
+                raise TimeoutError(f"{self.title} is still running after {timeout} s.")
+            loop.exec()
+        if self._error is not None:
+            raise self._error
+        return self._added
+
+    def cancel(self) -> None:
+        """Stop the run, and keep nothing of it."""
+        if self._runner.busy:
+            self._runner.cancel()
+            self._fail(Cancelled())
+
+    def _show_progress(self, fraction: float, stage: str) -> None:
+        self.bar.setValue(round(100 * fraction))
+        self.say(f"{stage}…")
+
+    def _show_frame(self, array: Any) -> None:
+        if self._job is not None and self._job.frame is not None:
+            self._live.show(self._job.frame(array), {})
+
+    def _finish(self, finished: Finished, warnings: list[str]) -> None:
+        self._job = None
+        self.set_running(False)
+        self._live.remove()
+        record = finished.job.record(finished.result)
+        try:
+            added = [output.add_to(self.viewer, dict(record)) for output in finished.outputs]
+        except Exception as error:
+            self._fail(error)
+            return
+        self.viewer.layers.selection.active = added[0]
+        self._added, self.result = added, finished.result
+        self._last = finished._replace(outputs=[replace(o, data=None) for o in finished.outputs])
+        self.copy_button.setEnabled(True)
+        self._report(finished, warnings, f"Done in {finished.result.report.seconds:.2g} s.")
+
+    def _report(self, finished: Finished, warnings: list[str], opening: str) -> None:
+        for name, chosen in finished.result.parameters.items():
+            if isinstance(field := self.fields.get(name), Number) and not field.box.text():
+                field.suggest(chosen)
+        self.say(" ".join([opening, self.summary(finished), *dict.fromkeys(warnings)]))
+
+    def _fail(self, error: Exception) -> None:
+        if self._job is not None and self._job.frame is not None:
+            self._live.remove()
+        self._job, self._error = None, error
+        self.set_running(False)
+        self._explain(error)
+
+    def _explain(self, error: Exception) -> None:
+        if isinstance(error, Cancelled):
+            self.say(str(error) or "Cancelled.")
+        elif isinstance(error, ValueError | MemoryError):
+            self.say(str(error), problem=True)
+        else:
+            logging.getLogger("napari_tv").error("%s failed", self.title, exc_info=error)
+            self.say(f"{type(error).__name__}: {error}", problem=True)
+
+    def _copy(self) -> None:
+        if self._last is not None:
+            job, result, outputs = self._last
+            QApplication.clipboard().setText(job.script(result.parameters, outputs))
+            self.say("The script is on the clipboard. Paste it into napari's console.")
+
+    def _reset(self) -> None:
+        self.set(**self._defaults)
+        self.source.reset()
+
+    def _field_changed(self, *_: Any) -> None:
+        if self._quiet:
+            return
+        self._layers_changed()
+        self._request_preview()
+
+    def _request_preview(self, *_: Any) -> None:
+        if "live" not in self.fields or self._quiet:
+            return
+        if not self.fields["live"].value:
+            self._stop_preview()
+            self._live.remove()
+        elif not self._runner.busy and not self._debounce.isActive():
+            self._debounce.start()
+
+    def _view_changed(self, *_: Any) -> None:
+        if self._live.exists:
+            self._request_preview()
+
+    def _live_outdated(self) -> None:
+        self._previewer.cancel()
+        QTimer.singleShot(0, self._live.remove)  # the layer list may be mid-change
+        for field in self.fields.values():
+            if isinstance(field, Number) and field.box.placeholderText().startswith("auto"):
+                field.suggest(None)
+
+    def _preview(self) -> None:
+        if self._previewer.busy and self._previewer.seconds < _STALE_SECONDS:
+            self._debounce.start()
+            return
+        try:
+            self._previewer.start(self.job(preview=True).run, f"{self.title} preview")
+        except ValueError as error:
+            self._previewer.cancel()
+            self._explain(error)
+
+    def _stop_preview(self) -> None:
+        self._debounce.stop()
+        self._previewer.cancel()
+
+    def _show_preview_progress(self, fraction: float, stage: str) -> None:
+        if self._previewer.seconds > _STALE_SECONDS:
+            self.say(f"Preview: {stage.lower()}… {fraction:.0%}")
+
+    def _show_preview(self, finished: Finished, warnings: list[str]) -> None:
+        main: Output = finished.outputs[0]
+        main = replace(main, options={**main.options, "name": f"{self.title} preview"})
+        self._live.show(main, finished.job.record(finished.result))
+        self._report(finished, warnings, "Preview; Run keeps it.")
+
+    def _layers_changed(self, *_: Any) -> None:
+        self._quiet = True
+        try:
+            for field in self.fields.values():
+                if isinstance(field, LayerChoice):
+                    field.refresh(self.viewer)
+            self.source.refresh()
+            self.adapt()
+        finally:
+            self._quiet = False
+        if self._job and not all(layer in self.viewer.layers for layer in self._job.layers):
+            self._runner.cancel()
+            self._fail(Cancelled("Stopped, because an input layer was deleted."))
+        self._relink()
+
+    def _relink(self) -> None:
+        layers, dims = self.viewer.layers.events, self.viewer.dims.events
+        camera = self.viewer.scene.camera.events
+        structure = [layers.inserted, layers.removed, layers.renamed, dims.order, dims.ndisplay]
+        if (layer := self.source.layer.value) is not None:
+            structure += [layer.events.scale, layer.events.affine, layer.events.data]
+        _unlink(self._links)
+        self._links += [(event, self._layers_changed) for event in structure]
+        self._links += [(event, self._view_changed) for event in (dims.point, dims.order)]
+        if self.source.previews_visible_part():
+            self._links += [(event, self._view_changed) for event in (camera.zoom, camera.center)]
+        self._links += [(event, self._request_preview) for event in self.watched()]
+        for event, callback in self._links:
+            event.connect(callback)
+
+    def event(self, event: QEvent | None) -> bool:
+        # Closing a dock sends no closeEvent; napari takes the widget out of its parent.
+        if event is not None and event.type() == QEvent.Type.ParentChange:
+            if self.parent() is None:
+                self.cancel()
+                self._stop_preview()
+                _unlink(self._links)
+                self._live.remove()
+            else:
+                self._layers_changed()
+        return bool(super().event(event))
+
+
+def _unlink(links: list[tuple[Any, Any]]) -> None:
+    while links:
+        event, callback = links.pop()
+        event.disconnect(callback)

@@ -1,0 +1,79 @@
+"""Adding results to the viewer without ever touching what the user made or changed."""
+
+import zlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+METADATA_KEY = "napari_tv"
+METADATA_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Output:
+    """A layer to make. `code` is the expression for its data in a copied script."""
+
+    kind: str  # as in viewer.add_<kind>
+    data: Any
+    code: str
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def add_to(self, viewer: Any, record: dict[str, Any]) -> Any:
+        add = getattr(viewer, f"add_{self.kind}")
+        return add(self.data, metadata={METADATA_KEY: record}, **self.options)
+
+
+def is_result(layer: Any) -> bool:
+    return isinstance(layer.metadata.get(METADATA_KEY), dict)
+
+
+def is_live(layer: Any) -> bool:
+    return is_result(layer) and bool(layer.metadata[METADATA_KEY].get("live"))
+
+
+class LiveLayer:
+    """A layer that is rewritten as settings change. Once edited or renamed it is the user's."""
+
+    def __init__(self, viewer: Any) -> None:
+        self._viewer = viewer
+        self._layer: Any = None
+        self._mark: tuple[str, int] | None = None
+
+    @property
+    def exists(self) -> bool:
+        return self._layer is not None and self._layer in self._viewer.layers
+
+    def show(self, output: Output, record: dict[str, Any]) -> None:
+        record = {**record, "live": True}
+        if self._still_ours() and self._layer.data.ndim == output.data.ndim:
+            layer = self._layer
+            layer.data = output.data
+            layer.metadata[METADATA_KEY] = record
+            if not np.array_equal(layer.translate, output.options["translate"]):
+                layer.translate = output.options["translate"]
+        else:
+            self.remove()
+            layers = self._viewer.layers
+            selected = list(layers.selection)
+            self._layer = output.add_to(self._viewer, record)
+            layers.selection.clear()  # a brush or picker in use keeps its layer
+            for layer in selected:
+                layers.selection.add(layer)
+        self._mark = self._current_mark()
+
+    def remove(self) -> None:
+        if self._still_ours():
+            layer, self._layer = self._layer, None
+            self._viewer.layers.remove(layer)
+
+    def _still_ours(self) -> bool:
+        if self.exists and self._current_mark() == self._mark:
+            return True
+        if self._layer is not None and is_result(self._layer):
+            self._layer.metadata[METADATA_KEY].pop("live", None)
+        self._layer = None
+        return False
+
+    def _current_mark(self) -> tuple[str, int]:
+        return self._layer.name, zlib.crc32(np.ascontiguousarray(self._layer.data).data)

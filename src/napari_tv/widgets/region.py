@@ -1,0 +1,133 @@
+"""The part of a layer that a run works on, and where its results belong in the world."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from napari.utils.transforms import Affine
+
+from ..core.memory import require_memory
+
+
+def data_to_world(layer: Any) -> np.ndarray:
+    """The layer's whole transform as a homogeneous matrix."""
+    inner = Affine(
+        scale=layer.scale, translate=layer.translate, rotate=layer.rotate, shear=layer.shear
+    )
+    return np.asarray(layer.affine.affine_matrix @ inner.affine_matrix)
+
+
+def level_data(layer: Any, level: int) -> Any:
+    return layer.data[level] if getattr(layer, "multiscale", False) else layer.data
+
+
+def level_factors(layer: Any, level: int) -> np.ndarray:
+    shapes = [np.array(level_data(layer, n).shape[: layer.ndim]) for n in (0, level)]
+    return shapes[0] / shapes[1]
+
+
+@dataclass(frozen=True)
+class Region:
+    """A box in one level of a layer. Every axis is kept, so results overlay the layer.
+
+    Made on the GUI thread; only `read` and the plain fields are for the worker.
+    """
+
+    layer: Any
+    level: int
+    data: Any
+    rgb: bool
+    box: tuple[slice, ...]  # one slice for each axis of the layer, colour aside
+    solved_axes: tuple[int, ...]
+
+    @classmethod
+    def whole(cls, layer: Any, level: int, solved_axes: tuple[int, ...]) -> "Region":
+        data = level_data(layer, level)
+        box = tuple(slice(0, int(length)) for length in data.shape[: layer.ndim])
+        return cls(layer, level, data, bool(getattr(layer, "rgb", False)), box, solved_axes)
+
+    def cropped(self, limits: dict[int, tuple[int, int]]) -> "Region":
+        box = list(self.box)
+        for axis, (start, stop) in limits.items():
+            start = int(np.clip(start, box[axis].start, box[axis].stop - 1))
+            box[axis] = slice(start, int(np.clip(stop, start + 1, box[axis].stop)))
+        return replace(self, box=tuple(box))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(part.stop - part.start for part in self.box)
+
+    @property
+    def has_alpha(self) -> bool:
+        return self.rgb and self.data.shape[-1] == 4
+
+    @property
+    def batch_axes(self) -> tuple[int, ...]:
+        return tuple(axis for axis in range(len(self.box)) if axis not in self.solved_axes)
+
+    @property
+    def _index(self) -> tuple[slice, ...]:
+        return (*self.box, slice(0, 3)) if self.has_alpha else self.box
+
+    def read(self) -> np.ndarray:
+        """The pixels, without alpha. Only the box is fetched from a lazy layer."""
+        if not isinstance(self.data, np.ndarray):
+            size = np.prod(self.shape, dtype=float) * (3 if self.rgb else 1)
+            remedy = "Solve the current slice, or choose a coarser level."
+            require_memory(size * np.dtype(self.data.dtype).itemsize, remedy)
+        return np.asarray(self.data[self._index])
+
+    def read_alpha(self) -> np.ndarray:
+        return np.asarray(self.data[(*self.box, slice(3, 4))])
+
+    def code(self, alpha: bool = False) -> str:
+        """An expression for what `read`, or `read_alpha`, returns."""
+        index = (*self.box, slice(3, 4)) if alpha else self._index
+        parts = [
+            ":" if part == slice(0, length) else f"{part.start}:{part.stop}"
+            for part, length in zip(index, self.data.shape, strict=False)
+        ]
+        level = f"[{self.level}]" if getattr(self.layer, "multiscale", False) else ""
+        crop = f"[{', '.join(parts)}]" if set(parts) != {":"} else ""
+        return f"np.asarray(viewer.layers[{self.layer.name!r}].data{level}{crop})"
+
+    @cached_property
+    def _to_layer(self) -> tuple[np.ndarray, np.ndarray]:
+        """Scale and shift from the box's pixels to the layer's finest ones."""
+        factors = level_factors(self.layer, self.level)
+        return factors, factors * [part.start for part in self.box] + (factors - 1) / 2
+
+    def to_world(self) -> np.ndarray:
+        factors, shift = self._to_layer
+        return data_to_world(self.layer) @ Affine(scale=factors, translate=shift).affine_matrix
+
+    def placement(self) -> dict[str, Any]:
+        """Layer options that lay an array of the box's shape over the layer."""
+        layer, (factors, shift) = self.layer, self._to_layer
+        linear = Affine(scale=layer.scale, rotate=layer.rotate, shear=layer.shear).linear_matrix
+        options = {
+            "scale": (layer.scale * factors).tolist(),
+            "translate": (layer.translate + linear @ shift).tolist(),
+            "units": [str(unit) for unit in layer.units],
+            "axis_labels": list(layer.axis_labels),
+        }
+        for name, matrix in (("rotate", layer.rotate), ("affine", layer.affine.affine_matrix)):
+            if not np.array_equal(matrix, np.eye(len(matrix))):
+                options[name] = np.asarray(matrix).tolist()
+        if np.any(layer.shear):
+            options["shear"] = np.asarray(layer.shear).tolist()
+        return options
+
+    def appearance(self) -> dict[str, Any]:
+        """Options that make a restored image look like its source."""
+        layer = self.layer
+        options = {
+            "rgb": self.rgb,
+            "contrast_limits": [float(limit) for limit in layer.contrast_limits],
+            "gamma": float(layer.gamma),
+            "blending": str(layer.blending),
+            "opacity": float(layer.opacity),
+            "rendering": str(layer.rendering),
+        }
+        return options if self.rgb else {**options, "colormap": layer.colormap}

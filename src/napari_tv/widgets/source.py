@@ -1,0 +1,156 @@
+"""The fields that say what is solved: a layer, its level, which slices, and their spacing."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .fields import LayerChoice, Numbers, Options
+from .region import Region, data_to_world, level_data, level_factors
+
+if TYPE_CHECKING:
+    from .dock import Dock
+
+_PREVIEW_PIXELS = 1 << 21  # a larger slice is previewed where it is visible
+_PREVIEW_DEPTH = 4  # slices on either side that the preview of a volume takes in
+_NOT_SPACE = {"t", "time", "frame", "c", "ch", "channel"}
+
+
+class Source:
+    """Adds its fields to a dock, and turns them into a `Region` and the task's axis options."""
+
+    def __init__(self, dock: "Dock", name: str, label: str, layer: LayerChoice, tip: str) -> None:
+        self._dock, self._viewer, self._label = dock, dock.viewer, label
+        self.layer = dock.add(name, label, layer, tip)
+        self.level = dock.add(
+            "level", "Level", Options(), "Which resolution of this multiscale layer is solved."
+        )
+        self.scope = dock.add(
+            "scope",
+            "Solve",
+            Options(),
+            "Slices are solved one by one, as for a time series. A volume is solved as one 3D "
+            "image. Slices are the ones the viewer shows.",
+        )
+        self.spacing = dock.add(
+            "spacing",
+            "Spacing",
+            Numbers(empty="1"),
+            "Pixel size along each solved axis, relative to the finest. Filled in from the "
+            "layer's scale.",
+            advanced=True,
+        )
+        self._filled: tuple[float, ...] | None = None
+        self.layer.changed.connect(self.reset)
+        self.scope.changed.connect(self.refresh)
+        self.level.changed.connect(self.refresh)
+
+    def reset(self) -> None:
+        self._filled = None
+        self.refresh(keep=False)
+
+    def refresh(self, keep: bool = True) -> None:
+        """Follow the layer's shape and scale and the viewer's axis order."""
+        layer = self.layer.value
+        scopes: list[tuple[str, str]] = []
+        levels, default = [], None
+        if layer is not None:
+            count = len(layer.data) if getattr(layer, "multiscale", False) else 1
+            for level in range(count):
+                shape = level_data(layer, level).shape[: layer.ndim]
+                levels.append((f"{level}: {' × '.join(map(str, shape))}", level))
+            scopes, default = self._scopes(layer)
+        for field, entries, first in ((self.level, levels, 0), (self.scope, scopes, default)):
+            field.blockSignals(True)
+            field.offer(entries, first, keep)
+            field.blockSignals(False)
+            self._dock.reveal(field, len(entries) > 1)
+        spacing = () if layer is None else self._layer_spacing(layer)
+        if spacing != self._filled:  # otherwise what the user typed stays
+            self.spacing.value = self._filled = spacing
+
+    def _axis_order(self, layer: Any) -> list[int]:
+        """The layer's axes as the viewer orders them, the displayed ones last."""
+        extra = self._viewer.dims.ndim - layer.ndim
+        order = [axis - extra for axis in self._viewer.dims.order if axis >= extra]
+        return order if extra >= 0 else list(range(layer.ndim))
+
+    def _scopes(self, layer: Any) -> tuple[list[tuple[str, str]], str]:
+        if layer.ndim == 2:
+            return [("Whole image", "slices")], "slices"
+        order = self._axis_order(layer)
+        shape = level_data(layer, 0).shape
+
+        def size(count: int) -> str:
+            return " × ".join(str(shape[axis]) for axis in sorted(order[-count:]))
+
+        scopes = [(f"Current slice ({size(2)})", "slice"), (f"Each slice ({size(2)})", "slices")]
+        if layer.ndim > 3:
+            scopes.append((f"Current volume ({size(3)})", "volume"))
+        scopes.append((f"{'Each' if layer.ndim > 3 else 'Whole'} volume ({size(3)})", "volumes"))
+        depth = order[-3]
+        label = str(layer.axis_labels[depth]).lower()
+        measured = layer.scale[depth] != 1 or layer.scale[order[-1]] != 1
+        is_depth = label == "z" or measured or self._viewer.dims.ndisplay == 3
+        is_time = label in _NOT_SPACE or "[time]" in layer.units[depth].dimensionality
+        return scopes, "volumes" if is_depth and not is_time else "slices"
+
+    @property
+    def ndim(self) -> int:
+        return 3 if self.scope.value in ("volume", "volumes") else 2
+
+    def _solved_axes(self, layer: Any) -> tuple[int, ...]:
+        return tuple(sorted(self._axis_order(layer)[-self.ndim :]))
+
+    def _layer_spacing(self, layer: Any) -> tuple[float, ...]:
+        axes = list(self._solved_axes(layer))
+        steps = np.linalg.norm(data_to_world(layer)[:-1, :-1], axis=0)
+        steps = (steps * level_factors(layer, self.level.value))[axes]
+        units = [layer.units[axis] for axis in axes]
+        if all(unit.is_compatible_with(units[-1]) for unit in units):
+            steps *= [(1 * unit).to(units[-1]).magnitude for unit in units]
+        return tuple(float(f"{step:.6g}") for step in steps / steps.min())
+
+    def previews_visible_part(self) -> bool:
+        if (layer := self.layer.value) is None:
+            return False
+        if not isinstance(layer.data, np.ndarray):
+            return True
+        shown = self._axis_order(layer)[-2:]
+        return bool(layer.data.shape[shown[0]] * layer.data.shape[shown[1]] > _PREVIEW_PIXELS)
+
+    def region(self, preview: bool = False) -> Region:
+        layer = self.layer.value
+        if layer is None:
+            raise ValueError(
+                f"There is no layer for “{self._label}”. Open one, or try File > Open Sample."
+            )
+        self.refresh()
+        region = Region.whole(layer, self.level.value, self._solved_axes(layer))
+        factors = level_factors(layer, region.level)
+        point = (np.asarray(layer.world_to_data(self._viewer.dims.point)) + 0.5) // factors
+        if preview or self.scope.value in ("slice", "volume"):
+            region = region.cropped({a: (point[a], point[a] + 1) for a in region.batch_axes})
+        if not preview or self._viewer.dims.ndisplay == 3:
+            return region
+        shown = self._axis_order(layer)[-2:]
+        limits = {
+            axis: (point[axis] - _PREVIEW_DEPTH, point[axis] + _PREVIEW_DEPTH + 1)
+            for axis in region.solved_axes
+            if axis not in shown
+        }
+        if self.previews_visible_part():
+            zoom = level_factors(layer, layer.data_level) / factors
+            corners = (layer.corner_pixels + np.array([[0], [1]])) * zoom
+            half = _PREVIEW_PIXELS**0.5 / 2
+            for axis in shown:
+                low, high = corners[:, axis]
+                limits[axis] = (
+                    max(low, (low + high) / 2 - half),
+                    min(high, (low + high) / 2 + half),
+                )
+        return region.cropped(limits)
+
+    def options(self, region: Region) -> dict[str, Any]:
+        """The task's `spacing` and `batch_axes`."""
+        spacing = tuple(1.0 if step is None else step for step in self._dock.value("spacing"))
+        return {"spacing": spacing, "batch_axes": region.batch_axes}

@@ -1,0 +1,195 @@
+"""What every task promises about its input, run against each task."""
+
+import dataclasses
+import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import dask.array as da
+import numpy as np
+import pytest
+import xarray
+import zarr
+from oracles import blocks
+
+import napari_tv as tv
+
+#: name: (function, fixed options). Each is called as function(image, **options).
+RESTORING = {
+    "denoise": (tv.denoise, {}),
+    "denoise by graph cut": (tv.denoise, {"method": "graph_cut"}),
+}
+TASKS = {**RESTORING}
+
+
+def bind(entry):
+    function, fixed = entry
+    return lambda image, **options: function(image, **{**fixed, **options})
+
+
+@pytest.fixture(params=TASKS)
+def task(request):
+    return bind(TASKS[request.param])
+
+
+@pytest.fixture(params=RESTORING)
+def restore(request):
+    return bind(RESTORING[request.param])
+
+
+@pytest.fixture
+def picture(rng):
+    return (blocks((24, 30), rng) * 20 + 80).round().astype(np.uint8)
+
+
+def read_only(image):
+    image = image.copy()
+    image.flags.writeable = False
+    return image
+
+
+CONTAINERS = {
+    "big-endian": lambda image: image.astype(">f4"),
+    "fortran": np.asfortranarray,
+    "reversed": lambda image: image[::-1, ::-1].copy()[::-1, ::-1],
+    "strided": lambda image: image.repeat(2, axis=1)[:, ::2],
+    "read-only": read_only,
+    "float16": lambda image: image.astype(np.float16),
+    "list": lambda image: image.tolist(),
+    "dask": lambda image: da.from_array(image, chunks=11),
+    "zarr": zarr.array,
+    "xarray": xarray.DataArray,
+}
+
+
+def compiled_signatures():
+    modules = [m for name, m in sys.modules.items() if name.startswith("napari_tv.solvers")]
+    return sum(len(getattr(f, "signatures", ())) for m in modules for f in vars(m).values())
+
+
+@pytest.mark.parametrize("container", CONTAINERS)
+def test_containers_give_the_result_of_a_clean_copy(task, container, picture):
+    expected = np.asarray(task(picture))
+    given, compiled = CONTAINERS[container](picture), compiled_signatures()
+    np.testing.assert_allclose(np.asarray(task(given)), expected, atol=1e-4)
+    np.testing.assert_array_equal(given, picture)
+    assert compiled_signatures() == compiled
+
+
+def test_memmap_bool_and_negative_integers(task, picture, tmp_path):
+    np.save(tmp_path / "image.npy", picture)
+    mapped = np.load(tmp_path / "image.npy", mmap_mode="r")
+    for image in (mapped, picture > 120, picture.astype(np.int16) * 250 - 32000):
+        np.testing.assert_allclose(task(image), task(image.astype(np.float32)), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "gain", "offset"),
+    [(np.uint16, 257, 0), (np.float64, 1 / 255, 0), (np.float32, 1, 1e4)],
+)
+def test_units_do_not_matter(restore, picture, dtype, gain, offset):
+    result = restore((picture * float(gain) + offset).astype(dtype)).image
+    assert result.dtype == (np.float64 if dtype is np.float64 else np.float32)
+    np.testing.assert_allclose((result - offset) / gain, restore(picture).image, atol=0.2)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 24, 30), (24, 1, 30), (24, 30, 1)])
+def test_axes_of_length_one(task, picture, shape):
+    np.testing.assert_array_equal(task(picture.reshape(shape)), np.reshape(task(picture), shape))
+
+
+@pytest.mark.parametrize("shape", [(1,), (1, 1), (1, 9), (9, 1), (2, 2), (2, 2, 2)])
+def test_tiny_images(task, shape, rng):
+    result = np.asarray(task(rng.random(shape)))
+    assert result.shape == shape
+    assert np.isfinite(result).all()
+
+
+def test_constant_image(restore):
+    image = np.full((12, 13), 7, np.uint8)
+    result = restore(image)
+    np.testing.assert_allclose(result.image, 7, atol=1e-5)
+    np.testing.assert_array_equal(restore(image, **result.parameters), result)
+
+
+def test_missing_pixels_are_filled(restore, picture):
+    image = picture.astype(float)
+    image[3, 4], image[20, 25], image[20, 26] = np.nan, np.inf, -np.inf
+    with pytest.warns(UserWarning, match="3 missing"):
+        result = restore(image).image
+    assert np.abs(result - restore(picture).image).max() < 30
+    assert np.isnan(image[3, 4])
+
+
+@pytest.mark.parametrize(
+    ("image", "message"),
+    [
+        (np.full((4, 4), np.nan), "missing"),
+        (np.zeros((0, 4)), "empty"),
+        (np.zeros((4, 4), complex), "complex"),
+        (np.array([["a", "b"]]), "numbers"),
+        (3.0, "single value"),
+        (np.zeros((2, 2, 2, 2)), "batch_axes"),
+    ],
+)
+def test_unusable_images(task, image, message):
+    with pytest.raises(ValueError, match=message):
+        task(image)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"spacing": 0}, "spacing.*above 0.*0"),
+        ({"spacing": (1, 2, 3)}, "spacing.*2 spatial axes"),
+        ({"batch_axes": 5}, "batch_axes.*5"),
+        ({"batch_axes": (0, 1)}, "no spatial axis"),
+        ({"batch_axes": (0, -2)}, "twice"),
+        ({"progress": 3}, "progress"),
+    ],
+)
+def test_bad_layout(task, picture, options, message):
+    with pytest.raises(ValueError, match=message):
+        task(picture, **options)
+
+
+def test_a_job_larger_than_memory_is_refused(task):
+    with pytest.raises(MemoryError, match=r"needs about [\d,.]+ GB.*batch_axes"):
+        task(np.broadcast_to(np.uint8(1), (10_000, 10_000, 10_000)))
+
+
+def test_parameters_repeat_the_run_through_json(task, picture):
+    result = task(picture)
+    stored = json.loads(json.dumps(result.parameters))
+    np.testing.assert_array_equal(task(picture, **stored), result)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.report = None
+
+
+def test_progress_rises_to_one_and_can_cancel(task, picture):
+    seen = []
+    task(
+        np.stack([picture] * 2), batch_axes=0, progress=lambda update: seen.append(update.fraction)
+    )
+    assert seen == sorted(seen)
+    assert seen[-1] == 1
+
+    def cancel(update):
+        raise tv.Cancelled
+
+    with pytest.raises(tv.Cancelled):
+        task(picture, progress=cancel)
+
+
+def test_calls_from_several_threads(task, picture):
+    expected = np.asarray(task(picture))
+    with ThreadPoolExecutor(4) as pool:
+        for result in pool.map(task, [picture] * 4):
+            np.testing.assert_array_equal(result, expected)
+
+
+def test_import_is_light():
+    heavy = "{'numba', 'qtpy', 'napari', 'PyQt6', 'PySide6'}"
+    code = f"import sys, napari_tv; assert not {heavy} & set(sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
