@@ -11,7 +11,13 @@ import napari_tv as tv
 
 ITERATIVE = ["dual", "primal_dual", "projected_gradient", "fixed_point"]
 METHODS = [*ITERATIVE, "graph_cut", "auto"]
-GRIDS = [((23,), (0.7,)), ((9, 11), None), ((4, 5, 6), (2.0, 0.5, 0.8))]
+GRIDS = [
+    ((23,), (0.7,)),
+    ((9, 11), None),
+    ((11, 4), (1.0, 2.0)),
+    ((6, 3, 4), None),
+    ((4, 5, 6), (2.0, 0.5, 0.8)),
+]
 NEIGHBOURHOODS = [((8, 9), n) for n in (4, 8, 16, "hexagonal")] + [
     ((4, 5, 3), n) for n in (6, 18, 26)
 ]

@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from .progress import compilations
 
@@ -31,6 +32,15 @@ def kernel(function: Function) -> Function:
 def fast_kernel(function: Function) -> Function:
     """Compile with relaxed arithmetic, for iterations that a certificate checks afterwards."""
     return _compile(function, fastmath=True)
+
+
+def subroutine(function: Function) -> Function:
+    """For functions that only kernels call. Without a Python entry point they compile faster."""
+    return cast(Function, register_jitable(error_model="numpy", fastmath=False)(function))
+
+
+def fast_subroutine(function: Function) -> Function:
+    return cast(Function, register_jitable(error_model="numpy", fastmath=True)(function))
 
 
 class _CompilationCounter(event.Listener):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.progress import Monitor
-from ..core.threads import parallel_map, spans, thread_count
+from ..core.threads import parallel_map, thread_count
 from .grid_graph import GridGraph
 from .max_flow import BUDGET, new_workspace
 from .parametric_kernels import (
@@ -21,8 +21,8 @@ from .parametric_kernels import (
     START,
     STOP,
     Problem,
-    find_conflicts,
     gather_groups,
+    join_groups,
     region_end,
     solve_regions,
 )
@@ -50,35 +50,39 @@ def solve_parametric(
     Either `values` restricts u to a sorted set, or `is_pixel` is False at nodes without data.
     """
     network = graph.network
-    values = np.empty(0) if values is None else values
+    ladder = None
+    if values is not None:
+        ladder = np.interp(np.arange(2 * len(values) - 1) / 2, np.arange(len(values)), values)
     rounding = 2.0**-46 * float(max(network.excess.max(), -network.excess.min()))
     problem = Problem(
         level=network.excess.copy(),
-        group=np.arange(graph.size, dtype=np.int32),
+        group=np.arange(graph.size, dtype=np.uint32),
         is_pixel=np.ones(graph.size, bool),
-        values=values,
-        thresholds=(values[1:] + values[:-1]) / 2,
         tol=max(tol, rounding),
         rounding=rounding,
     )
     network.excess[:] = 0
+    nodes, space = graph.nodes(), new_workspace(graph.size)
     if is_pixel is not None:
         graph.view(problem.is_pixel)[...] = is_pixel
-        problem.group[:] = 0  # helper nodes have no value yet to guess groups from
-    nodes = graph.nodes()
-    space = new_workspace(graph.size)
-    seeds, done = space.order[: len(nodes)], 0.0
-    seeds[:] = nodes
+        problem.group[nodes] = nodes[0]  # helper nodes have no value yet to guess groups from
 
     def work(job: np.ndarray) -> None:
-        solve_regions(network, problem, space, nodes, job, BUDGET)
+        solve_regions(network, problem, space, nodes, job, BUDGET, ladder)
 
-    def conflicts(span: tuple[int, int]) -> np.ndarray:
-        found = space.queue[slice(*span)]
-        return found[: find_conflicts(network, problem, nodes[slice(*span)], found)]
+    def regroup(count: int, arc_step: int) -> int:
+        for start in range(0, count, BUDGET):
+            join_groups(
+                network, problem, space.marked, nodes[start : min(start + BUDGET, count)], arc_step
+            )
+            monitor.poll()
+        return (
+            gather_groups(network.region, problem.group, space, nodes) if space.marked.any() else 0
+        )
 
-    while len(seeds):
-        count = gather_groups(network, problem, space.marked, seeds, nodes)
+    space.marked[:] = True
+    count, done = regroup(len(nodes), 2), 0.0
+    while count:
         jobs = _new_jobs(network.region, nodes, 0, count)
         while jobs:
             parallel_map(work, jobs, monitor.poll)
@@ -86,7 +90,7 @@ def solve_parametric(
             left = sum(int(job[END] - job[START]) for job in jobs)
             monitor.update(done + (1 - done) * 0.8 * (1 - left / count))
         done += (1 - done) * 0.8
-        seeds = np.concatenate(parallel_map(conflicts, spans(count, 1 + count // (1 << 16))))
+        count = regroup(count, 1)
     return Levels(graph.view(problem.level), graph.view(network.excess))
 
 

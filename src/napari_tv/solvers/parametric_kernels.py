@@ -4,11 +4,11 @@ A node's value under the present flow is `level + excess`. Regions are runs of `
 region's id is one of its own nodes, so ids are unique without any shared counter.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.jit import kernel
+from ..core.jit import kernel, subroutine
 from .grid_graph import OUTSIDE, Network
 from .max_flow import UNREACHED, Workspace, flow_phase
 
@@ -20,68 +20,62 @@ class Problem(NamedTuple):
     level: np.ndarray
     group: np.ndarray
     is_pixel: np.ndarray  # False for helper nodes, which have no data term
-    values: np.ndarray  # the allowed values in rising order; empty if any value is
-    thresholds: np.ndarray  # their midpoints
     tol: float
     rounding: float
 
 
-@kernel
-def gather_groups(
-    network: Network, problem: Problem, seen: np.ndarray, seeds: np.ndarray, nodes: np.ndarray
-) -> int:
-    """List the groups of `seeds` in `nodes`, one region each, and return how many nodes that is.
+@subroutine
+def _root(group: np.ndarray, i: Any) -> Any:
+    while group[i] != i:
+        group[i] = group[group[i]]
+        i = group[i]
+    return i
 
-    Groups are joined across every edge that could still carry flow downhill, or both ways.
+
+@kernel
+def join_groups(
+    network: Network, problem: Problem, unsolved: np.ndarray, nodes: np.ndarray, arc_step: int
+) -> None:
+    """Join groups across edges that could carry flow downhill, or both ways, and mark them.
+
+    `group` is a union-find forest. An `arc_step` of 2 visits each edge from one end only.
     """
     jumps, residual, _, region = network
     level, group = problem.level, problem.group
-    count = 0
-    for seed in seeds:
-        if seen[seed]:
-            continue
-        place, nodes[count], seen[seed] = count, seed, True
-        count += 1
-        while place < count:
-            i = nodes[place]
-            place += 1
-            for k in range(jumps.size):
-                j = np.uint32(i + jumps[k])
-                if seen[j] or region[j] == OUTSIDE:
-                    continue
-                out, back = residual[i, k] > 0, residual[j, k ^ 1] > 0
-                if (
-                    (out and (back or level[i] > level[j]))
-                    or (back and level[j] > level[i])
-                    or ((out or back) and group[j] == group[i])
-                ):
-                    nodes[count], seen[j] = j, True
-                    count += 1
-            region[i] = seed
-    for i in nodes[:count]:
-        seen[i], group[i] = False, region[i]
-    return count
-
-
-@kernel
-def find_conflicts(network: Network, problem: Problem, nodes: np.ndarray, found: np.ndarray) -> int:
-    """List the `nodes` with an edge to another group that could still carry flow downhill."""
-    jumps, residual, _, region = network
-    level, group = problem.level, problem.group
-    count = 0
     for i in nodes:
-        for k in range(jumps.size):
+        for k in range(0, jumps.size, arc_step):
             j = np.uint32(i + jumps[k])
-            if group[j] != group[i] and region[j] != OUTSIDE and level[i] != level[j]:
-                downhill = residual[i, k] if level[i] > level[j] else residual[j, k ^ 1]
-                if downhill > 0:
-                    found[count] = i
-                    count += 1
-                    break
-    return count
+            if group[j] == group[i] or region[j] == OUTSIDE:
+                continue
+            out, back = residual[i, k] > 0, residual[j, k ^ 1] > 0
+            if (out & back) | (out & (level[i] > level[j])) | (back & (level[j] > level[i])):
+                a, b = _root(group, i), _root(group, j)
+                group[a] = group[b] = group[i] = group[j] = min(a, b)
+                unsolved[min(a, b)] = True
 
 
 @kernel
+def gather_groups(region: np.ndarray, group: np.ndarray, work: Workspace, nodes: np.ndarray) -> int:
+    """List the marked groups in `nodes`, one region each, and return how many nodes that is."""
+    unsolved, place = work.marked, work.distance
+    for i in range(region.size):
+        group[i] = group[group[i]]  # parents come first, so this is the root
+        place[i] = 0
+        place[group[i]] += region[i] != OUTSIDE
+    count = 0
+    for i in range(region.size):
+        root = group[i]
+        if root == i and unsolved[root]:
+            place[root], count = count, count + place[root]
+        if unsolved[root] and region[i] != OUTSIDE:
+            nodes[place[root]], region[i] = i, root
+            place[root] += 1
+    for i in range(region.size):
+        unsolved[i] = False
+    return count
+
+
+@subroutine
 def _measure_from(network: Network, problem: Problem, members: np.ndarray, level: float) -> bool:
     """Express a region's values as excess over `level`. Returns whether all are within `tol`."""
     close = True
@@ -95,7 +89,7 @@ def _measure_from(network: Network, problem: Problem, members: np.ndarray, level
     return close
 
 
-@kernel
+@subroutine
 def _spread_along_trees(
     network: Network, problem: Problem, work: Workspace, members: np.ndarray, start: int
 ) -> None:
@@ -138,7 +132,7 @@ def _spread_along_trees(
         seen[i] = False
 
 
-@kernel
+@subroutine
 def _settle_at_mean(
     network: Network, problem: Problem, work: Workspace, members: np.ndarray, start: int
 ) -> bool:
@@ -154,21 +148,24 @@ def _settle_at_mean(
     return _measure_from(network, problem, members, mean)
 
 
-@kernel
-def _settle_quantised(network: Network, problem: Problem, members: np.ndarray) -> bool:
+@subroutine
+def _settle_quantised(
+    network: Network, problem: Problem, members: np.ndarray, ladder: np.ndarray
+) -> bool:
     """§4.3.1: cut at the middle one of the thresholds that the region still spans."""
+    values, thresholds = ladder[::2], ladder[1::2]
     low, high = np.inf, -np.inf
     for i in members:
         value = problem.level[i] + network.excess[i]
         low, high = min(low, value), max(high, value)
-    last = np.searchsorted(problem.thresholds, high - problem.rounding)
-    first = min(np.searchsorted(problem.thresholds, low + problem.rounding), last)
-    level = problem.values[last] if first == last else problem.thresholds[(first + last) // 2]
+    last = np.searchsorted(thresholds, high - problem.rounding)
+    first = min(np.searchsorted(thresholds, low + problem.rounding), last)
+    level = values[last] if first == last else thresholds[(first + last) // 2]
     _measure_from(network, problem, members, level)
     return first == last
 
 
-@kernel
+@subroutine
 def _split(network: Network, work: Workspace, members: np.ndarray, start: int) -> bool:
     """Make each connected piece of each side of the cut a region. Returns False if there is one."""
     jumps, residual, _, region = network
@@ -212,16 +209,20 @@ def solve_regions(
     nodes: np.ndarray,
     job: np.ndarray,
     budget: int,
+    ladder: np.ndarray | None,
 ) -> None:
-    """Settle a job's regions in turn, cutting those that are not flat."""
+    """Settle a job's regions in turn, cutting those that are not flat.
+
+    `ladder` holds the allowed values and their midpoints in rising order, if u is quantised.
+    """
     while job[START] < job[END] and budget > 0:
         start = job[START]
         if job[STOP] <= start:
             job[STOP] = region_end(network.region, nodes, start, job[END])
             members = nodes[start : job[STOP]]
             budget -= members.size
-            if problem.values.size:
-                settled = _settle_quantised(network, problem, members)
+            if ladder is not None:
+                settled = _settle_quantised(network, problem, members, ladder)
             else:
                 settled = _settle_at_mean(network, problem, work, members, start)
             if settled:
@@ -230,7 +231,7 @@ def solve_regions(
         stop = job[STOP]
         budget -= stop - start
         if flow_phase(network, work, nodes, start, stop) == 0:
-            if _split(network, work, nodes[start:stop], start) or problem.values.size:
+            if _split(network, work, nodes[start:stop], start) or ladder is not None:
                 job[STOP] = start
             else:
                 job[START] = stop  # a breakpoint: what excess is left is rounding

@@ -178,7 +178,7 @@ def _graph_with_flow(
 ) -> tuple[GridGraph, tuple[Checkpoint, ...]]:
     """The dual field is a feasible flow, and vectorised sweeps are far cheaper than pushes."""
     weights, span = problem.stencil.weights, limits[1] - limits[0]
-    enough = max(min(1e-3 * span, 0.01 * weights.sum()), 1e-3 * math.sqrt(span * weights.sum()))
+    enough = max(min(5e-4 * span, 5e-3 * weights.sum()), 6e-4 * math.sqrt(span * weights.sum()))
     limit = min(problem.max_num_iter or _FLOW_ITERATION_LIMIT, _FLOW_ITERATION_LIMIT)
     rough = RofProblem(problem.stencil, "dual", enough, limit)
     state, report = _by_iteration(frame, limits, rough, monitor, warm_start)

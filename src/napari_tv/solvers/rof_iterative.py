@@ -64,10 +64,13 @@ def iterate_to(
         history.append(Checkpoint(done, *certificate))
         if certificate.error_bound <= tol or done == max_num_iter:
             break
-        share = fraction_towards(tol, certificate.error_bound, order=1.5)
+        # The error falls slowly at first, then like iteration ** -1.5.
+        share = fraction_towards(tol, certificate.error_bound, 1.5 if done > _FIRST_CHECK else 1.2)
         monitor.update(max(share, done / max_num_iter))
         # A certificate costs several iterations, so aim just past the predicted finish.
-        goal = math.ceil(done * min(2.0 if done > 64 else 3.0, 1.05 / max(share, 0.1))) + 2
+        goal = (
+            math.ceil(done * min(2.0 if done > _FIRST_CHECK else 4.0, 1.03 / max(share, 0.1))) + 1
+        )
     return Report(
         *certificate,
         error_norm="rms",

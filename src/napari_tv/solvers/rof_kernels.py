@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.jit import fast_kernel, kernel, unsigned
+from ..core.jit import fast_kernel, fast_subroutine, kernel, unsigned
 
 Span = tuple[int, int]
 
-_VALUES_PER_PASS = 4096  # enough to hide the cost of a call
+_VALUES_PER_PASS = 2000  # enough to hide the cost of a call
 
 
 class RowGrid(NamedTuple):
@@ -33,7 +33,7 @@ class RowGrid(NamedTuple):
     x_inside: np.ndarray  # (K, width) 1 where the neighbouring column exists
 
 
-@fast_kernel
+@fast_subroutine
 def _ascend_planar(u: np.ndarray, p: np.ndarray, grid: RowGrid, rows: Span, step: float) -> None:
     """The commonest case in a single pass: grey, isotropic, 2D."""
     one, inside = u.dtype.type(1), grid.x_inside
@@ -49,7 +49,7 @@ def _ascend_planar(u: np.ndarray, p: np.ndarray, grid: RowGrid, rows: Span, step
             p[here + x], p[second + x] = py * shrink, px * shrink
 
 
-@fast_kernel
+@fast_subroutine
 def _ascend_spatial(u: np.ndarray, p: np.ndarray, grid: RowGrid, rows: Span, step: float) -> None:
     """The same in 3D."""
     one, inside = u.dtype.type(1), grid.x_inside
@@ -69,7 +69,7 @@ def _ascend_spatial(u: np.ndarray, p: np.ndarray, grid: RowGrid, rows: Span, ste
             p[here + x], p[second + x], p[third + x] = pa * shrink, pb * shrink, px * shrink
 
 
-@fast_kernel
+@fast_subroutine
 def _ascend_separable(u: np.ndarray, p: np.ndarray, grid: RowGrid, rows: Span, step: float) -> None:
     """Grey and anisotropic, where the projection is a clip."""
     one, inside = u.dtype.type(1), grid.x_inside
@@ -87,7 +87,7 @@ def _ascend_separable(u: np.ndarray, p: np.ndarray, grid: RowGrid, rows: Span, s
                 p[dual + x] = min(max(moved, -one), one)
 
 
-@fast_kernel
+@fast_subroutine
 def _ascend_coupled(
     u: np.ndarray,
     p: np.ndarray,
@@ -130,7 +130,7 @@ def _ascend_coupled(
                         p[dual + x] *= norm[x]
 
 
-@fast_kernel
+@fast_subroutine
 def _relax(
     g: np.ndarray, u: np.ndarray, p: np.ndarray, grid: RowGrid, rows: Span, relax: float
 ) -> None:
@@ -162,6 +162,7 @@ def iterate_trapezoid(
     steps: np.ndarray,
     relaxes: np.ndarray,
     semi_implicit: bool,
+    scratch: np.ndarray | None,
     trapezoid: tuple[int, int, int, int],
 ) -> None:
     """Run `len(steps)` iterations on slabs top..bottom, whose ends move by their slopes.
@@ -169,10 +170,10 @@ def iterate_trapezoid(
     Strips shrink, so that they need nothing from each other; the seams between them then
     grow to fill what was left. Together they equal plain sweeps over the whole grid, bit for
     bit. Within one, iteration t trails iteration t − 1 closely, so its data is still in cache.
+
+    Without `scratch` the single-pass steps are taken, and the general one is never compiled.
     """
     top, top_slope, bottom, bottom_slope = trapezoid
-    scratch = np.empty(grid.width, u.dtype)
-    grey = grid.channels == 1 and not semi_implicit
     reach, count = grid.reach, steps.size
     stride = 1 + _VALUES_PER_PASS // (grid.rows * grid.channels * grid.width)
     for front in range(top - reach, bottom + 2 * count * reach, stride):
@@ -184,14 +185,14 @@ def iterate_trapezoid(
                 grid.rows * max(low, first - (reach if top_slope > 0 else 0)),
                 grid.rows * min(high, stop - (reach if bottom_slope > 0 else 0)),
             )
-            if grey and grid.group == 1:
-                _ascend_separable(u, p, grid, rows, steps[t])
-            elif grey and grid.group == 2 and grid.jumps[1] == 1:
-                _ascend_planar(u, p, grid, rows, steps[t])
-            elif grey and grid.group == 3 and grid.jumps[2] == 1:
-                _ascend_spatial(u, p, grid, rows, steps[t])
-            else:
+            if scratch is not None:
                 _ascend_coupled(u, p, grid, rows, steps[t], semi_implicit, scratch)
+            elif grid.group == 1:
+                _ascend_separable(u, p, grid, rows, steps[t])
+            elif grid.group == 2:
+                _ascend_planar(u, p, grid, rows, steps[t])
+            else:
+                _ascend_spatial(u, p, grid, rows, steps[t])
             rows = (grid.rows * max(low, first), grid.rows * min(high, stop))
             _relax(g, u, p, grid, rows, relaxes[t])
 
@@ -206,17 +207,17 @@ def gap_terms(
     shrink: float,
     top: int,
     bottom: int,
-) -> np.ndarray:
+    sums: np.ndarray,
+) -> None:
     """Four float64 sums over slabs top..bottom, for the feasible field q = shrink · p:
 
     ‖u − g‖²,  Σ|Du|,  Σ(|Du| − q·Du),  ‖g + div q − u‖².
 
-    Each column has its own accumulator, which vectorises without reordering a sum.
+    `sums` is (7, width) zeros, the last three rows for scratch. Each column has its own
+    accumulator, which vectorises without reordering a sum.
     """
     width = unsigned(grid.width)
-    sums = np.zeros((4, grid.width))
-    square, inner = np.zeros(grid.width), np.zeros(grid.width)
-    mismatch = np.zeros(grid.width)
+    square, inner, mismatch = sums[4], sums[5], sums[6]
     inside = grid.x_inside
     for row in range(top * grid.rows, bottom * grid.rows):
         start = grid.margin + row * grid.channels * grid.width
@@ -249,4 +250,3 @@ def gap_terms(
                     mismatch[x] += weight * (np.float64(p[out + x]) - p[into + x])
             for x in range(width):
                 sums[3, x] += mismatch[x] * mismatch[x]
-    return sums

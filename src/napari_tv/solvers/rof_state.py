@@ -26,15 +26,19 @@ class Certificate(NamedTuple):
 class RofState:
     """min ½‖u − g‖² + TV(u) for a (channels, *grid) frame; the stencil carries the weight.
 
-    Values are held centred and scaled to [−1, 1], and the grid's longest axis runs fastest.
+    Values are held centred and scaled into [−1, 1], and the grid's longest axis runs fastest.
     """
 
     def __init__(
         self, frame: np.ndarray, limits: tuple[float, float], stencil: Stencil, dtype: Any
     ) -> None:
         self._shape, self._limits = frame.shape, limits
-        self._centre = limits[0] / 2 + limits[1] / 2
-        self._scale = (limits[1] / 2 - limits[0] / 2) or 1.0
+        # Both are exact in the type that they are applied in; a power of two scales exactly.
+        working = np.promote_types(frame.dtype, dtype).type
+        self._centre = float(working(limits[0] / 2 + limits[1] / 2))
+        radius = max(limits[1] - self._centre, self._centre - limits[0])
+        self._scale = math.ldexp(1.0, math.frexp(radius)[1])
+        self._working = working
         self._weights = stencil.weights / self._scale
         self._axes = _axis_order(frame.shape[1:])
         #: The stencil's offsets, some reversed so that none points to an earlier slab.
@@ -44,12 +48,19 @@ class RofState:
         scaled = Stencil(self.offsets, self._weights, stencil.isotropic)
         self._grid = _row_grid(frame.shape, self._axes, scaled, dtype)
         size = frame.size + 2 * self._grid.margin
-        self._g = np.zeros(size, dtype)
+        self._g = _aligned_zeros(size, dtype)
         g = self._view(self._g)
-        np.subtract(frame, self._centre, out=g, dtype=np.float64, casting="same_kind")
-        self._g /= self._scale
-        self._u = self._g.copy()
-        self._p = np.zeros(len(stencil.weights) * size, dtype)
+        if working is dtype:
+            np.subtract(frame, self._centre, out=g, dtype=working)
+            self._g /= self._scale
+        else:  # scaled before it is narrowed, or it could overflow
+            for part, target in zip(frame, g, strict=True):
+                np.divide(
+                    part - working(self._centre), self._scale, out=target, casting="same_kind"
+                )
+        self._u = _aligned_zeros(size, dtype)
+        self._u[:] = self._g
+        self._p = _aligned_zeros(len(stencil.weights) * size, dtype)
 
     def _view(self, flat: np.ndarray) -> np.ndarray:
         """A flat array seen in the frame's own axis order."""
@@ -63,16 +74,15 @@ class RofState:
         return [self._view(part) for part in self._p.reshape(-1, self._u.size)]
 
     def image(self, dtype: Any) -> np.ndarray:
-        out = np.empty(self._shape, dtype)
-        np.multiply(
-            self._view(self._u), self._scale, out=out, dtype=np.float64, casting="same_kind"
-        )
-        np.add(out, self._centre, out=out, dtype=np.float64, casting="same_kind")
-        return np.clip(out, *self._limits, out=out)
+        out = np.multiply(self._view(self._u), self._scale, dtype=self._working, order="C")
+        out += self._centre
+        return np.clip(out, *self._limits, out=out).astype(dtype, copy=False)
 
     def adopt(self, earlier: "RofState") -> None:
         """Start from the solution of a similar problem on the same grid and stencil."""
         self._p, self._u = earlier._p, earlier._u
+        if (earlier._centre, earlier._scale) != (self._centre, self._scale):
+            self._u[:] = self._g
 
     def iterate(
         self, steps: np.ndarray, relaxes: np.ndarray, semi_implicit: bool, poll: Callable[[], None]
@@ -84,11 +94,17 @@ class RofState:
         shrinking = [(a, int(n > 0), b, -int(n < last)) for n, (a, b) in enumerate(strips)]
         seams = [(a, -1, a, 1) for a, _ in strips[1:]]
         steps, relaxes = steps.astype(self._u.dtype), relaxes.astype(self._u.dtype)
-        for start, stop in spans(len(steps), -(-len(steps) // depth)):
-            schedule = steps[start:stop], relaxes[start:stop], semi_implicit
-            run = partial(iterate_trapezoid, self._g, self._u, self._p, grid, *schedule)
-            parallel_map(run, shrinking, poll)
-            parallel_map(run, seams, poll)
+        x_is_last = grid.group == 1 or self._axes[2] == grid.group - 1
+        single_pass = grid.channels == 1 and x_is_last and not semi_implicit
+
+        def run(block: slice, trapezoid: tuple[int, int, int, int]) -> None:
+            schedule = steps[block], relaxes[block], semi_implicit
+            scratch = None if single_pass else np.empty(grid.width, steps.dtype)
+            iterate_trapezoid(self._g, self._u, self._p, grid, *schedule, scratch, trapezoid)
+
+        for span in spans(len(steps), -(-len(steps) // depth)):
+            parallel_map(partial(run, slice(*span)), shrinking, poll)
+            parallel_map(partial(run, slice(*span)), seams, poll)
 
     def _tiling(self, iterations: int) -> tuple[int, list[tuple[int, int]]]:
         """How many iterations one kernel call runs, and on which strips of slabs."""
@@ -112,13 +128,17 @@ class RofState:
         For u = v this is Chambolle's (12).
         """
         grid, size = self._grid, math.prod(self._shape)
-        np.clip(self._u, -1, 1, out=self._u)  # the minimiser lies within the range of the data
+        # The minimiser lies within the range of the data.
+        low, high = ((limit - self._centre) / self._scale for limit in self._limits)
+        np.clip(self._u, low, high, out=self._u)
         epsilon = float(np.finfo(self._u.dtype).eps)
         # The fast projection can overshoot the unit ball by its rounding error.
         shrink = 1 - epsilon * (4 + grid.group * grid.channels / 4)
 
         def strip_sums(strip: tuple[int, int]) -> np.ndarray:
-            return gap_terms(self._g, self._u, self._p, grid, self._weights, shrink, *strip).sum(1)
+            sums = np.zeros((7, grid.width))
+            gap_terms(self._g, self._u, self._p, grid, self._weights, shrink, *strip, sums)
+            return sums[:4].sum(axis=1)
 
         strips = spans(grid.slabs, -(-size // _VALUES_PER_CERTIFICATE_CALL))
         misfit, variation, slack, mismatch = np.sum(parallel_map(strip_sums, strips, poll), axis=0)
@@ -133,6 +153,12 @@ class RofState:
             float(lower_bound * self._scale * self._scale),
             float((distance + data_error) / math.sqrt(size) * self._scale),
         )
+
+
+def _aligned_zeros(size: int, dtype: Any) -> np.ndarray:
+    """Starting on a cache line keeps most vector loads from straddling two."""
+    block = np.zeros(size + 16, dtype)
+    return block[-block.ctypes.data % 64 // block.itemsize :][:size]
 
 
 def _axis_order(grid: tuple[int, ...]) -> list[int]:

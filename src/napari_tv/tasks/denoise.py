@@ -205,9 +205,8 @@ def _require_memory(source: Any, layout: Layout, problem: RofProblem) -> None:
 
 
 def _rounding(low: float, high: float, dtype: Any) -> float:
-    """How far storing the result can move a pixel: once when scaled, once when shifted."""
-    steps = np.spacing(np.array([max(-low, high), high / 2 - low / 2], dtype))
-    return float(steps.sum()) / 2 if high > low else 0.0
+    """How far storing the result can move a pixel."""
+    return float(np.spacing(dtype(max(-low, high)))) / 2 if high > low else 0.0
 
 
 def _level_values(levels: Any, low: float, high: float) -> np.ndarray | None:

@@ -211,7 +211,7 @@ class Dock(Panel):
         self._previewer.cancel()
         QTimer.singleShot(0, self._live.remove)  # the layer list may be mid-change
         for field in self.fields.values():
-            if isinstance(field, Number) and field.box.placeholderText().startswith("auto"):
+            if isinstance(field, Number):
                 field.suggest(None)
 
     def _preview(self) -> None:

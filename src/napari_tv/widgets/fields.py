@@ -50,7 +50,7 @@ class Number(_Row):
         self.box = QLineEdit(placeholderText=empty)
         self.box.setMinimumWidth(40)
         self.row.addWidget(self.box)
-        self._announced = ""
+        self._empty, self._announced = empty, ""
         self.value = value
         self.box.editingFinished.connect(self._announce)
 
@@ -72,7 +72,8 @@ class Number(_Row):
 
     def suggest(self, value: float | None) -> None:
         """Show what "auto" came to."""
-        self.box.setPlaceholderText("auto" if value is None else f"auto: {value:.3g}")
+        known = isinstance(value, int | float) and self._empty == "auto"
+        self.box.setPlaceholderText(f"auto: {value:.3g}" if known else self._empty)
 
     def _announce(self) -> None:
         if self.box.text() != self._announced:

@@ -43,6 +43,9 @@ def restored_layers(
         if region.has_alpha:
             data = np.concatenate([data, arrays["alpha"]], axis=-1)
             code = f"np.concatenate([{code}, alpha], axis=-1)"
+        if region.rgb and arrays["image"].dtype == np.uint8:
+            # napari's thumbnails, alpha and PNG writer all expect 8-bit colour to stay 8-bit.
+            data, code = data.round().astype(np.uint8), f"{code}.round().astype(np.uint8)"
         layers = [
             Output("image", data, code, {"name": f"{name} {suffix}", **placement, **appearance})
         ]

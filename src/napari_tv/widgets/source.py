@@ -81,7 +81,7 @@ class Source:
         shape = level_data(layer, 0).shape
 
         def size(count: int) -> str:
-            return " × ".join(str(shape[axis]) for axis in sorted(order[-count:]))
+            return "×".join(str(shape[axis]) for axis in sorted(order[-count:]))
 
         scopes = [(f"Current slice ({size(2)})", "slice"), (f"Each slice ({size(2)})", "slices")]
         if layer.ndim > 3:
