@@ -39,6 +39,19 @@ def load(array: Any) -> np.ndarray:
     return np.asarray(array)
 
 
+def whole_numbers(name: str, value: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    """A label image of the given shape, as native integers."""
+    source = array_like(name, value)
+    if shape is not None and tuple(source.shape) != shape:
+        raise ValueError(f"{name} must have shape {shape}, one value a pixel, got {source.shape}.")
+    labels = np.asarray(source)
+    if labels.dtype.kind in "iu":
+        return labels.astype(labels.dtype.newbyteorder("="), copy=False)
+    if labels.dtype.kind == "f" and not (np.isfinite(labels) & (labels == labels.round())).all():
+        raise ValueError(f"{name} must hold whole numbers; round it, or convert it to labels.")
+    return labels.astype(np.uint8 if labels.dtype.kind == "b" else np.int64)
+
+
 def value_range(array: np.ndarray) -> tuple[float, float]:
     return float(array.min()), float(array.max())
 

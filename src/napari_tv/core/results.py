@@ -102,6 +102,21 @@ class ImageResult(Result):
     image: np.ndarray = field(repr=False)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LabelResult(Result):
+    """`labels`, with the `parameters` that made them and a `report`.
+
+    The relaxation methods also give `soft`, shaped (..., labels) with each pixel on the simplex,
+    and its `relaxed_energy`. Otherwise both are None.
+    """
+
+    main_array = "labels"
+
+    labels: np.ndarray = field(repr=False)
+    soft: np.ndarray | None = field(default=None, repr=False)
+    relaxed_energy: float | None = None
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
     package = str(Path(__file__).parents[1])
