@@ -12,6 +12,7 @@ FOLDER = Path(__file__).parents[1] / "docs" / "images"
 #: picture: (sample, dock, fields to set)
 PICTURES = {
     "denoise": ("noisy_camera", "Denoise", {}),
+    "segment": ("astronaut_with_strokes", "Segment", {}),
 }
 
 

@@ -7,5 +7,6 @@ from .core.results import Report as Report
 from .core.warm_start import WarmStart as WarmStart
 from .tasks.denoise import denoise as denoise
 from .tasks.labeling import solve_labeling as solve_labeling
+from .tasks.segment import segment as segment
 
 __version__: str

@@ -16,12 +16,25 @@ contributions:
     - id: napari-tv.noisy_nuclei
       title: Open the noisy nuclei
       python_name: napari_tv.samples:noisy_nuclei
+    - id: napari-tv.segment
+      title: Segment (total variation)
+      python_name: napari_tv.widgets.segment:SegmentDock
+    - id: napari-tv.astronaut_with_strokes
+      title: Open the portrait with strokes
+      python_name: napari_tv.samples:astronaut_with_strokes
+    - id: napari-tv.junction
+      title: Open the noisy junction
+      python_name: napari_tv.samples:junction
   widgets:
     - command: napari-tv.denoise
       display_name: Denoise
+    - command: napari-tv.segment
+      display_name: Segment
   menus:
     napari/layers/filter:
       - command: napari-tv.denoise
+    napari/layers/segment:
+      - command: napari-tv.segment
   sample_data:
     - command: napari-tv.noisy_camera
       key: noisy_camera
@@ -32,3 +45,9 @@ contributions:
     - command: napari-tv.noisy_nuclei
       key: noisy_nuclei
       display_name: "Denoise: nuclei (3D)"
+    - command: napari-tv.astronaut_with_strokes
+      key: astronaut_with_strokes
+      display_name: "Segment: portrait with strokes"
+    - command: napari-tv.junction
+      key: junction
+      display_name: "Segment: four noisy colours"

@@ -6,9 +6,15 @@ Photographs come from inside scikit-image's wheel, whose documentation credits t
 from typing import Any
 
 import numpy as np
-from skimage import data
+from scipy import ndimage
+from skimage import data, draw
 
 LayerData = tuple[np.ndarray, dict[str, Any], str]
+
+
+def _settings(dock: str, **fields: Any) -> dict[str, Any]:
+    """Layer options that have a dock fill in these fields when the layer is chosen."""
+    return {"metadata": {"napari_tv_settings": {dock: fields}}}
 
 
 def _with_noise(image: np.ndarray, sigma: float) -> np.ndarray:
@@ -59,3 +65,51 @@ def noisy_nuclei() -> list[LayerData]:
         "contrast_limits": (0, 32),
     }
     return [(counts.astype(np.uint16), options, "image")]
+
+
+def _strokes(shape: tuple[int, ...], lines: dict[int, list[tuple[int, ...]]]) -> np.ndarray:
+    strokes = np.zeros(shape, np.uint8)
+    for label, ends in lines.items():
+        for line in ends:
+            strokes[draw.line(*line)] = label
+    return ndimage.grey_dilation(strokes, 5)
+
+
+def astronaut_with_strokes() -> list[LayerData]:
+    """A portrait with strokes on the background, the suit, the head and the helmet."""
+    lines: dict[int, list[tuple[int, ...]]] = {
+        1: [
+            (20, 20, 230, 25),
+            (30, 110, 190, 110),
+            (30, 330, 200, 335),
+            (40, 420, 280, 440),
+            (20, 490, 300, 495),
+        ],
+        2: [
+            (290, 80, 470, 60),
+            (300, 150, 480, 200),
+            (260, 300, 330, 335),
+            (215, 165, 250, 270),
+            (330, 262, 500, 266),
+            (440, 245, 490, 250),
+        ],
+        3: [(35, 215, 170, 225), (60, 175, 55, 270)],
+        4: [(385, 350, 490, 330), (385, 420, 490, 480), (440, 360, 450, 450)],
+    }
+    settings = _settings("Segment", classes_from="scribbles")
+    return [
+        (data.astronaut(), {"name": "astronaut", "rgb": True, **settings}, "image"),
+        (_strokes((512, 512), lines), {"name": "strokes", "opacity": 1.0}, "labels"),
+    ]
+
+
+def junction() -> list[LayerData]:
+    """Four colours that meet at triple points, under heavy noise, as in Lellmann et al."""
+    y, x = np.indices((256, 256)) - 127.5
+    labels = np.where(
+        np.hypot(y, x - 30) < 50, 3, (np.arctan2(y, x + 60) + np.pi) // (2 * np.pi / 3)
+    )
+    colours = np.array([[200, 70, 70], [70, 180, 90], [70, 90, 200], [215, 205, 100]])
+    image = _with_noise(colours[labels.astype(int)], 70).round().clip(0, 255).astype(np.uint8)
+    settings = _settings("Segment", classes_from="n_classes", n_classes=4)
+    return [(image, {"name": "junction", "rgb": True, **settings}, "image")]

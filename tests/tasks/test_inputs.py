@@ -20,7 +20,10 @@ RESTORING = {
     "denoise": (tv.denoise, {}),
     "denoise by graph cut": (tv.denoise, {"method": "graph_cut"}),
 }
-TASKS = {**RESTORING}
+TASKS = {
+    **RESTORING,
+    "segment": (tv.segment, {"n_classes": 2}),
+}
 
 
 def bind(entry):

@@ -13,6 +13,7 @@ import napari_tv as tv
 #: dock: (sample, task)
 DOCKS = {
     "Denoise": ("noisy_camera", "denoise"),
+    "Segment": ("junction", "segment"),
 }
 MANIFEST = PluginManifest.from_file(Path(tv.__file__).with_name("napari.yaml")).contributions
 

@@ -119,6 +119,18 @@ class Layout:
             array = np.expand_dims(array, self.channel_axis)
         return self.frame(array, index)[0]
 
+    def sample_indices(self, count: int = 4) -> list[tuple[int, ...]]:
+        """A few frames, evenly spread, from which shared settings are chosen."""
+        total = math.prod(self.batch_shape)
+        numbers = np.unique(((np.arange(count) + 0.5) * total / count).astype(int))
+        return [tuple(map(int, np.unravel_index(n, self.batch_shape))) for n in numbers]
+
+    def with_channels(self, count: int) -> "Layout":
+        """The layout of an array with `count` values for each pixel, on a last axis."""
+        shift = math.inf if self.channel_axis is None else self.channel_axis
+        batch = [axis - (axis > shift) for axis in self.batch_axes]
+        return Layout.of((*self.pixel_shape, count), self.spatial_spacing, -1, batch)
+
     def each_frame(self, monitor: Monitor) -> Iterator[tuple[tuple[int, ...], Monitor]]:
         """Every frame's index, with its share of the progress bar."""
         count = math.prod(self.batch_shape)

@@ -220,8 +220,7 @@ def _level_values(levels: Any, low: float, high: float) -> np.ndarray | None:
 
 
 def _weight_from_noise(data: np.ndarray, layout: Layout, stencil: Stencil, coupled: bool) -> float:
-    indices = list(np.ndindex(layout.batch_shape))
-    sampled = indices[:: -(-len(indices) // 8)]
+    sampled = layout.sample_indices()
     sigma = np.mean([noise_level(layout.frame(data, index), layout.spacing) for index in sampled])
     # Scaled so that every stencil pulls on a noisy pixel about as hard as the 2D isotropic one.
     weights = stencil.weights

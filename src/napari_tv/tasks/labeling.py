@@ -193,8 +193,9 @@ def assemble(
     for index, frame in solutions.items():
         layout.plane(labels, index)[...] = frame.labels if ids is None else ids[frame.labels]
         if soft is not None and frame.soft is not None:
-            for label in range(soft.shape[-1]):
-                layout.plane(soft[..., label], index)[...] = frame.soft[..., label]
+            layout.with_channels(soft.shape[-1]).frame(soft, index)[...] = np.moveaxis(
+                frame.soft, -1, 0
+            )
     report = combine_reports([frame.report for frame in frames], time.perf_counter() - started)
     warn_if_unfinished(report)
     return LabelResult(
@@ -231,7 +232,7 @@ def _as_costs(values: np.ndarray) -> np.ndarray:
 
 
 def _read_volume(source: Any, layout: Layout, index: tuple[int, ...]) -> np.ndarray:
-    with_labels = Layout.of(source.shape, None, -1, layout.batch_axes)
+    with_labels = layout.with_channels(source.shape[-1])
     return _as_costs(np.moveaxis(with_labels.frame(source, index), 0, -1))
 
 

@@ -1,9 +1,12 @@
 """The behaviour that all docks share: running, live preview, and following the viewer."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, ClassVar
 
+from napari.layers import Labels
 from qtpy.QtCore import QEvent, QEventLoop, QTimer
 from qtpy.QtWidgets import QApplication
 
@@ -38,7 +41,8 @@ class Dock(Panel):
         self._last: Finished | None = None
         self._added: list[Any] = []
         self._error: Exception | None = None
-        self._quiet = True  # while set, field changes are ours and start no preview
+        self._settled_for: object = None
+        self._quiet = False
         self._live = LiveLayer(napari_viewer)
         self._runner, self._previewer = Runner(self), Runner(self)
         self._debounce = QTimer(self, singleShot=True, interval=_DEBOUNCE_MS)
@@ -84,9 +88,9 @@ class Dock(Panel):
     def adapt(self) -> None:
         """Show the fields that apply. Called whenever a field or the layer list changes."""
 
-    def watched(self) -> list[Any]:
-        """Events, such as brush strokes, that outdate the preview."""
-        return []
+    def drawn_on(self) -> Any:
+        """The layer, if any, whose strokes the preview follows."""
+        return None
 
     def set(self, **values: Any) -> None:
         """Set fields by name, in the order given. A layer may be given by its name."""
@@ -143,16 +147,17 @@ class Dock(Panel):
     def _finish(self, finished: Finished, warnings: list[str]) -> None:
         self._job = None
         self.set_running(False)
-        self._live.remove()
         record = finished.job.record(finished.result)
         try:
-            added = [output.add_to(self.viewer, dict(record)) for output in finished.outputs]
+            with self._quietly():
+                self._live.remove()
+                added = [output.add_to(self.viewer, dict(record)) for output in finished.outputs]
         except Exception as error:
             self._fail(error)
             return
         self.viewer.layers.selection.active = added[0]
         self._added, self.result = added, finished.result
-        self._last = finished._replace(outputs=[replace(o, data=None) for o in finished.outputs])
+        self._last = finished
         self.copy_button.setEnabled(True)
         self._report(finished, warnings, f"Done in {finished.result.report.seconds:.2g} s.")
 
@@ -187,6 +192,15 @@ class Dock(Panel):
     def _reset(self) -> None:
         self.set(**self._defaults)
         self.source.reset()
+
+    @contextmanager
+    def _quietly(self) -> Iterator[None]:
+        """Changes made in here are ours, and start no preview."""
+        before, self._quiet = self._quiet, True
+        try:
+            yield
+        finally:
+            self._quiet = before
 
     def _field_changed(self, *_: Any) -> None:
         if self._quiet:
@@ -235,23 +249,28 @@ class Dock(Panel):
     def _show_preview(self, finished: Finished, warnings: list[str]) -> None:
         main: Output = finished.outputs[0]
         main = replace(main, options={**main.options, "name": f"{self.title} preview"})
-        self._live.show(main, finished.job.record(finished.result))
+        with self._quietly():
+            self._live.show(main, finished.job.record(finished.result))
         self._report(finished, warnings, "Preview; Run keeps it.")
 
     def _layers_changed(self, *_: Any) -> None:
-        self._quiet = True
-        try:
+        with self._quietly():
             for field in self.fields.values():
                 if isinstance(field, LayerChoice):
                     field.refresh(self.viewer)
             self.source.refresh()
+            self._take_sample_settings()
             self.adapt()
-        finally:
-            self._quiet = False
         if self._job and not all(layer in self.viewer.layers for layer in self._job.layers):
             self._runner.cancel()
             self._fail(Cancelled("Stopped, because an input layer was deleted."))
         self._relink()
+
+    def _take_sample_settings(self) -> None:
+        layer = self.source.layer.value
+        if layer is not None and layer.unique_id != self._settled_for:
+            self._settled_for = layer.unique_id
+            self.set(**layer.metadata.get("napari_tv_settings", {}).get(self.title, {}))
 
     def _relink(self) -> None:
         layers, dims = self.viewer.layers.events, self.viewer.dims.events
@@ -264,7 +283,13 @@ class Dock(Panel):
         self._links += [(event, self._view_changed) for event in (dims.point, dims.order)]
         if self.source.previews_visible_part():
             self._links += [(event, self._view_changed) for event in (camera.zoom, camera.center)]
-        self._links += [(event, self._request_preview) for event in self.watched()]
+        if (layer := self.drawn_on()) is not None:
+            stroke = layer.events.paint if isinstance(layer, Labels) else layer.events.data
+            # Undo and redo announce themselves only by redrawing.
+            self._links += [
+                (stroke, self._request_preview),
+                (layer.events.set_data, self._view_changed),
+            ]
         for event, callback in self._links:
             event.connect(callback)
 

@@ -10,6 +10,7 @@ import napari_tv
 
 from ..core.progress import ProgressCallback
 from .layers import METADATA_FORMAT, Output
+from .seeds import Seeds
 
 
 class Input(Protocol):
@@ -58,14 +59,18 @@ class Job:
             "format": METADATA_FORMAT,
             "version": napari_tv.__version__,
             "task": self.task,
-            "parameters": dict(result.parameters),
+            "parameters": {
+                name: value for name, value in result.parameters.items() if name not in self.inputs
+            },
             "report": report,
         }
 
     def script(self, parameters: dict[str, Any], outputs: list[Output]) -> str:
         """Every name and value goes through `repr`, so a user's text stays text."""
-        lines = ["import napari", "import numpy as np", "", "import napari_tv as tv", ""]
-        lines.append("viewer = napari.current_viewer()")
+        lines = ["import napari", "import numpy as np", "", "import napari_tv as tv"]
+        if any(isinstance(source, Seeds) for source in (self.inputs | self.extras).values()):
+            lines.append("from napari_tv.widgets import rasterize")
+        lines += ["", "viewer = napari.current_viewer()"]
         lines += [
             f"{name} = {source.code()}" for name, source in (self.inputs | self.extras).items()
         ]

@@ -1,0 +1,43 @@
+"""What the docks that label pixels share."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels
+
+from ..core.results import Report
+from .layers import is_result
+from .panel import rounded_up
+from .plot import Plot
+from .region import Region
+
+
+def topmost_input(layers: list[Any]) -> Any:
+    """The topmost layer that is not one of our results."""
+    return next((layer for layer in reversed(layers) if not is_result(layer)), None)
+
+
+def add_paint_layer(viewer: Any, region: Region, name: str) -> Labels:
+    """An empty Labels layer over the whole of the region's layer, with the brush in hand."""
+
+    whole = Region.whole(region.layer, region.level, region.solved_axes)
+    layer = viewer.add_labels(
+        np.zeros(whole.shape, np.uint16), name=name, opacity=1.0, **whole.placement()
+    )
+    layer.brush_size = max(3, max(whole.shape[-2:]) // 100)
+    layer.mode = "paint"
+    return layer
+
+
+def describe_gap(report: Report, plot: Plot) -> str:
+    steps = [entry.iteration for entry in report.history]
+    if report.energy is None or report.lower_bound is None:
+        plot.set_curve("Energy by round", steps, [entry.energy for entry in report.history])
+        return "A narrow band finds a local optimum, with no proved bound."
+    gaps = [(entry.energy or 0) - (entry.lower_bound or 0) for entry in report.history]
+    plot.set_curve("Energy gap by iteration", steps, gaps, log=True)
+    gap = report.energy - report.lower_bound
+    if gap <= 1e-12 * abs(report.energy):
+        return "The labels are proved optimal."
+    share = rounded_up(100 * gap / max(abs(report.energy), abs(report.lower_bound)))
+    return f"The energy is proved to be within {share} % of the best possible."

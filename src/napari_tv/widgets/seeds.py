@@ -1,0 +1,142 @@
+"""Labels, Shapes and Points layers as a label image on another layer's pixels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels, Points, Shapes
+from numpy.typing import ArrayLike
+
+from .region import Region, data_to_world, level_data
+
+SEED_LAYERS = (Labels, Shapes, Points)
+
+_POINT_RADIUS = 2.0  # pixels; a click marks a place, whatever size it is drawn at
+
+
+def rasterize(
+    layer: Any, shape: Sequence[int], to_world: ArrayLike, by_colour: bool = False
+) -> np.ndarray:
+    """Draw a Labels, Shapes or Points layer on a grid, through world coordinates.
+
+    `to_world` is the grid's homogeneous matrix into the layer's world units. Labels keep their
+    ids. Each point or shape gets its own id from 1 or, with `by_colour`, each colour does.
+    A layer with fewer axes than the grid repeats along the leading ones.
+    """
+    return _Drawing(layer, by_colour).on(tuple(shape), np.asarray(to_world, float))
+
+
+class Seeds:
+    """A job's input: a snapshot of a seed layer, drawn on a region in the worker."""
+
+    def __init__(self, layer: Any, region: Region, by_colour: bool = False) -> None:
+        self.layer, self._shape, self._by_colour = layer, region.shape, by_colour
+        self._drawing = _Drawing(layer, by_colour)
+        self._to_world = region.to_world()
+        for axis in range(1, min(layer.ndim, len(self._shape)) + 1):
+            ours, theirs = region.layer.units[-axis], layer.units[-axis]
+            if ours.is_compatible_with(theirs):
+                self._to_world[-1 - axis] *= (1 * ours).to(theirs).magnitude
+
+    def read(self) -> np.ndarray:
+        return self._drawing.on(self._shape, self._to_world)
+
+    def code(self) -> str:
+        arguments = f"viewer.layers[{self.layer.name!r}], {self._shape}, {self._to_world.tolist()}"
+        return f"rasterize({arguments}{', by_colour=True' * self._by_colour})"
+
+
+class _Drawing:
+    def __init__(self, layer: Any, by_colour: bool) -> None:
+        self._to_world = data_to_world(layer)
+        self._labels = level_data(layer, 0) if isinstance(layer, Labels) else None
+        self._items: list[tuple[int, str, np.ndarray]] = []
+        if self._labels is None:
+            kinds = layer.shape_type if isinstance(layer, Shapes) else ["point"] * len(layer.data)
+            colours = (
+                np.hstack([layer.face_color, layer.edge_color])
+                if isinstance(layer, Shapes)
+                else layer.face_color
+            )
+            ids: dict[object, int] = {}
+            for number, (kind, vertices) in enumerate(zip(kinds, layer.data, strict=True)):
+                label = ids.setdefault(
+                    tuple(colours[number]) if by_colour else number, len(ids) + 1
+                )
+                self._items.append((label, str(kind), np.array(vertices, float, ndmin=2)))
+
+    def on(self, shape: tuple[int, ...], to_world: np.ndarray) -> np.ndarray:
+        shared = min(len(shape), len(self._to_world) - 1)
+        grid = shape[-shared:]
+        # From the layer's coordinates to the grid's; both are aligned on their last axes.
+        matrix = np.linalg.solve(
+            to_world[-shared - 1 :, -shared - 1 :], self._to_world[-shared - 1 :]
+        )
+        if self._labels is not None:
+            return np.broadcast_to(_resample(self._labels, matrix, grid), shape)
+        out = np.zeros(grid, np.int32)
+        steps = np.linalg.norm(to_world[:-1, :-1], axis=0)[-shared:]
+        for label, kind, vertices in self._items:
+            _paint(out, _cover(kind, vertices @ matrix[:-1, :-1].T + matrix[:-1, -1], steps), label)
+        return np.broadcast_to(out, shape)
+
+
+def _paint(out: np.ndarray, places: np.ndarray, labels: Any) -> None:
+    pixels = np.floor(places + 0.5).astype(int)
+    inside = ((pixels >= 0) & (pixels < out.shape)).all(axis=1)
+    out[tuple(pixels[inside].T)] = np.broadcast_to(labels, len(pixels))[inside]
+
+
+def _resample(labels: Any, matrix: np.ndarray, grid: tuple[int, ...]) -> np.ndarray:
+    from scipy import ndimage
+
+    ndim, shift = len(labels.shape), matrix[:-1, -1].round().astype(int)
+    if ndim > len(grid):
+        raise ValueError(
+            "The labels layer has more axes than the image; paint on one that matches."
+        )
+    starts, stops = -shift, grid - shift
+    aligned = np.allclose(matrix[:-1], np.column_stack([np.eye(ndim), shift]), atol=1e-6)
+    if aligned and (starts >= 0).all() and (stops <= labels.shape).all():
+        return np.array(labels[tuple(map(slice, starts, stops))])
+    labels = np.array(labels)
+    labels = labels.view(np.uint8) if labels.dtype == bool else labels
+    out = ndimage.affine_transform(
+        labels, np.linalg.inv(matrix), output_shape=grid, order=0, mode="grid-constant"
+    )
+    # Sampling can step over a thin stroke on a finer grid, so add any id that it missed.
+    missed = np.argwhere(~np.isin(labels, np.append(np.unique(out), 0)))
+    _paint(out, missed @ matrix[:-1, :-1].T + matrix[:-1, -1], labels[tuple(missed.T)])
+    return np.asarray(out)
+
+
+def _cover(kind: str, vertices: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """The places that a point or shape covers. `steps` are the pixels' sizes in the world."""
+    from skimage import draw
+
+    if kind == "point":
+        offsets = np.zeros((25, len(steps)))
+        offsets[:, -2:] = np.argwhere(np.ones((5, 5))) - 2
+        return (
+            vertices
+            + offsets[np.linalg.norm(offsets * steps, axis=1) <= _POINT_RADIUS * steps[-2:].min()]
+        )
+    if kind == "ellipse":
+        angles = np.linspace(0, 2 * np.pi, 100)[:, None]
+        half_sides = np.diff(vertices[:3], axis=0) / 2
+        vertices = (
+            vertices.mean(axis=0) + np.cos(angles) * half_sides[0] + np.sin(angles) * half_sides[1]
+        )
+    if kind in ("line", "path"):
+        lengths = np.abs(np.diff(vertices, axis=0)).max(axis=1).astype(int)
+        return np.vstack(
+            [
+                np.linspace(vertices[n], vertices[n + 1], 2 * length + 2)
+                for n, length in enumerate(lengths)
+            ]
+        )
+    plane = np.argsort(np.ptp(vertices, axis=0), kind="stable")[-2:]
+    inside = np.transpose(draw.polygon(*vertices[:, plane].T))
+    places = np.tile(vertices.mean(axis=0), (max(len(inside), 1), 1))
+    places[: len(inside), plane] = inside
+    return places
