@@ -129,7 +129,9 @@ def live_update():
         after, times = before.copy(), []
         after[300:306, 440:500] = 1
         for _ in range(4):
-            update = partial(tv.segment, image, channel_axis=-1, warm_start=tv.WarmStart())
+            update = partial(
+                tv.segment, image, channel_axis=-1, tol=0.05, warm_start=tv.WarmStart()
+            )
             update(before)
             times.append(timed(partial(update, after), rounds=1, seconds=0)[0])
         yield count, at_most(min(times), 0.3, " s")

@@ -13,6 +13,7 @@ FOLDER = Path(__file__).parents[1] / "docs" / "images"
 PICTURES = {
     "denoise": ("noisy_camera", "Denoise", {}),
     "segment": ("astronaut_with_strokes", "Segment", {}),
+    "stereo": ("motorcycle", "Stereo", {}),
 }
 
 

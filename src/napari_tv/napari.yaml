@@ -25,16 +25,26 @@ contributions:
     - id: napari-tv.junction
       title: Open the noisy junction
       python_name: napari_tv.samples:junction
+    - id: napari-tv.stereo
+      title: Stereo (total variation)
+      python_name: napari_tv.widgets.stereo:StereoDock
+    - id: napari-tv.motorcycle
+      title: Open the stereo pair
+      python_name: napari_tv.samples:motorcycle
   widgets:
     - command: napari-tv.denoise
       display_name: Denoise
     - command: napari-tv.segment
       display_name: Segment
+    - command: napari-tv.stereo
+      display_name: Stereo
   menus:
     napari/layers/filter:
       - command: napari-tv.denoise
     napari/layers/segment:
       - command: napari-tv.segment
+    napari/layers/register:
+      - command: napari-tv.stereo
   sample_data:
     - command: napari-tv.noisy_camera
       key: noisy_camera
@@ -51,3 +61,6 @@ contributions:
     - command: napari-tv.junction
       key: junction
       display_name: "Segment: four noisy colours"
+    - command: napari-tv.motorcycle
+      key: motorcycle
+      display_name: "Stereo: motorcycle"

@@ -83,7 +83,7 @@ def astronaut_with_strokes() -> list[LayerData]:
             (30, 110, 190, 110),
             (30, 330, 200, 335),
             (40, 420, 280, 440),
-            (20, 490, 300, 495),
+            (20, 490, 400, 500),
         ],
         2: [
             (290, 80, 470, 60),
@@ -113,3 +113,15 @@ def junction() -> list[LayerData]:
     image = _with_noise(colours[labels.astype(int)], 70).round().clip(0, 255).astype(np.uint8)
     settings = _settings("Segment", classes_from="n_classes", n_classes=4)
     return [(image, {"name": "junction", "rgb": True, **settings}, "image")]
+
+
+def motorcycle() -> list[LayerData]:
+    """A rectified pair from the Middlebury 2014 stereo data, with its true disparities."""
+    left, right, truth = data.stereo_motorcycle()
+    known = np.where(np.isfinite(truth), truth, np.nan)
+    look = {"colormap": "turbo", "contrast_limits": (5, 60), "visible": False}
+    return [
+        (known, {"name": "true disparity", **look}, "image"),
+        (right, {"name": "right", "rgb": True}, "image"),
+        (left, {"name": "left", "rgb": True}, "image"),
+    ]

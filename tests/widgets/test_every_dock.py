@@ -14,6 +14,7 @@ import napari_tv as tv
 DOCKS = {
     "Denoise": ("noisy_camera", "denoise"),
     "Segment": ("junction", "segment"),
+    "Stereo": ("motorcycle", "disparity"),
 }
 MANIFEST = PluginManifest.from_file(Path(tv.__file__).with_name("napari.yaml")).contributions
 

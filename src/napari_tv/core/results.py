@@ -117,6 +117,16 @@ class LabelResult(Result):
     relaxed_energy: float | None = None
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DisparityResult(Result):
+    """A dense float32 `disparity`, and where it is `valid`: seen and matched in both views."""
+
+    main_array = "disparity"
+
+    disparity: np.ndarray = field(repr=False)
+    valid: np.ndarray = field(repr=False)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
     package = str(Path(__file__).parents[1])

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..core.jit import kernel, unsigned
 from ..core.progress import Monitor, fraction_towards
 from ..core.results import Checkpoint, Report
 from ..core.stencils import edge_slices
+from ..core.threads import parallel_map, spans
 
 #: Takes one label for each pixel, and returns what each costs.
 CostFunction = Callable[[np.ndarray], np.ndarray]
@@ -94,31 +96,51 @@ class Volume(NamedTuple):
     costs: np.ndarray  # (*grid, labels)
     capacity: np.ndarray
     scale: float
+    cheapest: np.ndarray  # each pixel's cheapest label
+    floor: float  # what those cost in all
+
+
+@kernel
+def _reduce(
+    costs: np.ndarray,
+    ceiling: np.ndarray,
+    scale: float,
+    out: np.ndarray,
+    cheapest: np.ndarray,
+    span: tuple[int, int],
+) -> float:
+    floor, rate = 0.0, 1 / scale
+    for i in range(unsigned(span[0]), unsigned(span[1])):
+        low, best = costs[i, 0], 0
+        for label in range(1, costs.shape[1]):
+            if costs[i, label] < low:
+                low, best = costs[i, label], label
+        for label in range(costs.shape[1]):
+            out[i, label] = min((np.float64(costs[i, label]) - low) * rate, ceiling[i])
+        cheapest[i] = best
+        floor += low
+    return floor
 
 
 def normalise(
-    costs: np.ndarray, interfaces: Interfaces, span: int, dtype: type = np.float32
+    costs: np.ndarray,
+    interfaces: Interfaces,
+    span: int,
+    dtype: type = np.float32,
+    overwrite: bool = False,
 ) -> Volume:
     """`span` is the largest jump that can occur."""
     scale = float(interfaces.capacity.max()) or 1.0
-    ceiling = interfaces.incident * (2 * min(interfaces.truncation, span) / scale) + 1e-6
-    reduced: np.ndarray = np.empty(costs.shape, dtype)
-    rows = max(1, (1 << 17) // math.prod(costs.shape[1:]))  # blocks that stay in cache
-    with np.errstate(over="ignore"):
-        for start in range(0, len(costs), rows):
-            block = costs[start : start + rows]
-            block = np.subtract(
-                block, cheapest(block)[..., None], dtype=np.result_type(block, dtype)
-            )
-            block /= np.float64(scale)
-            np.minimum(
-                block, ceiling[start : start + rows, ..., None], out=reduced[start : start + rows]
-            )
-    return Volume(reduced, (interfaces.capacity / scale).astype(dtype), scale)
-
-
-def cheapest(costs: np.ndarray) -> np.ndarray:
-    return pick(costs, costs.argmin(axis=-1))  # several times faster than a short-axis min
+    ceiling = interfaces.incident.ravel() * (2 * min(interfaces.truncation, span) / scale) + 1e-6
+    rows = np.require(costs, requirements=["C", "W"]).reshape(-1, costs.shape[-1])
+    reduced: np.ndarray = rows if overwrite and rows.dtype == dtype else np.empty(rows.shape, dtype)
+    cheapest = np.empty(len(rows), np.int32)
+    parts = spans(len(rows), costs.size >> 18)
+    floor = sum(parallel_map(partial(_reduce, rows, ceiling, scale, reduced, cheapest), parts))
+    capacity = np.divide(interfaces.capacity, scale, out=np.empty_like(interfaces.capacity, dtype))
+    return Volume(
+        reduced.reshape(costs.shape), capacity, scale, cheapest.reshape(interfaces.grid), floor
+    )
 
 
 def pick(costs: np.ndarray, labels: np.ndarray) -> np.ndarray:

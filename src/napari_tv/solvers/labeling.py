@@ -25,6 +25,10 @@ class Method:
     max_num_iter: int | None = None
     inner_solver: str | None = None
 
+    @property
+    def is_soft(self) -> bool:
+        return self.name in ("simplex", "douglas_rachford", "lifted")
+
     def bytes_per_pixel(self, count: int, ndim: int) -> int:
         per_label = {
             "graph_cut": 60 + 16 * ndim,
@@ -45,17 +49,17 @@ def solve_volume(
 ) -> Solution:
     """`costs` is (*grid, labels); +inf forbids a label. Energies are in the costs' units."""
     count = costs.shape[-1]
-    cheapest = costs.argmin(axis=-1).astype(np.int32)
-    floor = float(pick(costs, cheapest).sum(dtype=float))
-    soft = method.name in ("simplex", "douglas_rachford", "lifted")
+    volume = normalise(
+        costs, interfaces, count - 1, np.float64 if method.name == "graph_cut" else np.float32
+    )
+    cheapest, floor, scale = volume.cheapest, volume.floor, volume.scale
     if (known := _closed_form(costs, cheapest, interfaces)) is not None:
-        one_hot = (known[..., None] == np.arange(count)).astype(np.float32) if soft else None
-        solution, scale = Solution(known, Report(None), one_hot), 1.0
+        one_hot = (
+            (known[..., None] == np.arange(count)).astype(np.float32) if method.is_soft else None
+        )
+        solution = Solution(known, Report(None), one_hot)
     else:
-        dtype = np.float64 if method.name == "graph_cut" else np.float32
-        volume = normalise(costs, interfaces, count - 1, dtype)
-        solution = _run(volume, interfaces, cheapest, method, monitor, warm_start)
-        scale = volume.scale
+        solution = _run(volume, interfaces, method, monitor, warm_start)
     labels = solution.labels
     paid = pick(costs, labels)
     if (forbidden := np.isinf(paid)).any():  # only a run that stopped early leaves any
@@ -73,7 +77,9 @@ def solve_volume(
     history = [Checkpoint(n, true(e), true(low), None) for n, e, low, _ in report.history]
     history = history or [Checkpoint(report.iterations, energy, bound, None)]
     report = replace(report, energy=energy, lower_bound=bound, history=tuple(history))
-    return Solution(labels, report, solution.soft, true(solution.relaxed_energy) if soft else None)
+    return Solution(
+        labels, report, solution.soft, true(solution.relaxed_energy) if method.is_soft else None
+    )
 
 
 def _closed_form(
@@ -99,7 +105,6 @@ def _closed_form(
 def _run(
     volume: Volume,
     interfaces: Interfaces,
-    cheapest: np.ndarray,
     method: Method,
     monitor: Monitor,
     warm_start: WarmStart | None,
@@ -110,6 +115,7 @@ def _run(
     if method.name == "graph_cut":
         return cut_labels(volume, monitor)
     if method.name == "lifted":
+        cheapest = volume.cheapest
         whole = np.zeros_like(cheapest), np.full_like(cheapest, count - 1)
         unit = replace(interfaces, capacity=interfaces.capacity / volume.scale)
         cost_of = partial(pick, volume.costs)

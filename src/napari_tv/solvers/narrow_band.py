@@ -14,12 +14,13 @@ from ..core.progress import Monitor, fraction_towards
 from ..core.results import Checkpoint, Report
 from ..core.simd import padded
 from .label_model import CostFunction, Interfaces, Solution, normalise
+from .labeling import Method
 from .lifted import solve_lifted, stored_levels
 from .message_passing import pass_messages
 
 _ROUND_LIMIT = 200
 _SWEEPS_PER_ROUND = 6
-_LIFTED_ITERATIONS_PER_ROUND = 300
+_LIFTED_ITERATIONS_PER_ROUND = 100
 _WIDEST_LIFTED_BAND = 6  # in band widths, on average; noisier labels are first cleaned up
 
 
@@ -51,12 +52,11 @@ def solve_in_band(
     interfaces: Interfaces,
     labels: np.ndarray,
     width: int,
-    lifted: bool,
-    tol: float,
-    max_num_iter: int | None,
+    method: Method,
     monitor: Monitor,
 ) -> Solution:
     """A move is kept only if it lowers the energy. The end is a local minimum, with no bound."""
+    lifted, tol, max_num_iter = method.name == "lifted", method.tol, method.max_num_iter
 
     def energy_of(option: np.ndarray) -> float:
         return float(cost_of(option).sum(dtype=float)) + interfaces.energy(option)
@@ -120,7 +120,7 @@ def _candidate_move(
         candidates[..., slot], costs[..., slot] = option, cost
         monitor.poll()
     assert costs is not None
-    volume = normalise(costs, interfaces, count - 1)
+    volume = normalise(costs, interfaces, count - 1, overwrite=True)
     del costs
     solution = pass_messages(
         volume, interfaces.truncation, tol, _SWEEPS_PER_ROUND, monitor, candidates=candidates

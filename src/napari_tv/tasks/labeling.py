@@ -14,7 +14,7 @@ from ..core.frames import Axes, Layout, Spacing
 from ..core.progress import Monitor, ProgressCallback
 from ..core.results import LabelResult, combine_reports
 from ..core.warm_start import WarmStart
-from ..solvers.label_model import CostFunction, Solution, cheapest, pick
+from ..solvers.label_model import CostFunction, Solution, pick
 from ..solvers.labeling import solve_volume
 from ..solvers.narrow_band import cheapest_labels, solve_in_band
 from .label_options import LabelOptions, warn_if_unfinished
@@ -109,7 +109,7 @@ def solve_labeling(
         raise ValueError("batch_axes needs costs as an array; call once for each frame instead.")
     if initial is not None and band is None:
         raise ValueError("initial applies only with band; the other methods need no start.")
-    soft = options.band is None and options.method.name not in ("message_passing", "graph_cut")
+    soft = options.band is None and options.method.is_soft
     options.require_memory(
         layout.grid,
         math.prod(layout.shape) * (4 + 4 * count * soft),
@@ -139,7 +139,8 @@ def solve_labeling(
             if pins is not None:
                 allowed = (pins[..., None] < 0) | (pins[..., None] == np.arange(count))
                 volume = np.where(allowed, volume, np.inf)
-            _require_a_label(cheapest(volume))
+            if volume.max() == np.inf:
+                _require_a_label(volume.min(axis=-1))
             return solve_volume(volume, interfaces, options.method, part, warm_start)
         if pins is not None:
             cost_of = _pinned(cost_of, pins)
@@ -149,17 +150,8 @@ def solve_labeling(
             first = layout.plane(start, index)
             first = first if pins is None else np.where(pins < 0, first, pins)
         _require_a_label(cost_of(first), "" if start is None else "initial ")
-        lifted, settings = options.method.name == "lifted", options.method
         return solve_in_band(
-            cost_of,
-            count,
-            interfaces,
-            first,
-            options.band,
-            lifted,
-            settings.tol,
-            settings.max_num_iter,
-            part.part(0.1, 1),
+            cost_of, count, interfaces, first, options.band, options.method, part.part(0.1, 1)
         )
 
     solutions = {index: solve_frame(index, part) for index, part in layout.each_frame(monitor)}

@@ -224,7 +224,7 @@ def _checked_probabilities(probabilities: Any, layout: Layout) -> Any:
     single = arrays.load(maps).astype(np.float32)
     if (single > 1).any():
         raise ValueError(
-            f"probabilities as a single map must lie between 0 and 1, got up to {np.nanmax(single):g}; "
+            f"probabilities as one map must lie between 0 and 1, got {np.nanmax(single):g}; "
             "divide it by its full scale."
         )
     return np.stack([1 - single, single], axis=-1)

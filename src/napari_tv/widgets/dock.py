@@ -97,9 +97,10 @@ class Dock(Panel):
         for name, value in values.items():
             if name not in self.fields:
                 raise ValueError(f"{self.title} has no field {name!r}; it has {list(self.fields)}.")
-            if isinstance(self.fields[name], LayerChoice) and isinstance(value, str):
-                value = self.viewer.layers[value]
-            self.fields[name].value = value
+            if isinstance(field := self.fields[name], LayerChoice):
+                field.pick(self.viewer.layers[value] if isinstance(value, str) else value)
+            else:
+                field.value = value
 
     def run(self) -> None:
         """Start a run and return at once."""

@@ -207,6 +207,10 @@ class LayerChoice(Options):
     def _note_pick(self) -> None:
         self._picked = True
 
+    def pick(self, layer: Any) -> None:
+        self._note_pick()
+        self.value = layer
+
     def refresh(self, viewer: Any) -> None:
         layers: list[Any] = [
             x for x in viewer.layers if isinstance(x, self._kinds) and not is_live(x)
@@ -219,4 +223,6 @@ class LayerChoice(Options):
             default = active if active in layers else layers[-1]
         entries: list[tuple[str, Any]] = [(self._none, None)] if self._none else []
         entries += [(layer.name, layer) for layer in layers]
-        self.offer(entries, default, keep=self._picked or self.value is not None)
+        # A guess is revised while layers arrive; without one, the first layer seen stays.
+        settled = self._guess is None and self.value is not None
+        self.offer(entries, default, keep=self._picked or settled)

@@ -83,7 +83,12 @@ class Job:
         ]
         lines.append(")")
         for output in outputs:
-            lines += [f"viewer.add_{output.kind}(", f"    {output.code},"]
+            lines += [
+                *output.setup.splitlines(),
+                f"viewer.add_{output.kind}(",
+                f"    {output.code},",
+            ]
+            lines += [f"    {name}={code}," for name, (_, code) in output.arrays.items()]
             lines += [f"    {name}={_plain(value)!r}," for name, value in output.options.items()]
             lines.append(")")
         return "\n".join(lines) + "\n"

@@ -18,10 +18,14 @@ class Output:
     data: Any
     code: str
     options: dict[str, Any] = field(default_factory=dict)
+    #: Options too large to write out, as (value, expression), and lines that those need first.
+    arrays: dict[str, tuple[Any, str]] = field(default_factory=dict)
+    setup: str = ""
 
     def add_to(self, viewer: Any, record: dict[str, Any]) -> Any:
         add = getattr(viewer, f"add_{self.kind}")
-        return add(self.data, metadata={METADATA_KEY: record}, **self.options)
+        arrays = {name: value for name, (value, _) in self.arrays.items()}
+        return add(self.data, metadata={METADATA_KEY: record}, **self.options, **arrays)
 
 
 def is_result(layer: Any) -> bool:

@@ -34,7 +34,7 @@ class Plot(QWidget):
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         line, flag = self.fontMetrics().height(), Qt.AlignmentFlag
         x, y = self.points.T
-        labels = f"{y.max():.3g}", f"{y.min():.3g}"
+        labels = [f"{float(f'{value:.3g}'):g}" for value in (y.max(), y.min())]
         left = max(self.fontMetrics().horizontalAdvance(label) for label in labels) + 8
         area = QRectF(left, line + 4, self.width() - left - 6, self.height() - 2 * line - 6)
         side = QRectF(0, area.top() - 3, left - 5, area.height() + 6)

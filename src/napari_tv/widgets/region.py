@@ -47,6 +47,18 @@ class Region:
         box = tuple(slice(0, int(length)) for length in data.shape[: layer.ndim])
         return cls(layer, level, data, bool(getattr(layer, "rgb", False)), box, solved_axes)
 
+    def of_layer(self, other: Any, label: str) -> "Region":
+        """The same box in a layer that has the same pixels."""
+        level = self.level if getattr(other, "multiscale", False) else 0
+        level = min(level, len(other.data) - 1) if level else 0
+        whole = Region.whole(other, level, self.solved_axes)
+        expected = tuple(self.data.shape[: len(self.box)])
+        if whole.shape != expected:
+            raise ValueError(
+                f"The layer for “{label}” has shape {whole.shape}; it needs {expected}."
+            )
+        return replace(whole, box=self.box)
+
     def cropped(self, limits: dict[int, tuple[int, int]]) -> "Region":
         box = list(self.box)
         for axis, (start, stop) in limits.items():

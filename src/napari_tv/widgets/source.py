@@ -18,7 +18,17 @@ _NOT_SPACE = {"t", "time", "frame", "c", "ch", "channel"}
 class Source:
     """Adds its fields to a dock, and turns them into a `Region` and the task's axis options."""
 
-    def __init__(self, dock: "Dock", name: str, label: str, layer: LayerChoice, tip: str) -> None:
+    def __init__(
+        self,
+        dock: "Dock",
+        name: str,
+        label: str,
+        layer: LayerChoice,
+        tip: str,
+        planar: bool = False,
+    ) -> None:
+        """A `planar` task works on 2D slices only, and knows no spacing."""
+        self._planar = planar
         self._dock, self._viewer, self._label = dock, dock.viewer, label
         self.layer = dock.add(name, label, layer, tip)
         self.level = dock.add(
@@ -39,6 +49,7 @@ class Source:
             "layer's scale.",
             advanced=True,
         )
+        dock.reveal(self.spacing, not planar)
         self._filled: tuple[float, ...] | None = None
         self.layer.changed.connect(self.reset)
         self.scope.changed.connect(self.refresh)
@@ -84,6 +95,8 @@ class Source:
             return "×".join(str(shape[axis]) for axis in sorted(order[-count:]))
 
         scopes = [(f"Current slice ({size(2)})", "slice"), (f"Each slice ({size(2)})", "slices")]
+        if self._planar:
+            return scopes, "slices"
         if layer.ndim > 3:
             scopes.append((f"Current volume ({size(3)})", "volume"))
         scopes.append((f"{'Each' if layer.ndim > 3 else 'Whole'} volume ({size(3)})", "volumes"))

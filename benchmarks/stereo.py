@@ -1,0 +1,115 @@
+"""Stereo beside OpenCV's semi-global matching."""
+
+from functools import partial
+
+import numpy as np
+from PIL import Image
+from skimage import data
+
+import napari_tv as tv
+
+from .measure import at_most, duration, in_new_process, race, timed
+
+
+def middlebury(folder, name, scale):
+    def read(file, mode):
+        return np.array(Image.open(folder / "stereo" / name / f"{file}.png").convert(mode))
+
+    truth = np.where(read("nonocc", "L") == 255, read("groundtruth", "L") / scale, np.nan)
+    return read("imL", "RGB"), read("imR", "RGB"), truth
+
+
+def bad_pixels(disparity, truth):
+    return 100 * (np.abs(np.asarray(disparity) - truth)[np.isfinite(truth)] > 1).mean()
+
+
+def semi_global(left, right, highest):
+    import cv2
+
+    from napari_tv.solvers.disparity_cleanup import fill_from_background
+
+    count = 16 * (highest // 16 + 1)
+    matcher = cv2.StereoSGBM_create(
+        0, count, 3, P1=8 * 27, P2=32 * 27, mode=cv2.STEREO_SGBM_MODE_HH
+    )
+    padded = (np.pad(image, ((0, 0), (count, 0), (0, 0)), mode="edge") for image in (left, right))
+    found = matcher.compute(*padded)[:, count:] / 16
+    return fill_from_background(found, found >= 0)
+
+
+def accuracy(folder):
+    yield "Pair", "SGBM's bad pixels", "Its time", "Our bad pixels", "Our time", "Time ÷ SGBM's"
+    pairs = [
+        ("Tsukuba", *middlebury(folder, "tsukuba", 16), 15, 1.8),
+        ("Teddy", *middlebury(folder, "teddy", 4), 59, 5.5),
+        ("Motorcycle", *data.stereo_motorcycle(), 63, 8.5),
+    ]
+    for name, left, right, truth, highest, target in pairs:
+        ours = partial(tv.disparity, left, right, (0, highest), channel_axis=-1)
+        (short, theirs), (long, result) = race(partial(semi_global, left, right, highest), ours)
+        yield (
+            *(name, f"{bad_pixels(theirs, truth):.3g} %", duration(short)),
+            *(at_most(bad_pixels(result, truth), target, " %"), duration(long)),
+            at_most(long / short, 8) if name == "Motorcycle" else f"{long / short:.3g}×",
+        )
+
+
+def large_pair():
+    left, right, truth = data.stereo_motorcycle()
+    size = (3000, 2000)
+    left, right = (
+        np.array(Image.fromarray(image).resize(size, Image.BICUBIC)) for image in (left, right)
+    )
+    return left, right, np.array(Image.fromarray(truth).resize(size, Image.NEAREST)) * 3000 / 741
+
+
+LARGE = """
+import resource, napari_tv as tv
+from benchmarks.stereo import large_pair
+left, right, _ = large_pair()
+tv.disparity(left, right, (0, 255), channel_axis=-1)
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+"""
+
+
+def large():
+    yield "Band", "Time", "Off by more than 4 pixels", "Peak memory of the process"
+    left, right, truth = large_pair()
+    result = tv.disparity(left, right, (0, 255), channel_axis=-1)
+    bad = bad_pixels(result.disparity / 4, truth / 4)
+    yield (
+        result.parameters["band"],
+        duration(result.report.seconds),
+        f"{bad:.3g} %",
+        at_most(in_new_process(LARGE) / 1e9, 2, " GB"),
+    )
+
+
+def baeza(folder):
+    yield "Band", "Energy ÷ the exact minimum", "Bad pixels", "Paper's bad pixels", "Time"
+    left, right, truth = middlebury(folder, "tsukuba", 16)
+    model = {
+        "cost": "squared",
+        "weight": 1 / 40,
+        "edge_sensitivity": 0,
+        "fill": False,
+        "subpixel": False,
+    }
+    solve = partial(tv.disparity, left / 255, right / 255, (0, 15), channel_axis=-1, **model)
+    exact = solve(method="graph_cut")
+    for band, paper in ((1, 2.25), (2, 2.43), (4, 2.50), (8, 2.32), (None, 2.33)):
+        seconds, result = timed(
+            partial(solve, method="lifted", band=band, band_start="per_pixel"), rounds=1
+        )
+        energy = at_most(result.report.energy / exact.report.energy, 1.01, "", digits=5)
+        yield (
+            band or "none",
+            energy,
+            f"{bad_pixels(result, truth):.3g} %",
+            f"{paper} %",
+            duration(seconds),
+        )
+    yield "exact cut", 1, f"{bad_pixels(exact, truth):.3g} %", "", duration(exact.report.seconds)
+
+
+TABLES = [accuracy, large, baeza]

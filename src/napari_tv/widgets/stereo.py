@@ -1,0 +1,192 @@
+"""The Stereo dock."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from .dock import Dock
+from .fields import LayerChoice, LogNumber, Number, Numbers, choice, tick
+from .job import Finished, Input, Job
+from .labelling import describe_gap
+from .layers import is_result
+from .source import Source
+from .stereo_layers import StereoLayers
+
+_SOLVERS: dict[str, dict[str, Any]] = {
+    "fast": {},
+    "lifted": {"method": "lifted"},
+    "band": {"band": 2},
+    "band_per_pixel": {"band": 2, "band_start": "per_pixel"},
+    "exact": {"method": "graph_cut"},
+}
+_SOLVER_NAMES = (
+    "Fast",
+    "Lifted relaxation (slow)",
+    "Band, coarse to fine",
+    "Band, from best matches",
+    "Exact cut (slow)",
+)
+
+
+def _named(word: str, fallback: int | None) -> Any:
+    def guess(layers: list[Any]) -> Any:
+        inputs = [layer for layer in layers if not is_result(layer)]
+        hits = [layer for layer in inputs if word in layer.name.lower()]
+        if hits or fallback is None:
+            return hits[-1] if hits else None
+        return inputs[fallback] if len(inputs) > fallback else None
+
+    return guess
+
+
+class StereoDock(Dock):
+    title = "Stereo"
+
+    def build(self) -> None:
+        left = LayerChoice(Image, guess=_named("left", 0))
+        self.source = Source(
+            self, "left", "Left", left, "The left camera's rectified image.", planar=True
+        )
+        self.add(
+            "right",
+            "Right",
+            LayerChoice(Image, "(none)", _named("right", 1)),
+            "The right camera's rectified image, of the same size.",
+        )
+        self.add(
+            "disparity_range",
+            "Range",
+            Numbers((None, None)),
+            "The lowest and highest shift between the views, in pixels. Leave both empty to have "
+            "them estimated.",
+        )
+        self.add(
+            "weight",
+            "Weight",
+            LogNumber(low=0.01, high=10),
+            "The cost of depth changes. Larger is smoother.",
+        )
+        self.add(
+            "solver",
+            "Solver",
+            choice(dict(zip(_SOLVER_NAMES, _SOLVERS, strict=True))),
+            "Fast suits nearly everything, and takes a band by itself for large pairs.",
+        )
+        self.add(
+            "invalid",
+            "",
+            tick("Add mask of filled pixels"),
+            "Mark what only one camera sees, or what matched badly.",
+        )
+        self.add(
+            "scene",
+            "3D view",
+            choice({"None": None, "Surface": "surface", "Points": "points"}),
+            "Also add the scene as a coloured relief; switch the viewer to 3D to see it.",
+        )
+        self.add(
+            "focal_length",
+            "Focal length",
+            Number(empty="no depth layer"),
+            "In pixels. With the baseline, adds a layer of depth = focal length × baseline ÷ "
+            "disparity.",
+        )
+        self.add(
+            "baseline",
+            "Baseline",
+            Number(empty="no depth layer"),
+            "The distance between the cameras; depth comes in the same unit.",
+        )
+        self.add(
+            "truth",
+            "Truth",
+            LayerChoice(Image, "(none)", _named("true", None)),
+            "A layer of true disparities, to count the pixels that are off by more than 1.",
+        )
+        self.add(
+            "cost",
+            "Matching",
+            choice({"Robust": "robust", "Squared difference": "squared"}),
+            "Robust tolerates differences in exposure.",
+            advanced=True,
+        )
+        self.add(
+            "penalty",
+            "Jumps",
+            choice({"Automatic": None, "Truncated": "truncated", "Linear": "linear"}),
+            "Linear charges a jump by its height; truncated keeps tall ones affordable.",
+            advanced=True,
+        )
+        self.add(
+            "edge_sensitivity",
+            "Follow edges",
+            Number(1, empty=""),
+            "How strongly jumps are drawn to the left image's edges. 0 ignores them.",
+            advanced=True,
+        )
+        self.add(
+            "band",
+            "Band width",
+            Number(),
+            "For the band solvers: how far a disparity may move in one round.",
+            advanced=True,
+        )
+        self.add(
+            "fill",
+            "",
+            tick("Fill occlusions", True),
+            "Fill what only one camera sees from the background.",
+            advanced=True,
+        )
+        self.add(
+            "subpixel",
+            "",
+            tick("Sub-pixel", True),
+            "Refine to fractions of a pixel.",
+            advanced=True,
+        )
+
+    def adapt(self) -> None:
+        self.reveal(self.fields["band"], self.value("solver").startswith("band"))
+
+    def job(self, preview: bool) -> Job:
+        left = self.source.region()
+        if (right := self.value("right")) is None or right == left.layer:
+            raise ValueError("Choose the other camera's layer for “Right”.")
+        inputs: dict[str, Input] = {"left": left, "right": left.of_layer(right, "Right")}
+        extras: dict[str, Input] = {}
+        if (truth := self.value("truth")) is not None:
+            extras["truth"] = left.of_layer(truth, "Truth")
+        options = self.values("weight", "cost", "penalty", "edge_sensitivity", "fill", "subpixel")
+        options |= _SOLVERS[self.value("solver")] | {"batch_axes": left.batch_axes}
+        options["channel_axis"] = -1 if left.rgb else None
+        if "band" in options and self.value("band") is not None:
+            options["band"] = self.value("band")
+        ends, camera = (
+            self.value("disparity_range"),
+            self.values("focal_length", "baseline").values(),
+        )
+        if ends.count(None) == 1 or list(camera).count(None) == 1:
+            which = "ends of the range" if ends.count(None) == 1 else "focal length and baseline"
+            raise ValueError(f"Fill in both {which}, or neither.")
+        options["disparity_range"] = None if None in ends else ends
+        product = None if None in camera else float(np.prod(list(camera)))
+        if product is not None and not 0 < product < np.inf:
+            raise ValueError("Focal length and baseline must be above 0.")
+        scene, invalid = self.value("scene"), self.value("invalid")
+        if scene and np.prod(left.shape[:-2]) > 1:
+            raise ValueError("The 3D view shows one frame; set “Solve” to the current slice.")
+        return Job(
+            "disparity", inputs, options, StereoLayers(left, invalid, product, scene), extras
+        )
+
+    def summary(self, finished: Finished) -> str:
+        result, layers = finished.result, finished.job.outputs
+        low, high = result.parameters["disparity_range"]
+        text = f"Range {low} to {high}; {result.valid.mean():.0%} matched in both views. "
+        if isinstance(layers, StereoLayers) and layers.bad_share is not None:
+            text += (
+                f"{layers.bad_share:.1%} of the pixels with a known truth are off by more than 1. "
+            )
+        return text + describe_gap(result.report, self.plots[0])

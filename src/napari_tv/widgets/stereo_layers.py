@@ -1,0 +1,109 @@
+"""The layers that show a disparity map: itself, depth, the filled pixels and a 3D relief."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .layers import Output
+from .region import Region
+
+_SCENE_VERTICES = 100_000
+
+
+def scene_surface(
+    disparity: np.ndarray, image: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Vertices (z, y, x), triangles and colours of a relief in the image's pixel coordinates.
+
+    Nearer is higher, and triangles across a jump in depth are left out.
+    """
+    disparity = disparity.reshape(disparity.shape[-2:])
+    step = max(1, round((disparity.size / _SCENE_VERTICES) ** 0.5))
+    colours = image.reshape(*disparity.shape, -1)[::step, ::step].astype(np.float32)
+    colours = np.nan_to_num(
+        (colours - np.nanmin(colours)) / (np.nanmax(colours) - np.nanmin(colours) or 1)
+    )
+    heights = disparity[::step, ::step]
+    z = (heights.min() - heights) * (len(disparity[0]) / 3 / (np.ptp(heights) or 1))
+    vertices = np.stack([z, *(step * np.indices(z.shape))], axis=-1).reshape(-1, 3)
+    index = np.arange(z.size).reshape(z.shape)
+    a, b, c, d = index[:-1, :-1], index[:-1, 1:], index[1:, :-1], index[1:, 1:]
+    faces = np.stack([a, c, b, b, c, d], axis=-1).reshape(-1, 3)
+    faces = faces[np.ptp(heights.ravel()[faces], axis=1) <= 1 + step / 2]
+    return vertices, faces, np.broadcast_to(colours, (*z.shape, 3)).reshape(-1, 3)
+
+
+class StereoLayers:
+    """Makes the output layers, and scores the result while the truth is at hand."""
+
+    def __init__(
+        self, left: Region, invalid: bool, product: float | None, scene: str | None
+    ) -> None:
+        self._name, self._placement = left.layer.name, left.placement()
+        self._invalid, self._product, self._scene = invalid, product, scene
+        self._scene_placement = _with_depth_axis(left)
+        self.bad_share: float | None = None
+
+    def __call__(self, result: Any, arrays: dict[str, Any]) -> list[Output]:
+        def image(data: np.ndarray, code: str, suffix: str, colormap: str, **more: Any) -> Output:
+            known = data[np.isfinite(data)]
+            low, high = map(float, np.percentile(known, (0.5, 99.5))) if known.size else (0, 1)
+            look = {
+                "colormap": colormap,
+                "contrast_limits": [low, high if high > low else low + 1],
+                "rgb": False,
+            }
+            return Output(
+                "image",
+                data,
+                code,
+                {"name": f"{self._name} {suffix}", **look, **more, **self._placement},
+            )
+
+        layers = [image(result.disparity, "result.disparity", "disparity", "turbo")]
+        if "truth" in arrays and (known := np.isfinite(truth := arrays["truth"])).any():
+            if truth.shape != result.disparity.shape:
+                raise ValueError("“Truth” is a colour layer; it needs one disparity a pixel.")
+            self.bad_share = float((np.abs(result.disparity - truth)[known] > 1).mean())
+        if self._product is not None:
+            code = f"{self._product!r} / np.where(result.disparity > 0, result.disparity, np.nan)"
+            depth = self._product / np.where(result.disparity > 0, result.disparity, np.nan)
+            layers.append(image(depth, code, "depth", "viridis", visible=False))
+        if self._invalid:
+            look = {"name": f"{self._name} filled", **self._placement}
+            layers.append(
+                Output(
+                    "labels",
+                    (~result.valid).astype(np.uint8),
+                    "(~result.valid).astype(np.uint8)",
+                    look,
+                )
+            )
+        if self._scene:
+            vertices, faces, colours = scene_surface(result.disparity, arrays["left"])
+            setup = "from napari_tv.widgets import scene_surface\n"
+            setup += "scene = scene_surface(result.disparity, left)"
+            look = {"name": f"{self._name} scene", **self._scene_placement}
+            if self._scene == "surface":
+                output = Output(
+                    "surface", (vertices, faces), "scene[:2]", {**look, "shading": "none"}
+                )
+                key = "vertex_colors"
+            else:
+                size = float(vertices[1, 2] - vertices[0, 2]) * 1.5 if len(vertices) > 1 else 1.0
+                output = Output(
+                    "points", vertices, "scene[0]", {**look, "size": size, "border_width": 0}
+                )
+                key = "face_color"
+            layers.append(replace(output, setup=setup, arrays={key: (colours, "scene[2]")}))
+        return layers
+
+
+def _with_depth_axis(left: Region) -> dict[str, Any]:
+    """The placement of the image's plane, with a first axis as fine as its last."""
+    plane = left.to_world()[-3:, -3:]
+    affine = np.eye(4)
+    affine[0, 0], affine[1:, 1:] = np.linalg.norm(plane[:2, 1]), plane
+    units = [str(unit) for unit in left.layer.units[-2:]]
+    return {"affine": affine.tolist(), "units": [units[-1], *units]}
