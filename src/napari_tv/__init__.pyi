@@ -1,11 +1,17 @@
 from .core.progress import Cancelled as Cancelled
 from .core.progress import Progress as Progress
+from .core.results import CheegerResult as CheegerResult
 from .core.results import ConvergenceWarning as ConvergenceWarning
 from .core.results import DisparityResult as DisparityResult
+from .core.results import FlowResult as FlowResult
 from .core.results import ImageResult as ImageResult
 from .core.results import LabelResult as LabelResult
 from .core.results import Report as Report
 from .core.warm_start import WarmStart as WarmStart
+from .tasks.balloon import balloon as balloon
+from .tasks.cheeger import cheeger_sets as cheeger_sets
+from .tasks.crystal import grow_crystal as grow_crystal
+from .tasks.curvature_flow import curvature_flow as curvature_flow
 from .tasks.denoise import denoise as denoise
 from .tasks.disparity import disparity as disparity
 from .tasks.labeling import solve_labeling as solve_labeling

@@ -31,6 +31,24 @@ contributions:
     - id: napari-tv.motorcycle
       title: Open the stereo pair
       python_name: napari_tv.samples:motorcycle
+    - id: napari-tv.curvature_flow
+      title: Curvature flow (total variation)
+      python_name: napari_tv.widgets.curvature_flow:CurvatureFlowDock
+    - id: napari-tv.balloon
+      title: Balloon (total variation)
+      python_name: napari_tv.widgets.balloon:BalloonDock
+    - id: napari-tv.blob
+      title: Open the jagged shapes
+      python_name: napari_tv.samples:blob
+    - id: napari-tv.l_shape
+      title: Open the L-shaped prism
+      python_name: napari_tv.samples:l_shape
+    - id: napari-tv.crystal_seed
+      title: Open the crystal seed
+      python_name: napari_tv.samples:crystal_seed
+    - id: napari-tv.coins_with_seeds
+      title: Open the coins with seeds
+      python_name: napari_tv.samples:coins_with_seeds
   widgets:
     - command: napari-tv.denoise
       display_name: Denoise
@@ -38,10 +56,16 @@ contributions:
       display_name: Segment
     - command: napari-tv.stereo
       display_name: Stereo
+    - command: napari-tv.curvature_flow
+      display_name: Curvature flow
+    - command: napari-tv.balloon
+      display_name: Balloon
   menus:
     napari/layers/filter:
+      - command: napari-tv.curvature_flow
       - command: napari-tv.denoise
     napari/layers/segment:
+      - command: napari-tv.balloon
       - command: napari-tv.segment
     napari/layers/register:
       - command: napari-tv.stereo
@@ -64,3 +88,15 @@ contributions:
     - command: napari-tv.motorcycle
       key: motorcycle
       display_name: "Stereo: motorcycle"
+    - command: napari-tv.blob
+      key: blob
+      display_name: "Curvature flow: jagged shapes"
+    - command: napari-tv.l_shape
+      key: l_shape
+      display_name: "Curvature flow: L-shape (3D)"
+    - command: napari-tv.crystal_seed
+      key: crystal_seed
+      display_name: "Curvature flow: crystal seed"
+    - command: napari-tv.coins_with_seeds
+      key: coins_with_seeds
+      display_name: "Balloon: coins with seeds"

@@ -125,3 +125,54 @@ def motorcycle() -> list[LayerData]:
         (right, {"name": "right", "rgb": True}, "image"),
         (left, {"name": "left", "rgb": True}, "image"),
     ]
+
+
+def blob() -> list[LayerData]:
+    """A jagged star beside two objects that touch."""
+    y, x = np.indices((200, 280))
+    jitter = 9 * ndimage.gaussian_filter(np.random.default_rng(0).normal(size=y.shape), 1.2)
+    angle = np.arctan2(y - 100, x - 90)
+    labels = (np.hypot(y - 100, x - 90) + jitter < 56 + 22 * np.cos(5 * angle)).astype(np.uint8)
+    pair = np.hypot((y - 100) / 2, x - 225) + jitter < 35
+    labels[pair] = np.where(y + 2 * jitter < 100, 2, 3)[pair]
+    settings = _settings(
+        "Curvature flow", mode="flow", time=30, anisotropy="isotropic", preserve_volume=True
+    )
+    return [(labels, {"name": "blob", **settings}, "labels")]
+
+
+def l_shape() -> list[LayerData]:
+    """A prism whose L-shaped top breaks into two facets under the cubic flow."""
+    solid = np.zeros((40, 64, 64), np.uint8)
+    solid[4:36, 6:42, 6:42] = solid[4:36, 6:18, 6:60] = 1
+    settings = _settings(
+        "Curvature flow",
+        mode="flow",
+        time=16,
+        anisotropy="square",
+        preserve_volume=False,
+        boundary=True,
+    )
+    return [(solid, {"name": "L-shape", "axis_labels": ("z", "y", "x"), **settings}, "labels")]
+
+
+def crystal_seed() -> list[LayerData]:
+    seed = (np.hypot(*(np.indices((256, 256)) - 127.5)) < 6).astype(np.uint8)
+    settings = _settings("Curvature flow", mode="crystal", time=70, anisotropy="square")
+    return [(seed, {"name": "seed", **settings}, "labels")]
+
+
+def coins_with_seeds() -> list[LayerData]:
+    """Coins on an uneven background, with one click on each."""
+    rows = {
+        52: (45, 100, 155, 215, 277, 335),
+        123: (45, 103, 153, 206, 271, 337),
+        196: (44, 102, 154, 212, 274, 347),
+        262: (46, 114, 172, 244, 301, 358),
+    }
+    points = np.array([(y, x) for y, columns in rows.items() for x in columns])
+    points[[5, 16]] += (-4, -12), (-9, -6)  # off the dark engravings
+    return [
+        (data.coins(), {"name": "coins"}, "image"),
+        (points, {"name": "seeds", "size": 6, "face_color": "yellow"}, "points"),
+    ]

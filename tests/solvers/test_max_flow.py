@@ -58,7 +58,7 @@ def test_cut_equals_scipy_max_flow(case, rng):
 @given(st.sampled_from(TINY), st.integers(0, 999), st.floats(-4, 4))
 def test_parametric_level_sets_solve_the_binary_problem(case, seed, threshold):
     graph, capacity, excess, mask = random_graph(*case, np.random.default_rng(seed), masked=True)
-    level = solve_parametric(graph, 0.0, Monitor()).level
+    level = solve_parametric(graph.network, 0.0, Monitor()).on(graph).level
     shifted = (excess - threshold) * mask.ravel()
     best = cut_cost(oracles.all_labelings(excess.size), capacity, shifted).min()
     inside = ((level > threshold) & mask).ravel().astype(int)

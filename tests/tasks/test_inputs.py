@@ -15,6 +15,15 @@ from oracles import blocks
 
 import napari_tv as tv
 
+
+def first_pixel(image):
+    """A seed in a corner, without allocating an image's worth of memory."""
+    shape = np.shape(image)
+    if not 0 < np.prod(shape) < 1e6:
+        return np.broadcast_to(1, shape)
+    return (np.arange(np.prod(shape)) == 0).reshape(shape)
+
+
 #: name: (function, fixed options). Each is called as function(image, **options).
 RESTORING = {
     "denoise": (tv.denoise, {}),
@@ -23,6 +32,7 @@ RESTORING = {
 TASKS = {
     **RESTORING,
     "segment": (tv.segment, {"n_classes": 2}),
+    "balloon": (lambda image, **options: tv.balloon(image, first_pixel(image), **options), {}),
 }
 
 

@@ -15,6 +15,8 @@ DOCKS = {
     "Denoise": ("noisy_camera", "denoise"),
     "Segment": ("junction", "segment"),
     "Stereo": ("motorcycle", "disparity"),
+    "Curvature flow": ("blob", "curvature_flow"),
+    "Balloon": ("coins_with_seeds", "balloon"),
 }
 MANIFEST = PluginManifest.from_file(Path(tv.__file__).with_name("napari.yaml")).contributions
 

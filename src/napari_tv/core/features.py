@@ -85,3 +85,18 @@ def edge_weights(
     typical = float(contrast.mean(dtype=float)) or 1.0
     likeness = np.exp(contrast * np.float32(-sensitivity / (2 * typical)))
     return _WEAKEST_EDGE + (1 - _WEAKEST_EDGE) * likeness
+
+
+def edge_metric(
+    features: np.ndarray, sigma: float, spacing: tuple[float, ...], contrast: float = 1.0
+) -> np.ndarray:
+    """g = 1 / √(1 + |∇(G ∗ I)|² / k²), which is (66) of Caselles et al. with k the mean gradient
+    times `contrast`.
+    """
+    smooth, squares = blur(features, sigma, spacing), np.zeros(features.shape[1:], np.float32)
+    for axis, step in enumerate(spacing, start=1):
+        squares += np.square(
+            ndimage.correlate1d(smooth, np.array([-0.5, 0, 0.5]) / step, axis)
+        ).sum(axis=0)
+    scale = contrast * float(np.sqrt(squares).mean()) or 1.0
+    return np.asarray(1 / np.sqrt(1 + squares / np.float32(scale**2)))

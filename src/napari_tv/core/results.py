@@ -127,6 +127,47 @@ class DisparityResult(Result):
     valid: np.ndarray = field(repr=False)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FlowResult(Result):
+    """The end of a moving front, and how it got there.
+
+    Attributes
+    ----------
+    labels : array
+    level_set : array
+        Distance to the nearest boundary, negative inside objects, capped at six pixels.
+    times, volumes, perimeters : array
+        After each step, to a fraction of a pixel, summed over objects and frames.
+    vanished : dict
+        The time at which each object that disappeared did so, by id.
+    snapshots : array or None
+        The labels at `n_snapshots` moments, along a new first axis.
+    temperature : array or None
+        From `grow_crystal`.
+    """
+
+    main_array = "labels"
+
+    labels: np.ndarray = field(repr=False)
+    level_set: np.ndarray = field(repr=False)
+    times: np.ndarray = field(repr=False)
+    volumes: np.ndarray = field(repr=False)
+    perimeters: np.ndarray = field(repr=False)
+    vanished: dict[int, float]
+    snapshots: np.ndarray | None = field(default=None, repr=False)
+    temperature: np.ndarray | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CheegerResult(Result):
+    """`labels` of Cheeger sets; label n has perimeter ÷ volume `ratios[n - 1]`."""
+
+    main_array = "labels"
+
+    labels: np.ndarray = field(repr=False)
+    ratios: np.ndarray
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
     package = str(Path(__file__).parents[1])

@@ -1,22 +1,34 @@
 """A flow network on a grid, with implicit neighbours."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.jit import subroutine
 from ..core.stencils import edge_slices
 
 OUTSIDE = -1
 
 
 class Network(NamedTuple):
-    """Arc k of node i leads to i + jumps[k], and arc k ^ 1 leads back."""
+    """Arc k of node i leads to `across(jumps, i, k)`, and arc k ^ 1 leads back."""
 
     jumps: np.ndarray
     residual: np.ndarray  # (nodes, arcs) capacity left
     excess: np.ndarray  # supply from the source if positive, demand of the sink if negative
     region: np.ndarray  # flow only moves between nodes of one region
+
+    def nodes(self) -> np.ndarray:
+        return np.flatnonzero(self.region != OUTSIDE).astype(np.uint32)
+
+
+@subroutine
+def across(jumps: np.ndarray, i: Any, k: Any) -> Any:
+    """On a grid all nodes share their jumps; a band lists each node's neighbours instead."""
+    if jumps.ndim == 1:  # decided when compiling
+        return np.uint32(i + jumps[k])
+    return np.uint32(jumps[i, k])
 
 
 class GridGraph:
@@ -51,9 +63,6 @@ class GridGraph:
         """A per-node array in the shape of the grid."""
         inner = per_node[self._margin : self.size - self._margin]
         return inner.reshape(*self.grid, *per_node.shape[1:])
-
-    def nodes(self) -> np.ndarray:
-        return np.flatnonzero(self.network.region != OUTSIDE).astype(np.uint32)
 
     def set_edges(
         self,

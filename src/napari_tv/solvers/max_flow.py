@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.jit import kernel
 from ..core.progress import Monitor
-from .grid_graph import GridGraph, Network
+from .grid_graph import GridGraph, Network, across
 
 UNREACHED = np.iinfo(np.int32).max - 1
 
@@ -56,8 +56,8 @@ def flow_phase(network: Network, work: Workspace, nodes: np.ndarray, start: int,
         i = order[place]
         place += 1
         supplies += excess[i] > 0
-        for k in range(jumps.size):
-            j = np.uint32(i + jumps[k])
+        for k in range(residual.shape[1]):
+            j = across(jumps, i, k)
             if region[j] == home and distance[j] == UNREACHED and residual[j, k ^ 1] > 0:
                 distance[j], order[reached] = distance[i] + 1, j
                 reached += 1
@@ -80,8 +80,8 @@ def flow_phase(network: Network, work: Workspace, nodes: np.ndarray, start: int,
         if supply <= 0 or distance[i] >= size:
             continue
         nearest = size
-        for k in range(jumps.size):
-            j = np.uint32(i + jumps[k])
+        for k in range(residual.shape[1]):
+            j = across(jumps, i, k)
             if residual[i, k] <= 0 or region[j] != home:
                 continue
             if distance[j] >= distance[i]:
@@ -112,7 +112,7 @@ def flow_phase(network: Network, work: Workspace, nodes: np.ndarray, start: int,
 
 def minimum_cut(graph: GridGraph, monitor: Monitor) -> np.ndarray:
     """The largest set S that minimises capacity(S → rest) − Σ_S excess, as a grid mask."""
-    nodes, work = graph.nodes(), new_workspace(graph.size)
+    nodes, work = graph.network.nodes(), new_workspace(graph.size)
     while len(nodes) and (supplies := flow_phase(graph.network, work, nodes, 0, len(nodes))):
         monitor.update(1 - np.log1p(supplies) / np.log1p(len(nodes)))
     return graph.view(work.distance) == UNREACHED

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core.progress import Monitor
 from ..core.threads import parallel_map, thread_count
-from .grid_graph import GridGraph
+from .grid_graph import GridGraph, Network
 from .max_flow import BUDGET, new_workspace
 from .parametric_kernels import (
     END,
@@ -31,40 +31,43 @@ _NODES_PER_JOB = 1 << 12
 
 
 class Levels(NamedTuple):
-    """Grid-shaped; `level + excess` is the data plus the divergence of the final flow."""
+    """By node; `level + excess` is the data plus the divergence of the final flow."""
 
     level: np.ndarray
     excess: np.ndarray
 
+    def on(self, graph: GridGraph) -> "Levels":
+        return Levels(graph.view(self.level), graph.view(self.excess))
+
 
 def solve_parametric(
-    graph: GridGraph,
+    network: Network,
     tol: float,
     monitor: Monitor,
     *,
     values: np.ndarray | None = None,
     is_pixel: np.ndarray | None = None,
 ) -> Levels:
-    """Minimise ½ Σ(u − data)² + Σ capacity(i → j) (uᵢ − uⱼ)⁺, the data given as the graph's excess.
+    """Minimise ½ Σ(u − data)² + Σ capacity(i → j) (uᵢ − uⱼ)⁺, the data given as the excess.
 
     Either `values` restricts u to a sorted set, or `is_pixel` is False at nodes without data.
     """
-    network = graph.network
+    size = len(network.excess)
     ladder = None
     if values is not None:
         ladder = np.interp(np.arange(2 * len(values) - 1) / 2, np.arange(len(values)), values)
     rounding = 2.0**-46 * float(max(network.excess.max(), -network.excess.min()))
     problem = Problem(
         level=network.excess.copy(),
-        group=np.arange(graph.size, dtype=np.uint32),
-        is_pixel=np.ones(graph.size, bool),
+        group=np.arange(size, dtype=np.uint32),
+        is_pixel=np.ones(size, bool),
         tol=max(tol, rounding),
         rounding=rounding,
     )
     network.excess[:] = 0
-    nodes, space = graph.nodes(), new_workspace(graph.size)
+    nodes, space = network.nodes(), new_workspace(size)
     if is_pixel is not None:
-        graph.view(problem.is_pixel)[...] = is_pixel
+        problem.is_pixel[:] = is_pixel
         problem.group[nodes] = nodes[0]  # helper nodes have no value yet to guess groups from
 
     def work(job: np.ndarray) -> None:
@@ -91,7 +94,7 @@ def solve_parametric(
             monitor.update(done + (1 - done) * 0.8 * (1 - left / count))
         done += (1 - done) * 0.8
         count = regroup(count, 1)
-    return Levels(graph.view(problem.level), graph.view(network.excess))
+    return Levels(problem.level, network.excess)
 
 
 def _new_jobs(region: np.ndarray, nodes: np.ndarray, start: int, end: int) -> list[np.ndarray]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.jit import kernel, subroutine
-from .grid_graph import OUTSIDE, Network
+from .grid_graph import OUTSIDE, Network, across
 from .max_flow import UNREACHED, Workspace, flow_phase
 
 # The entries of a job. It has nodes[START:END] left; the cut of nodes[START:STOP] is under way.
@@ -43,8 +43,8 @@ def join_groups(
     jumps, residual, _, region = network
     level, group = problem.level, problem.group
     for i in nodes:
-        for k in range(0, jumps.size, arc_step):
-            j = np.uint32(i + jumps[k])
+        for k in range(0, residual.shape[1], arc_step):
+            j = across(jumps, i, k)
             if group[j] == group[i] or region[j] == OUTSIDE:
                 continue
             out, back = residual[i, k] > 0, residual[j, k ^ 1] > 0
@@ -110,8 +110,8 @@ def _spread_along_trees(
             i = order[place]
             place += 1
             total, pixels = total + excess[i], pixels + problem.is_pixel[i]
-            for k in range(jumps.size):
-                j = np.uint32(i + jumps[k])
+            for k in range(residual.shape[1]):
+                j = across(jumps, i, k)
                 if region[j] == region[i] and not seen[j]:
                     out, back = residual[i, k] > 0, residual[j, k ^ 1] > 0
                     if (out and back) or (out if excess[i] > excess[j] else back):
@@ -121,7 +121,7 @@ def _spread_along_trees(
         for place in range(count - 1, first, -1):
             i = order[place]
             k = parent[i]
-            j = np.uint32(i + jumps[k])
+            j = across(jumps, i, k)
             wanted = excess[i] - mean * problem.is_pixel[i]
             amount = min(max(wanted, -residual[j, k ^ 1]), residual[i, k])
             residual[i, k] -= amount
@@ -179,8 +179,8 @@ def _split(network: Network, work: Workspace, members: np.ndarray, start: int) -
         while place < count:
             i = order[place]
             place += 1
-            for k in range(jumps.size):
-                j = np.uint32(i + jumps[k])
+            for k in range(residual.shape[1]):
+                j = across(jumps, i, k)
                 if region[j] != home or seen[j] or (distance[j] == UNREACHED) != above:
                     continue
                 if residual[i, k] > 0 or residual[j, k ^ 1] > 0:

@@ -152,7 +152,9 @@ def _by_graph_cut(
         graph, history = _graph_with_flow(frame, limits, problem, monitor.part(0, 0.6), warm_start)
         graph.view(graph.network.excess)[...] += np.subtract(frame[0], centre, dtype=np.float64)
         values = None if problem.levels is None else problem.levels - centre
-        solution = solve_parametric(graph, problem.tol, monitor.part(0.6, 1), values=values)
+        solution = solve_parametric(
+            graph.network, problem.tol, monitor.part(0.6, 1), values=values
+        ).on(graph)
         del graph
     image = solution.level[np.newaxis] + centre
     if problem.levels is None:
@@ -196,5 +198,7 @@ def _cut_oscillation(
     graph = oscillation_graph(image.shape, problem.stencil)
     graph.view(graph.network.excess)[..., PIXEL] = np.subtract(image, centre, dtype=np.float64)
     tol = problem.tol if problem.levels is None else 0.0
-    level, excess = solve_parametric(graph, tol, monitor, is_pixel=np.arange(3) == PIXEL)
+    is_pixel = np.zeros(graph.size, bool)
+    graph.view(is_pixel)[..., PIXEL] = True
+    level, excess = solve_parametric(graph.network, tol, monitor, is_pixel=is_pixel).on(graph)
     return Levels(level[..., PIXEL], excess[..., PIXEL])

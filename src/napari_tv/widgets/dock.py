@@ -43,7 +43,7 @@ class Dock(Panel):
         self._error: Exception | None = None
         self._settled_for: object = None
         self._quiet = False
-        self._live = LiveLayer(napari_viewer)
+        self.live = LiveLayer(napari_viewer)
         self._runner, self._previewer = Runner(self), Runner(self)
         self._debounce = QTimer(self, singleShot=True, interval=_DEBOUNCE_MS)
         self.build()
@@ -62,7 +62,7 @@ class Dock(Panel):
         self.reset_button.clicked.connect(self._reset)
         self._debounce.timeout.connect(self._preview)
         self._runner.progressed.connect(self._show_progress)
-        self._runner.framed.connect(self._show_frame)
+        self._runner.framed.connect(self.show_frame)
         self._runner.succeeded.connect(self._finish)
         self._runner.failed.connect(self._fail)
         self._previewer.progressed.connect(self._show_preview_progress)
@@ -141,9 +141,9 @@ class Dock(Panel):
         self.bar.setValue(round(100 * fraction))
         self.say(f"{stage}…")
 
-    def _show_frame(self, array: Any) -> None:
+    def show_frame(self, array: Any) -> None:
         if self._job is not None and self._job.frame is not None:
-            self._live.show(self._job.frame(array), {})
+            self.live.show(self._job.frame(array), {})
 
     def _finish(self, finished: Finished, warnings: list[str]) -> None:
         self._job = None
@@ -151,7 +151,7 @@ class Dock(Panel):
         record = finished.job.record(finished.result)
         try:
             with self._quietly():
-                self._live.remove()
+                self.live.remove()
                 added = [output.add_to(self.viewer, dict(record)) for output in finished.outputs]
         except Exception as error:
             self._fail(error)
@@ -170,7 +170,7 @@ class Dock(Panel):
 
     def _fail(self, error: Exception) -> None:
         if self._job is not None and self._job.frame is not None:
-            self._live.remove()
+            self.live.remove()
         self._job, self._error = None, error
         self.set_running(False)
         self._explain(error)
@@ -214,17 +214,17 @@ class Dock(Panel):
             return
         if not self.fields["live"].value:
             self._stop_preview()
-            self._live.remove()
+            self.live.remove()
         elif not self._runner.busy and not self._debounce.isActive():
             self._debounce.start()
 
     def _view_changed(self, *_: Any) -> None:
-        if self._live.exists:
+        if self.live.exists:
             self._request_preview()
 
     def _live_outdated(self) -> None:
         self._previewer.cancel()
-        QTimer.singleShot(0, self._live.remove)  # the layer list may be mid-change
+        QTimer.singleShot(0, self.live.remove)  # the layer list may be mid-change
         for field in self.fields.values():
             if isinstance(field, Number):
                 field.suggest(None)
@@ -251,7 +251,7 @@ class Dock(Panel):
         main: Output = finished.outputs[0]
         main = replace(main, options={**main.options, "name": f"{self.title} preview"})
         with self._quietly():
-            self._live.show(main, finished.job.record(finished.result))
+            self.live.show(main, finished.job.record(finished.result))
         self._report(finished, warnings, "Preview; Run keeps it.")
 
     def _layers_changed(self, *_: Any) -> None:
@@ -301,7 +301,7 @@ class Dock(Panel):
                 self.cancel()
                 self._stop_preview()
                 _unlink(self._links)
-                self._live.remove()
+                self.live.remove()
             else:
                 self._layers_changed()
         return bool(super().event(event))

@@ -74,10 +74,14 @@ class LiveLayer:
     def _still_ours(self) -> bool:
         if self.exists and self._current_mark() == self._mark:
             return True
+        self.release()
+        return False
+
+    def release(self) -> None:
+        """Leave the layer to the user."""
         if self._layer is not None and is_result(self._layer):
             self._layer.metadata[METADATA_KEY].pop("live", None)
         self._layer = None
-        return False
 
     def _current_mark(self) -> tuple[str, int]:
         return self._layer.name, zlib.crc32(np.ascontiguousarray(self._layer.data).data)

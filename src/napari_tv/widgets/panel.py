@@ -122,7 +122,8 @@ class Panel(QWidget):
 
     def say(self, text: str, problem: bool = False) -> None:
         self.status.setText(text if len(text) <= 600 else text[:600] + "…")
-        self.status.setStyleSheet("color: #e8745c;" if problem else "")
+        if (style := "color: #e8745c;" * problem) != self.status.styleSheet():
+            self.status.setStyleSheet(style)
 
     def set_running(self, running: bool) -> None:
         self.run_button.setEnabled(not running)

@@ -34,7 +34,10 @@ class Plot(QWidget):
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         line, flag = self.fontMetrics().height(), Qt.AlignmentFlag
         x, y = self.points.T
-        labels = [f"{float(f'{value:.3g}'):g}" for value in (y.max(), y.min())]
+        # A nearly constant curve should look constant.
+        spare = max(0.05 * abs(y.max()) - np.ptp(y), 0) / 2
+        ends = np.array([y.max() + spare, y.min() - spare])
+        labels = [f"{float(f'{value:.3g}'):g}" for value in ends]
         left = max(self.fontMetrics().horizontalAdvance(label) for label in labels) + 8
         area = QRectF(left, line + 4, self.width() - left - 6, self.height() - 2 * line - 6)
         side = QRectF(0, area.top() - 3, left - 5, area.height() + 6)
@@ -42,15 +45,13 @@ class Plot(QWidget):
         painter.drawText(QRectF(0, 0, self.width(), line), flag.AlignLeft, self.title)
         painter.drawText(side, flag.AlignRight | flag.AlignTop, labels[0])
         painter.drawText(side, flag.AlignRight | flag.AlignBottom, labels[1])
-        painter.drawText(below, flag.AlignLeft, f"{x.min():.5g}")
-        painter.drawText(below, flag.AlignRight, f"{x.max():.5g}")
+        painter.drawText(below, flag.AlignLeft, f"{x.min():.4g}")
+        painter.drawText(below, flag.AlignRight, f"{x.max():.4g}")
         painter.setOpacity(0.3)
         painter.drawRect(area)
         painter.setOpacity(1)
-        across, up = (
-            (values - values.min()) / (np.ptp(values) or 1)
-            for values in (x, np.log(y) if self._log else y)
-        )
+        heights, (top, bottom) = (np.log(y), np.log(ends)) if self._log else (y, ends)
+        across, up = (x - x.min()) / (np.ptp(x) or 1), (heights - bottom) / (top - bottom or 1)
         places = zip(
             area.left() + across * area.width(), area.bottom() - up * area.height(), strict=True
         )

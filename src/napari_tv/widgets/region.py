@@ -114,8 +114,8 @@ class Region:
         factors, shift = self._to_layer
         return data_to_world(self.layer) @ Affine(scale=factors, translate=shift).affine_matrix
 
-    def placement(self) -> dict[str, Any]:
-        """Layer options that lay an array of the box's shape over the layer."""
+    def placement(self, time_axis: bool = False) -> dict[str, Any]:
+        """Layer options that lay an array of the box's shape, or a stack of them, on the layer."""
         layer, (factors, shift) = self.layer, self._to_layer
         linear = Affine(scale=layer.scale, rotate=layer.rotate, shear=layer.shear).linear_matrix
         options = {
@@ -129,7 +129,18 @@ class Region:
                 options[name] = np.asarray(matrix).tolist()
         if np.any(layer.shear):
             options["shear"] = np.asarray(layer.shear).tolist()
-        return options
+        if not time_axis:
+            return options
+        if options.keys() & {"rotate", "affine", "shear"}:
+            affine = np.eye(layer.ndim + 2)
+            affine[1:, 1:] = self.to_world()
+            where: dict[str, Any] = {"affine": affine.tolist()}
+        else:
+            where = {"scale": [1.0, *options["scale"]], "translate": [0.0, *options["translate"]]}
+        return where | {
+            "units": ["pixel", *options["units"]],
+            "axis_labels": ["step", *options["axis_labels"]],
+        }
 
     def appearance(self) -> dict[str, Any]:
         """Options that make a restored image look like its source."""

@@ -1,5 +1,6 @@
 """Runs one job at a time in a napari worker, with progress and Cancel."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -28,7 +29,9 @@ class _Run:
         self.outcome: Any = None
         self.warnings: list[str] = []
         self.done = False
-        self.started = self._frame_time = time.perf_counter()
+        self.started = time.perf_counter()
+        self.next_frame = self.started + _FRAME_SECONDS
+        self.frame_shown: float | None = None
         self.worker: Any = None
 
     def __repr__(self) -> str:
@@ -43,9 +46,9 @@ class _Run:
     def _report(self, progress: Progress) -> None:
         if self.cancelled.is_set() or self.worker.abort_requested:
             raise Cancelled
-        now = time.perf_counter()
-        if self.animate and progress.preview and now - self._frame_time > _FRAME_SECONDS:
-            self.frame, self._frame_time = progress.preview(), time.perf_counter()
+        if self.animate and progress.preview and time.perf_counter() > self.next_frame:
+            self.next_frame = math.inf  # until the window has drawn this one
+            self.frame = progress.preview()
         self.progress = progress
 
 
@@ -108,6 +111,12 @@ class Runner(QObject):
             return
         stage = "Compiling, on first use only" if compilations else run.progress.stage
         self.progressed.emit(run.progress.fraction, stage)
+        now = time.perf_counter()
+        if run.frame_shown is not None:
+            # Drawing holds up the worker, so a slow display gets fewer frames.
+            drawing = now - run.frame_shown - _TICK_MS / 1000
+            run.next_frame, run.frame_shown = now + max(5 * drawing, _FRAME_SECONDS), None
         frame, run.frame = run.frame, None
         if frame is not None:
+            run.frame_shown = now
             self.framed.emit(frame)

@@ -1,0 +1,174 @@
+"""The Balloon dock, with Cheeger sets as its seedless modes."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels
+from qtpy.QtWidgets import QPushButton
+
+from .fields import LayerChoice, LogNumber, Number, choice
+from .job import Finished, Input, Job
+from .labelling import topmost_input
+from .layers import Output
+from .moving_front import FrontDock
+from .region import Region
+from .seeds import SEED_LAYERS, Seeds
+from .source import Source
+
+_MODES = {
+    "Grow from seeds": "balloon",
+    "Outline without seeds": "image",
+    "Link broken edges": "edges",
+    "Cheeger set of the mask": "domain",
+}
+_BALLOON_FIELDS = ("seeds", "model", "force", "smoothing", "frozen", "movie", "boundary")
+
+
+class BalloonDock(FrontDock):
+    title = "Balloon"
+
+    def build(self) -> None:
+        self.source = Source(
+            self,
+            "image",
+            "Image",
+            LayerChoice((Image, Labels), guess=_topmost_image),
+            "The layer whose objects are outlined.",
+        )
+        self.add(
+            "mode",
+            "Mode",
+            choice(_MODES),
+            "Without seeds, the regions with the cheapest outline for their size are found: "
+            "Cheeger sets.",
+        )
+        self.add(
+            "seeds",
+            "Seeds",
+            LayerChoice(SEED_LAYERS, "(none)", topmost_input),
+            "Each point, shape or label becomes one balloon.",
+        )
+        self.new_button = QPushButton("New seed layer")
+        self.add_row("", self.new_button, "Add a Points layer; then click once in each object.")
+        self.new_button.clicked.connect(self._new_seeds)
+        self.add(
+            "edges",
+            "Edges",
+            LayerChoice(SEED_LAYERS, "(none)", topmost_input),
+            "The edge pixels to link into outlines.",
+        )
+        self.add(
+            "model",
+            "Stops at",
+            choice({"Edges and appearance": "region", "Edges only": "edges"}),
+            "Appearance is learned round each seed, and keeps balloons from leaking through weak "
+            "edges.",
+        )
+        self.add(
+            "force",
+            "Force",
+            Number(1, ""),
+            "Positive inflates a seed inside its object. Negative deflates one drawn round it.",
+        )
+        self.add(
+            "smoothing",
+            "Smoothing",
+            LogNumber(1, 0.2, 10),
+            "Larger gives rounder outlines, and keeps out of narrow gaps.",
+        )
+        self.add(
+            "mask",
+            "Mask",
+            LayerChoice(SEED_LAYERS, "(none)"),
+            "Stay inside this layer's labels or shapes.",
+        )
+        self.add(
+            "frozen",
+            "Frozen",
+            LayerChoice(Labels, "(none)"),
+            "Finished objects, which block balloons and are copied into the result.",
+        )
+        self.add(
+            "barriers",
+            "Barriers",
+            LayerChoice(SEED_LAYERS, "(none)"),
+            "Pixels that no outline may enclose.",
+        )
+        self.add_output_fields()
+        self.add(
+            "sigma",
+            "Edge blur",
+            Number(),
+            "Blur before edges are measured, in pixels. Raise it for textured objects.",
+            advanced=True,
+        )
+
+    def adapt(self) -> None:
+        mode = self.value("mode")
+        for widget in (self.new_button, *(self.fields[name] for name in _BALLOON_FIELDS)):
+            self.reveal(widget, mode == "balloon")
+        self.reveal(self.fields["barriers"], mode != "balloon")
+        self.reveal(self.fields["edges"], mode == "edges")
+
+    def _new_seeds(self) -> None:
+        if (layer := self.source.layer.value) is None:
+            self.say("Open an image first, or try File > Open Sample.", problem=True)
+            return
+        whole = Region.whole(layer, 0, ())
+        look = {"size": max(4, max(whole.shape) // 80), "face_color": "yellow", **whole.placement()}
+        points = self.viewer.add_points(
+            np.empty((0, layer.ndim)), name=f"{layer.name} seeds", **look
+        )
+        points.mode = "add"
+        self.set(seeds=points)
+
+    def job(self, preview: bool) -> Job:
+        region, mode = self.source.region(), self.value("mode")
+
+        def drawn(**fields: str) -> dict[str, Input]:
+            layers = {name: self.value(field) for name, field in fields.items()}
+            return {
+                name: Seeds(layer, region) for name, layer in layers.items() if layer is not None
+            }
+
+        options = {} if self.value("sigma") is None else self.values("sigma")
+        if mode in ("balloon", "image"):
+            options["channel_axis"] = -1 if region.rgb else None
+        if mode == "balloon":
+            if self.value("seeds") is None:
+                raise ValueError("Press “New seed layer” and click once in each object.")
+            inputs = {"image": region, **drawn(seeds="seeds", mask="mask", frozen="frozen")}
+            options |= self.values("model", "force", "smoothing")
+            return self.front_job("balloon", region, inputs, options, "balloons")
+        inputs = drawn(
+            domain="mask", barriers="barriers", **({"edges": "edges"} if mode == "edges" else {})
+        )
+        if mode == "image":
+            inputs["image"] = region
+        if mode not in inputs:
+            raise ValueError(f"Choose a layer for “{'Edges' if mode == 'edges' else 'Mask'}”.")
+        look = {"name": f"{region.layer.name} Cheeger sets", **region.placement()}
+
+        def outputs(result: Any, _: dict[str, Any]) -> list[Output]:
+            return [Output("labels", result.labels, "result.labels", look)]
+
+        return Job("cheeger_sets", inputs, options | self.source.options(region), outputs)
+
+    def summary(self, finished: Finished) -> str:
+        if finished.job.task == "balloon":
+            return super().summary(finished)
+        ratios, history = finished.result.ratios, finished.result.report.history
+        self.plots[0].set_curve(
+            "Lowest ratio by iteration", [e.iteration for e in history], [e.energy for e in history]
+        )
+        self.plots[1].set_curve("", [], [])
+        lowest = (
+            f"; the lowest ratio of perimeter to size is {ratios.min():.3g}" if len(ratios) else ""
+        )
+        return f"Found {len(ratios)} set{'s' * (len(ratios) != 1)}{lowest}."
+
+
+def _topmost_image(layers: list[Any]) -> Any:
+    return topmost_input([layer for layer in layers if isinstance(layer, Image)]) or topmost_input(
+        layers
+    )

@@ -1,0 +1,124 @@
+"""What the docks with a moving front share: Stop, their output layers and their plots."""
+
+from typing import Any
+
+from qtpy.QtWidgets import QPushButton
+
+from .dock import Dock
+from .fields import tick
+from .job import Finished, Input, Job
+from .layers import Output
+from .outlines import boundaries
+from .region import Region
+
+_SNAPSHOTS = 20
+
+
+class FrontDock(Dock):
+    def add_output_fields(self) -> None:
+        self.add(
+            "movie",
+            "",
+            tick("Add evolution on a slider"),
+            "Also add the labels at 20 moments, along a new first axis.",
+        )
+        self.add(
+            "boundary",
+            "",
+            tick("Add sub-pixel boundary"),
+            "Also add the outline: Shapes in 2D, a Surface in 3D.",
+        )
+        self.stop_button = QPushButton(
+            "Stop", toolTip="Stop, and keep the labels as they stand.", enabled=False
+        )
+        self.buttons.insertWidget(1, self.stop_button, 1)
+        self.stop_button.clicked.connect(self.stop)
+
+    def set_running(self, running: bool) -> None:
+        super().set_running(running)
+        self.stop_button.setEnabled(False)
+
+    def show_frame(self, array: Any) -> None:
+        super().show_frame(array)
+        self.stop_button.setEnabled(True)
+
+    def stop(self) -> None:
+        """End the run, and keep the labels that are on screen."""
+        if self.stop_button.isEnabled():
+            self.live.release()
+            self.cancel()
+            self.say("Stopped. The labels are kept as they stood.")
+
+    def front_job(
+        self,
+        task: str,
+        region: Region,
+        inputs: dict[str, Input],
+        options: dict[str, Any],
+        suffix: str,
+    ) -> Job:
+        name, placement, stacked = (
+            region.layer.name,
+            region.placement(),
+            region.placement(time_axis=True),
+        )
+        boundary, axes = self.value("boundary"), region.solved_axes
+        options = (
+            options
+            | self.source.options(region)
+            | {"n_snapshots": _SNAPSHOTS * self.value("movie")}
+        )
+
+        def labels(data: Any) -> Output:
+            return Output(
+                "labels", data, "result.labels", {"name": f"{name} {suffix}", **placement}
+            )
+
+        def outputs(result: Any, _: dict[str, Any]) -> list[Output]:
+            layers = [labels(result.labels)]
+            if result.temperature is not None:
+                look = {
+                    "name": f"{name} temperature",
+                    "colormap": "inferno",
+                    "rgb": False,
+                    "visible": False,
+                }
+                layers.append(
+                    Output("image", result.temperature, "result.temperature", look | placement)
+                )
+            if result.snapshots is not None:
+                layers.append(
+                    Output(
+                        "labels",
+                        result.snapshots,
+                        "result.snapshots",
+                        {"name": f"{name} evolution", **stacked},
+                    )
+                )
+            if boundary and result.perimeters[-1] > 0:
+                kind, look = "surface", {"colormap": "turbo", "shading": "smooth"}
+                if len(axes) == 2:
+                    kind, look = (
+                        "shapes",
+                        {"shape_type": "path", "edge_width": 0.5, "edge_color": "yellow"},
+                    )
+                data = boundaries(result.labels, result.level_set, axes)
+                code = f"boundaries(result.labels, result.level_set, {axes})"
+                look |= {"name": f"{name} boundary", **placement}
+                layers.append(
+                    Output(kind, data, code, look, setup="from napari_tv.widgets import boundaries")
+                )
+            return layers
+
+        return Job(task, inputs, options, outputs, frame=labels)
+
+    def summary(self, finished: Finished) -> str:
+        result, planar = finished.result, self.source.ndim == 2
+        size, rim = ("Area", "Perimeter") if planar else ("Volume", "Surface area")
+        self.plots[0].set_curve(f"{size} over time", result.times, result.volumes)
+        self.plots[1].set_curve(f"{rim} over time", result.times, result.perimeters)
+        first, last = result.volumes[[0, -1]]
+        text = f"{result.report.iterations} steps; {size.lower()} from {first:,.0f} to {last:,.0f}."
+        if gone := sorted(result.vanished):
+            text += f" Vanished: {', '.join(map(str, gone[:12]))}{'…' * (len(gone) > 12)}."
+        return text

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+RADIUS = np.hypot(*(np.indices((60, 60)) - 30))
+
+
+def test_flow_with_evolution_and_boundary(viewer, open_dock):
+    source = viewer.add_labels(7 * (RADIUS < 20), scale=(2, 2), rotate=20, units=("mm", "mm"))
+    user = open_dock("Curvature flow")
+    user.dock.set(preserve_volume=False, time=72, movie=True, boundary=True)
+    labels, movie, outline = user.run()
+    np.testing.assert_array_equal(movie.data[[0, -1]], [source.data, labels.data])
+    np.testing.assert_allclose(movie.data_to_world((3, 5, 8))[1:], source.data_to_world((5, 8)))
+    np.testing.assert_allclose(
+        np.hypot(*(outline.data[0] - 30).T), np.sqrt((RADIUS < 20).sum() / np.pi - 144), atol=0.2
+    )
+    assert all(plot.isVisible() for plot in user.dock.plots)
+    np.testing.assert_array_equal(user.paste_script()[2].data[0], outline.data[0])
+
+
+def test_flow_of_drawn_shapes(viewer, open_dock):
+    viewer.add_image(np.zeros((60, 60)))
+    viewer.add_shapes([[[10, 10], [50, 50]], [[1, 1], [3, 3]]], shape_type="rectangle")
+    user = open_dock("Curvature flow")
+    user.dock.set(preserve_volume=False, time=10)
+    labels = user.run()[0].data
+    assert (labels[30, 30], labels[10, 10]) == (1, 0)
+    assert "Vanished: 2" in user.status
+
+
+def test_surface_in_3d(viewer, open_dock):
+    viewer.open_sample("napari-tv", "l_shape")
+    labels, surface = open_dock("Curvature flow").run()
+    box = np.argwhere(labels.data)
+    np.testing.assert_allclose(surface.data[0].max(axis=0), box.max(axis=0) + 0.5, atol=0.5)
+
+
+@pytest.mark.parametrize("button", ["stop_button", "cancel_button"])
+def test_stop_keeps_the_moving_front_and_cancel_does_not(viewer, open_dock, button):
+    (seed,) = viewer.open_sample("napari-tv", "crystal_seed")
+    user = open_dock("Curvature flow")
+    user.dock.set(time=1000)
+    user.click(user.dock.run_button)
+    user.until(
+        lambda: len(viewer.layers) == 2 and viewer.layers[1].data.sum() > 2 * seed.data.sum()
+    )
+    user.click(getattr(user.dock, button))
+    assert user.dock.run_button.isEnabled()
+    assert len(viewer.layers) == (2 if button == "stop_button" else 1)
+
+
+def test_one_click_in_an_object(viewer, open_dock):
+    viewer.add_image((RADIUS < 20).astype(float), scale=(0.5, 0.5), translate=(100, 0))
+    user = open_dock("Balloon")
+    assert not user.run()
+    assert "New seed layer" in user.status
+    user.click(user.dock.new_button)
+    viewer.layers[-1].add([28, 33])
+    assert ((user.run()[0].data == 1) == (RADIUS < 20)).mean() > 0.97
+
+
+@pytest.mark.parametrize("mode", ["image", "edges", "domain"])
+def test_seedless_modes(viewer, open_dock, mode):
+    viewer.add_image((RADIUS < 20).astype(float))
+    drawn = viewer.add_labels(abs(RADIUS - 20) < 0.6 if mode == "edges" else RADIUS < 20)
+    user = open_dock("Balloon")
+    user.dock.set(mode=mode, mask=drawn if mode == "domain" else None)
+    (labels,) = user.run()
+    assert ((labels.data == 1) == (RADIUS < 20)).mean() > 0.93
+    np.testing.assert_array_equal(user.paste_script()[0].data, labels.data)
