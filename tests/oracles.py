@@ -4,7 +4,7 @@ import itertools
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
+from scipy import signal, sparse
 
 
 def offsets(ndim, neighbors=None):
@@ -53,7 +53,7 @@ def variation(u, shape, regularizer="isotropic", neighbors=None, spacing=None):
 def minimise(objective, constraints=()):
     problem = cp.Problem(cp.Minimize(objective), list(constraints))
     problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-9)
-    return problem.value
+    return problem.solution.opt_val
 
 
 def rof(image, weight, colour=False, **model):
@@ -70,6 +70,77 @@ def rof(image, weight, colour=False, **model):
         return objective.value
 
     return best, optimum, energy
+
+
+def blur_matrix(psf, shape):
+    """From the scene, which is larger by the PSF, to the image; and where the image lies in it."""
+    scene = tuple(n + m - 1 for n, m in zip(shape, psf.shape, strict=True))
+    points = np.eye(np.prod(scene)).reshape(-1, *scene)
+    matrix = np.array([signal.convolve(point, psf, "valid").ravel() for point in points]).T
+    box = tuple(
+        slice((m - 1) // 2, (m - 1) // 2 + n) for n, m in zip(shape, psf.shape, strict=True)
+    )
+    return matrix, scene, box
+
+
+def penalty(u, shape, regularizer, spacing=None, delta=None, second_order=None, weight_map=1.0):
+    """Any smooth regulariser of a cvxpy expression shaped (pixels, channels)."""
+    steps = differences(shape, None, spacing)
+    axes = [int(np.argmax(offset)) for offset in offsets(len(shape))]
+    slopes, factors = [step @ u for step in steps], np.broadcast_to(weight_map, shape).ravel()
+    if regularizer == "anisotropic":
+        return sum(factors @ cp.norm(slope, axis=1) for slope in slopes)
+    if regularizer == "isotropic":
+        return factors @ cp.norm(cp.hstack(slopes), axis=1)
+    if regularizer == "huber":
+        gentle = cp.Variable(cp.hstack(slopes).shape)
+        steep = cp.norm(cp.hstack(slopes) - gentle, axis=1)
+        return factors @ (steep + cp.sum(cp.square(gentle), axis=1) / (2 * delta))
+    place = np.indices(shape).reshape(len(shape), -1, 1)
+    ahead = [place[a] < shape[a] - 1 for a in axes]
+    v = [cp.Variable(u.shape) for _ in axes]
+    first = [cp.multiply(ahead[k], slopes[k] - v[k]) for k in range(len(axes))]
+    second = []
+    for k, m in itertools.combinations_with_replacement(range(len(axes)), 2):
+        if k == m:
+            second.append(cp.multiply(ahead[k] & (place[axes[k]] > 0), steps[k].T @ v[k]))
+        else:
+            shear = (steps[m] @ v[k] + steps[k] @ v[m]) / np.sqrt(2)
+            second.append(cp.multiply(ahead[k] & ahead[m], shear))
+    bending = second_order * min(spacing or [1]) * cp.norm(cp.hstack(second), axis=1)
+    return factors @ (cp.norm(cp.hstack(first), axis=1) + bending)
+
+
+def restoration(
+    image,
+    weight,
+    regularizer="isotropic",
+    fidelity="l2",
+    gain=1,
+    offset=0,
+    mask=None,
+    psf=None,
+    non_negative=False,
+    channel_axis=None,
+    **model,
+):
+    """The minimiser and the minimum, with arguments named as the product's."""
+    shape = image.shape if channel_axis is None else image.shape[:-1]
+    data = image.reshape(np.prod(shape), -1)
+    blur, scene, box = blur_matrix(np.ones((1,) * len(shape)) if psf is None else psf, shape)
+    known = np.ones(len(data), bool) if mask is None else ~mask.ravel()
+    u = cp.Variable((np.prod(scene), data.shape[1]))
+    seen, data = sparse.csr_array(blur[known].round(14)) @ u, data[known]
+    limits = [u >= 0] * non_negative
+    if fidelity == "poisson":
+        misfit = gain**2 * cp.sum(cp.kl_div((data - offset) / gain, (seen - offset) / gain))
+        limits.append(u >= offset)
+    else:
+        misfit = (
+            cp.sum_squares(seen - data) / 2 if fidelity == "l2" else cp.sum(cp.abs(seen - data))
+        )
+    optimum = minimise(misfit + weight * penalty(u, scene, regularizer, **model), limits)
+    return u.value.reshape(*scene, -1)[box].reshape(image.shape), optimum
 
 
 def rms(a, b):

@@ -12,9 +12,13 @@ from .tasks.balloon import balloon as balloon
 from .tasks.cheeger import cheeger_sets as cheeger_sets
 from .tasks.crystal import grow_crystal as grow_crystal
 from .tasks.curvature_flow import curvature_flow as curvature_flow
+from .tasks.deconvolve import deconvolve as deconvolve
 from .tasks.denoise import denoise as denoise
 from .tasks.disparity import disparity as disparity
 from .tasks.labeling import solve_labeling as solve_labeling
+from .tasks.posterior import posterior_mean as posterior_mean
+from .tasks.psf import gaussian_psf as gaussian_psf
+from .tasks.psf import mtf_psf as mtf_psf
 from .tasks.segment import segment as segment
 
 __version__: str

@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import dask.array as da
 import numpy as np
@@ -28,6 +29,10 @@ def first_pixel(image):
 RESTORING = {
     "denoise": (tv.denoise, {}),
     "denoise by graph cut": (tv.denoise, {"method": "graph_cut"}),
+    "denoise by tgv": (tv.denoise, {"regularizer": "tgv"}),
+    "denoise by l1": (tv.denoise, {"fidelity": "l1"}),
+    "deconvolve": (partial(tv.deconvolve, psf=[0.1, 0.8, 0.1]), {}),
+    "posterior mean": (tv.posterior_mean, {"n_samples": 20}),
 }
 TASKS = {
     **RESTORING,

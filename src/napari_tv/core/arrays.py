@@ -28,6 +28,18 @@ def array_like(name: str, value: Any) -> Any:
     return value
 
 
+def is_dask(array: Any) -> bool:
+    return hasattr(array, "__dask_graph__") and array.__dask_graph__() is not None
+
+
+def as_dask(array: Any) -> Any:
+    import dask.array
+
+    if is_dask(array):
+        return dask.array.asarray(array)
+    return dask.array.from_array(array, getattr(array, "chunks", None) or "auto", name=False)
+
+
 def result_dtype(array: Any) -> type[np.floating[Any]]:
     return np.float64 if array.dtype.kind == "f" and array.dtype.itemsize >= 8 else np.float32
 
@@ -56,24 +68,52 @@ def value_range(array: np.ndarray) -> tuple[float, float]:
     return float(array.min()), float(array.max())
 
 
+def all_finite(array: np.ndarray) -> bool:
+    return array.dtype.kind != "f" or bool(np.isfinite(value_range(array)).all())
+
+
+def finite_range(array: Any) -> tuple[float, float]:
+    """The range of the finite values of a NumPy or dask array; (0, 0) if there are none."""
+    if not is_dask(array) and np.isfinite(limits := value_range(array)).all():
+        return limits
+    finite = np.isfinite(array)
+    ends = [np.where(finite, array, np.inf).min(), np.where(finite, array, -np.inf).max()]
+    low, high = np.asarray(np.stack(ends), float)
+    return (float(low), float(high)) if low <= high else (0.0, 0.0)
+
+
 def clean(name: str, source: Any, layout: Layout) -> np.ndarray:
     """Load an image. NaN and infinite values are filled in, in a copy, with a warning."""
     data = load(source)
-    if data.dtype.kind != "f" or np.isfinite(value_range(data)).all():
+    if all_finite(data):
         return data
     missing = data.size - int(np.count_nonzero(np.isfinite(data)))
     data = data.astype(result_dtype(data))
     for index in np.ndindex(layout.batch_shape):
-        for channel in layout.frame(data, index):
-            if not np.isfinite(channel).any():
-                where = name if missing == data.size else f"one frame or channel of {name}"
-                raise ValueError(
-                    f"Every pixel of {where} is missing (NaN or infinite), so there is nothing "
-                    "to fill it from; leave it out."
-                )
-            _fill(channel)
-    warn(f"{name} has {missing} missing (NaN or infinite) values, filled from their surroundings.")
+        fill_frame(name, layout.frame(data, index))
+    warn_missing(name, missing)
     return data
+
+
+def warn_missing(name: str, count: int) -> None:
+    if count:
+        warn(
+            f"{name} has {count} missing (NaN or infinite) values, filled from their surroundings."
+        )
+
+
+def fill_frame(name: str, frame: np.ndarray, blank: float | None = None) -> None:
+    """Fill missing values in place. A channel with no others becomes `blank`, if that is given."""
+    for channel in frame:
+        if np.isfinite(channel).any():
+            _fill(channel)
+        elif blank is not None:
+            channel[...] = blank
+        else:
+            raise ValueError(
+                f"Every pixel of {name}, or of one of its frames or channels, is missing (NaN or "
+                "infinite), so there is nothing to fill it from; leave it out."
+            )
 
 
 def _fill(image: np.ndarray) -> None:

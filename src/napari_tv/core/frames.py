@@ -99,19 +99,22 @@ class Layout:
             "batch_axes": self.batch_axes,
         }
 
+    def index(self, frame: tuple[int, ...], box: tuple[slice, ...] | None = None) -> tuple:
+        """What cuts one frame, or a box on its grid, out of the array. Every axis is kept."""
+        parts = {a: slice(n, n + 1) for a, n in zip(self.batch_axes, frame, strict=True)}
+        parts |= dict(zip(self.grid_axes, box or (), strict=False))
+        return tuple(parts.get(axis, slice(None)) for axis in range(len(self.shape)))
+
+    def as_frame(self, part: np.ndarray) -> np.ndarray:
+        """The (channels, *grid) view of what `index` cut out."""
+        if self.channel_axis is None:
+            part = part[..., np.newaxis]
+        kept = (part.ndim - 1 if self.channel_axis is None else self.channel_axis, *self.grid_axes)
+        return np.moveaxis(part, kept, range(len(kept))).squeeze(tuple(range(len(kept), part.ndim)))
+
     def frame(self, array: Any, index: tuple[int, ...]) -> np.ndarray:
         """One frame, (channels, *grid): a view of a NumPy array, or read from a lazy one."""
-        position = dict(zip(self.batch_axes, index, strict=True))
-        part = np.asarray(
-            array[tuple(position.get(a, slice(None)) for a in range(len(self.shape)))]
-        )
-        if self.channel_axis is None:
-            part = part[np.newaxis]
-        else:
-            before = sum(axis < self.channel_axis for axis in self.spatial_axes)
-            part = np.moveaxis(part, before, 0)
-        kept = self.grid_axes
-        return part[(slice(None), *(slice(None) if a in kept else 0 for a in self.spatial_axes))]
+        return self.as_frame(np.asarray(array[self.index(index)]))
 
     def plane(self, array: np.ndarray, index: tuple[int, ...]) -> np.ndarray:
         """The grid-shaped view of one frame of an array that has no channel axis."""

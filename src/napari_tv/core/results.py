@@ -95,11 +95,23 @@ class Result:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ImageResult(Result):
-    """A restored `image`, with the `parameters` that made it and a `report`."""
+    """A restored `image`, with the `parameters` that made it and a `report`.
+
+    Attributes
+    ----------
+    image : array
+        A dask array if the input was one, or if it was written to a store.
+    multipliers : array or None
+        With local noise constraints: how hard each pixel's constraint pulls. Like the image.
+    std : array or None
+        From `posterior_mean`: each pixel's standard deviation.
+    """
 
     main_array = "image"
 
-    image: np.ndarray = field(repr=False)
+    image: Any = field(repr=False)
+    multipliers: Any = field(default=None, repr=False)
+    std: Any = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

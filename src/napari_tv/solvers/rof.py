@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..core.progress import Monitor
 from ..core.results import Checkpoint, Report
 from ..core.stencils import Stencil, total_variation
 from ..core.warm_start import WarmStart, keep_state, take_state
+from .flat_limit import levelling_load
 from .grid_graph import GridGraph
 from .oscillation import PIXEL, oscillation, oscillation_graph
 from .parametric_flow import Levels, solve_parametric
@@ -89,13 +91,7 @@ def _closed_form(
 
 
 def _mean_is_optimal(frame: np.ndarray, problem: RofProblem) -> bool:
-    """Level one axis after another, and see whether the flow that this takes is feasible."""
-    rest, load = frame.astype(np.float64), 0.0
-    for axis in reversed(range(1, frame.ndim)):
-        mean = rest.mean(axis=axis, keepdims=True)
-        flow = np.abs(np.cumsum(rest - mean, axis=axis)).max(axis=tuple(range(1, frame.ndim)))
-        load = math.hypot(load, *(flow / problem.stencil.weights[axis - 1]))
-        rest = mean
+    load = levelling_load(frame.astype(np.float64), problem.stencil.weights)
     # A cell's oscillation is at least the mean difference along its (at most 12) edges.
     return load * (12 if problem.oscillation else 1) <= 1
 
@@ -103,6 +99,12 @@ def _mean_is_optimal(frame: np.ndarray, problem: RofProblem) -> bool:
 def _quantise(image: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Rounding the exact minimiser solves the quantised problem (Chambolle §2.5)."""
     return levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, image)]
+
+
+def attainable_error(span: float, weight: float, dtype: Any) -> float:
+    """Rounding u leaves a gap of about weight · epsilon a pixel."""
+    epsilon = float(np.finfo(dtype).eps)
+    return span * max(math.sqrt(2 * epsilon * weight / span), 30 * epsilon)
 
 
 def _by_iteration(
@@ -113,12 +115,7 @@ def _by_iteration(
     warm_start: WarmStart | None,
 ) -> tuple[RofState, Report]:
     stencil, span = problem.stencil, limits[1] - limits[0]
-
-    def attainable(dtype: Any) -> float:
-        """Rounding u leaves a gap of about weight · epsilon a pixel."""
-        epsilon = float(np.finfo(dtype).eps)
-        return span * max(math.sqrt(2 * epsilon * stencil.weights.sum() / span), 30 * epsilon)
-
+    attainable = partial(attainable_error, span, stencil.weights.sum())
     dtype = np.float32 if problem.tol > attainable(np.float32) else np.float64
     state = RofState(frame, limits, stencil, dtype)
     key = ("rof", frame.shape, dtype, stencil.offsets.tobytes(), stencil.isotropic)

@@ -1,39 +1,36 @@
-"""`denoise`: validate, choose what was left open, and solve frame by frame."""
+"""`denoise`."""
 
-import math
-import time
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import arrays, checks
+from ..core import arrays
 from ..core.frames import Axes, Layout, Spacing
-from ..core.memory import require_memory
-from ..core.noise import noise_level
+from ..core.inputs import Inputs
 from ..core.progress import Monitor, ProgressCallback
-from ..core.results import ConvergenceWarning, ImageResult, Report, combine_reports, warn
-from ..core.stencils import Neighbors, Stencil, check_neighbors, make_stencil
+from ..core.results import ImageResult
+from ..core.stencils import Neighbors
 from ..core.warm_start import WarmStart
-from ..solvers.rof import RofProblem, solve_rof
-from ..solvers.rof_iterative import SCHEDULES
-
-REGULARIZERS = ("isotropic", "anisotropic", "oscillation")
-METHODS = ("auto", *SCHEDULES, "graph_cut")
-
-_DEFAULT_TOL = 1e-3  # of the intensity range
-_GRAPH_CUT_BELOW = 2e-4  # for a tighter tol, graph cuts beat the dual method
+from .restoration_settings import Settings
+from .restoring import run_restoration, split_weight
 
 
 def denoise(
     image: ArrayLike,
-    weight: float | None = None,
+    weight: ArrayLike | None = None,
     *,
     regularizer: str | None = None,
     neighbors: Neighbors = None,
+    delta: float | None = None,
+    second_order: float | None = None,
     fidelity: str = "l2",
+    gain: float | None = None,
+    offset: float | None = None,
+    stabilize: bool | None = None,
+    sigma: float | None = None,
+    window: float | None = None,
+    mask: ArrayLike | None = None,
+    weight_map: ArrayLike | None = None,
     method: str = "auto",
     tol: float | None = None,
     max_num_iter: int | None = None,
@@ -47,24 +44,50 @@ def denoise(
 ) -> ImageResult:
     """Remove noise and keep edges, by minimising ½ Σ(u − image)² + weight · TV(u).
 
+    With nothing set, the regulariser and its weights are chosen from the image, and
+    `result.parameters` records them.
+
     Parameters
     ----------
     image : array
         One to three spatial axes, plus any channel and batch axes. NaN and infinite values
         are filled from their surroundings, with a warning.
-    weight : float, optional
-        Larger is smoother, in the image's own units. By default set from the noise level.
-    regularizer : {"isotropic", "anisotropic", "oscillation"}, optional
-        By default isotropic; anisotropic if `neighbors`, `levels` or a graph cut is asked for.
+    weight : float or array, optional
+        Larger is smoother, in the image's own units. By default the one with the least
+        estimated error. An array is a `weight_map`.
+    regularizer : {"isotropic", "anisotropic", "oscillation", "huber", "tgv"}, optional
+        With a `weight`, isotropic by default; anisotropic for `levels` or a graph cut.
     neighbors : {4, 8, 16, "hexagonal"} or, in 3D, {6, 18, 26}, optional
         For the anisotropic TV. By default the nearest.
-    fidelity : {"l2"}
-        The data term.
+    delta : float, optional
+        For "huber": gradients below this are penalised by their square. By default 0.3 noise
+        deviations a pixel.
+    second_order : float, optional
+        For "tgv": the weight on bending, relative to `weight`. Smaller is softer. With a
+        `weight`, 1 by default.
+    fidelity : {"l2", "l1", "poisson"}
+        The data term, for Gaussian, impulse or photon noise.
+    gain, offset : float, optional
+        For "poisson" and `stabilize`: (image − offset) / gain counts photons. By default
+        estimated.
+    stabilize : bool, optional
+        Denoise after Anscombe's transform, which evens out photon noise. By default only where
+        the regulariser is chosen too, and it helps.
+    sigma : float, optional
+        In place of `weight`: smooth until the residual has this root mean square.
+    window : float, optional
+        In place of `weight`: keep the residual within `sigma` in every Gaussian window of this
+        deviation, in finest pixels. `sigma` is then estimated if not given.
+    mask : array, optional
+        True on pixels to ignore and fill in from their surroundings.
+    weight_map : array, optional
+        Multiplies `weight` at each pixel.
     method : {"auto", "dual", "graph_cut", "primal_dual", "projected_gradient", "fixed_point"}
         "auto" takes the fastest that solves the stated problem.
     tol : float, optional
         Proved distance to the true minimiser: worst pixel for graph cuts, where 0 is exact,
-        and root mean square otherwise. By default 0.1 % of the intensity range.
+        and root mean square otherwise. Where there is no proof, the change at which to stop.
+        By default 0.1 % of the intensity range.
     max_num_iter : int, optional
         Stop, with a warning, after this many iterations. A graph cut always finishes.
     levels : int or sequence of float, optional
@@ -94,179 +117,27 @@ def denoise(
     >>> tv.denoise([0.0, 10.0], weight=1, method="graph_cut", tol=0).image
     array([1., 9.])
     """
-    started = time.perf_counter()
     monitor = Monitor(progress, "Denoising")
     source = arrays.array_like("image", image)
     layout = Layout.of(source.shape, spacing, channel_axis, batch_axes)
-    checks.one_of("fidelity", fidelity, ("l2",))
-    method = checks.one_of("method", method, METHODS)
-    weight = None if weight is None else checks.non_negative("weight", weight)
-    tol = None if tol is None else checks.non_negative("tol", tol)
-    max_num_iter = None if max_num_iter is None else checks.whole("max_num_iter", max_num_iter)
-    regularizer, neighbors = _choose_regularizer(regularizer, neighbors, method, levels, layout)
-    method = _required_method(method, regularizer, levels)
-    stencil = make_stencil(layout.spacing, neighbors, isotropic=regularizer == "isotropic")
-    problem = RofProblem(stencil, method, 0.0, max_num_iter, regularizer == "oscillation")
-    dtype = arrays.result_dtype(source)
-    _require_memory(source, layout, problem)
-
-    data = arrays.clean("image", source, layout)
-    low, high = arrays.value_range(data)
-    rounding = _rounding(low, high, dtype)
-    if tol is None:
-        tol = max(_DEFAULT_TOL * (high - low), 2 * rounding)
-    coupled = _choose_coupling(couple_channels, method, layout)
-    if method == "auto":
-        can_cut = regularizer == "anisotropic" and not (coupled and layout.channels > 1)
-        tight = tol < _GRAPH_CUT_BELOW * (high - low) or len(layout.grid) == 1
-        method = "graph_cut" if can_cut and tight else "dual"
-    if tol == 0 and high > low and method != "graph_cut" and max_num_iter is None:
-        raise ValueError(
-            "tol=0 (exact) needs method='graph_cut' with regularizer='anisotropic' or "
-            "'oscillation'. For this problem give a tol above 0, or a max_num_iter."
-        )
-    if weight is None:
-        weight = _weight_from_noise(data, layout, stencil, coupled)
-    problem = replace(
-        problem,
-        stencil=stencil.scaled(weight),
+    number, weight_map = split_weight(weight, weight_map)
+    settings = Settings(
+        weight=number,
+        regularizer=regularizer,
+        neighbors=neighbors,
+        delta=delta,
+        second_order=second_order,
+        fidelity=fidelity,
+        gain=gain,
+        offset=offset,
+        stabilize=stabilize,
+        sigma=sigma,
+        window=window,
         method=method,
-        tol=tol - rounding if tol > 1.1 * rounding else tol,
-        levels=_level_values(levels, low, high),
+        tol=tol,
+        max_num_iter=max_num_iter,
+        levels=levels,
+        couple_channels=couple_channels,
     )
-    if method == "graph_cut":  # "auto" may have chosen it only now
-        _require_memory(data, layout, problem)
-
-    result, reports = _solve_frames(data, layout, problem, coupled, dtype, monitor, warm_start)
-    report = combine_reports(reports, time.perf_counter() - started)
-    parameters = {
-        "weight": weight,
-        "regularizer": regularizer,
-        "neighbors": neighbors,
-        "fidelity": fidelity,
-        "method": method,
-        "tol": tol,
-        "max_num_iter": max_num_iter,
-        "levels": None if problem.levels is None else tuple(problem.levels.tolist()),
-        "couple_channels": coupled,
-        **layout.parameters,
-    }
-    return ImageResult(image=result, parameters=parameters, report=_judge(report, tol, rounding))
-
-
-def _choose_regularizer(
-    regularizer: str | None, neighbors: Neighbors, method: str, levels: Any, layout: Layout
-) -> tuple[str, Neighbors]:
-    if regularizer is None:
-        on_graph = method == "graph_cut" or neighbors is not None or levels is not None
-        regularizer = "anisotropic" if on_graph else "isotropic"
-    regularizer = checks.one_of("regularizer", regularizer, REGULARIZERS)
-    if regularizer == "anisotropic":
-        return regularizer, check_neighbors(neighbors, len(layout.grid), len(layout.spatial_axes))
-    if neighbors is not None:
-        raise ValueError(
-            f"neighbors={neighbors!r} applies only to regularizer='anisotropic', "
-            f"not {regularizer!r}; leave it out."
-        )
-    return regularizer, None
-
-
-def _required_method(method: str, regularizer: str, levels: Any) -> str:
-    """Refuse a method that cannot solve the problem; "auto" stays open if several can."""
-    if regularizer == "isotropic" and (method == "graph_cut" or levels is not None):
-        raise ValueError(
-            "method='graph_cut' and levels need regularizer='anisotropic' or 'oscillation'; "
-            "regularizer='isotropic' is solved by method='dual'."
-        )
-    if regularizer != "oscillation" and levels is None:
-        return method
-    context = " with regularizer='oscillation'" if levels is None else " with levels"
-    checks.one_of("method", method, ("auto", "graph_cut"), context)
-    return "graph_cut"
-
-
-def _choose_coupling(couple_channels: bool | None, method: str, layout: Layout) -> bool:
-    if checks.one_of("couple_channels", couple_channels, (None, True, False)) is None:
-        return method != "graph_cut"
-    if couple_channels and method == "graph_cut" and layout.channels > 1:
-        raise ValueError(
-            "A graph cut cannot couple channels; use couple_channels=False or method='dual'."
-        )
-    return bool(couple_channels)
-
-
-def _require_memory(source: Any, layout: Layout, problem: RofProblem) -> None:
-    loaded = 0 if isinstance(source, np.ndarray) else source.dtype.itemsize
-    per_value = loaded + np.dtype(arrays.result_dtype(source)).itemsize
-    require_memory(
-        math.prod(layout.shape) * per_value + layout.frame_size * problem.bytes_per_value(),
-        "Crop the image, or solve it slice by slice with batch_axes.",
-    )
-
-
-def _rounding(low: float, high: float, dtype: Any) -> float:
-    """How far storing the result can move a pixel."""
-    return float(np.spacing(dtype(max(-low, high)))) / 2 if high > low else 0.0
-
-
-def _level_values(levels: Any, low: float, high: float) -> np.ndarray | None:
-    if levels is None:
-        return None
-    if np.ndim(levels) == 0:
-        return np.unique(np.linspace(low, high, checks.whole("levels", levels, minimum=2)))
-    if len(levels) == 0:
-        raise ValueError("levels is empty; give a count, or at least one value.")
-    return np.unique([checks.finite("levels", level) for level in levels])
-
-
-def _weight_from_noise(data: np.ndarray, layout: Layout, stencil: Stencil, coupled: bool) -> float:
-    sampled = layout.sample_indices()
-    sigma = np.mean([noise_level(layout.frame(data, index), layout.spacing) for index in sampled])
-    # Scaled so that every stencil pulls on a noisy pixel about as hard as the 2D isotropic one.
-    weights = stencil.weights
-    pull = math.hypot(*weights) / math.sqrt(2) if stencil.isotropic else weights.sum() / 1.6
-    return float(0.85 * sigma * math.sqrt(layout.channels if coupled else 1) / pull)
-
-
-def _solve_frames(
-    data: np.ndarray,
-    layout: Layout,
-    problem: RofProblem,
-    coupled: bool,
-    dtype: Any,
-    monitor: Monitor,
-    warm_start: WarmStart | None,
-) -> tuple[np.ndarray, list[Report]]:
-    result, reports = None, []
-    count = 1 if coupled else layout.channels
-    for index, part in layout.each_frame(monitor):
-        for number in range(count):
-            channels = slice(None) if coupled else slice(number, number + 1)
-            solved, report = solve_rof(
-                layout.frame(data, index)[channels],
-                problem,
-                dtype,
-                part.part(number / count, (number + 1) / count),
-                warm_start,
-            )
-            if result is None:  # only now, when the solver has let go of its memory
-                result = np.empty(layout.shape, dtype)
-            layout.frame(result, index)[channels] = solved
-            reports.append(report)
-    assert result is not None
-    return result, reports
-
-
-def _judge(report: Report, tol: float, rounding: float) -> Report:
-    """Add the result's own rounding to the bound, and warn if that leaves it above `tol`."""
-    assert report.error_bound is not None
-    bound = report.error_bound + rounding
-    exact = tol == 0 and report.converged
-    if exact or bound <= tol:
-        return replace(report, error_bound=bound, converged=True)
-    if report.converged:
-        cause = "The result's number type is too coarse; pass float64 data or raise tol."
-    else:
-        cause = f"It stopped after {report.iterations} iterations; raise max_num_iter or tol."
-    warn(f"The proved error is {bound:.3g}, above tol={tol:.3g}. {cause}", ConvergenceWarning)
-    return replace(report, error_bound=bound, converged=False)
+    inputs = Inputs.of(source, layout, mask, weight_map)
+    return run_restoration(inputs, settings, ("non_negative",), monitor, warm_start)
