@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .measure import machine
 
-SUITES = ("denoise", "labeling", "stereo", "flows")
+SUITES = ("denoise", "restoration", "chunked", "labeling", "stereo", "flows")
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -1,3 +1,4 @@
+from .chunked.ome import OmeZarr as OmeZarr
 from .core.progress import Cancelled as Cancelled
 from .core.progress import Progress as Progress
 from .core.results import CheegerResult as CheegerResult

@@ -1,5 +1,6 @@
 """Turning what users bring into arrays that solvers can trust. Inputs are never written to."""
 
+import uuid
 from typing import Any
 
 import numpy as np
@@ -32,12 +33,36 @@ def is_dask(array: Any) -> bool:
     return hasattr(array, "__dask_graph__") and array.__dask_graph__() is not None
 
 
-def as_dask(array: Any) -> Any:
+def as_dask(array: Any, chunks: Any = None) -> Any:
+    """`chunks` is for an array that has none of its own."""
     import dask.array
 
     if is_dask(array):
         return dask.array.asarray(array)
-    return dask.array.from_array(array, getattr(array, "chunks", None) or "auto", name=False)
+    chunks = getattr(array, "chunks", None) or chunks or "auto"
+    return dask.array.from_array(
+        _Uncopied(array) if type(array) is np.ndarray else array, chunks, name=False
+    )
+
+
+class _Uncopied:
+    """Dask copies a NumPy array that it is given, but only slices anything else."""
+
+    def __init__(self, array: np.ndarray) -> None:
+        self._array, self.shape, self.dtype, self.ndim = array, array.shape, array.dtype, array.ndim
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        return np.asarray(self._array[index])
+
+
+def unique_token() -> str:
+    return uuid.uuid4().hex
+
+
+def rounding(limits: tuple[float, float], dtype: Any) -> float:
+    """How far storing a result within these limits can move a pixel."""
+    low, high = limits
+    return float(np.spacing(dtype(max(-low, high)))) / 2 if high > low else 0.0
 
 
 def result_dtype(array: Any) -> type[np.floating[Any]]:
@@ -51,12 +76,17 @@ def load(array: Any) -> np.ndarray:
     return np.asarray(array)
 
 
-def whole_numbers(name: str, value: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
-    """A label image of the given shape, as native integers."""
+def per_pixel(name: str, value: Any, shape: tuple[int, ...] | None) -> Any:
+    """An array of the given shape, not yet read."""
     source = array_like(name, value)
     if shape is not None and tuple(source.shape) != shape:
         raise ValueError(f"{name} must have shape {shape}, one value a pixel, got {source.shape}.")
-    labels = np.asarray(source)
+    return source
+
+
+def whole_numbers(name: str, value: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    """A label image of the given shape, as native integers."""
+    labels = np.asarray(per_pixel(name, value, shape))
     if labels.dtype.kind in "iu":
         return labels.astype(labels.dtype.newbyteorder("="), copy=False)
     if labels.dtype.kind == "f" and not (np.isfinite(labels) & (labels == labels.round())).all():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -87,9 +87,13 @@ class Layout:
         return self.channels * math.prod(self.grid)
 
     @property
+    def pixel_axes(self) -> tuple[int, ...]:
+        return tuple(axis for axis in range(len(self.shape)) if axis != self.channel_axis)
+
+    @property
     def pixel_shape(self) -> tuple[int, ...]:
         """The array's shape without its channel axis."""
-        return tuple(n for axis, n in enumerate(self.shape) if axis != self.channel_axis)
+        return tuple(self.shape[axis] for axis in self.pixel_axes)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -105,6 +109,10 @@ class Layout:
         parts |= dict(zip(self.grid_axes, box or (), strict=False))
         return tuple(parts.get(axis, slice(None)) for axis in range(len(self.shape)))
 
+    def pixel_index(self, frame: tuple[int, ...]) -> tuple:
+        """The same for an array that has no channel axis."""
+        return tuple(self.index(frame)[axis] for axis in self.pixel_axes)
+
     def as_frame(self, part: np.ndarray) -> np.ndarray:
         """The (channels, *grid) view of what `index` cut out."""
         if self.channel_axis is None:
@@ -116,17 +124,19 @@ class Layout:
         """One frame, (channels, *grid): a view of a NumPy array, or read from a lazy one."""
         return self.as_frame(np.asarray(array[self.index(index)]))
 
-    def plane(self, array: np.ndarray, index: tuple[int, ...]) -> np.ndarray:
-        """The grid-shaped view of one frame of an array that has no channel axis."""
-        if self.channel_axis is not None:
-            array = np.expand_dims(array, self.channel_axis)
-        return self.frame(array, index)[0]
+    def plane(self, array: Any, index: tuple[int, ...]) -> np.ndarray:
+        """The same, grid-shaped, for an array that has no channel axis."""
+        return np.asarray(array[self.pixel_index(index)]).reshape(self.grid)
 
     def sample_indices(self, count: int = 4) -> list[tuple[int, ...]]:
         """A few frames, evenly spread, from which shared settings are chosen."""
         total = math.prod(self.batch_shape)
         numbers = np.unique(((np.arange(count) + 0.5) * total / count).astype(int))
         return [tuple(map(int, np.unravel_index(n, self.batch_shape))) for n in numbers]
+
+    def one_frame(self) -> "Layout":
+        shape = tuple(1 if axis in self.batch_axes else n for axis, n in enumerate(self.shape))
+        return replace(self, shape=shape)
 
     def with_channels(self, count: int) -> "Layout":
         """The layout of an array with `count` values for each pixel, on a last axis."""

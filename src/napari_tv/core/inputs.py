@@ -44,16 +44,25 @@ class Inputs:
         maps = (None if part is None else np.asarray(part) for part in (self.mask, self.weight_map))
         return Inputs(arrays.load(self.image), self.layout, *maps)
 
+    def by_name(self) -> dict[str, Any]:
+        return {"image": self.image, "mask": self.mask, "weight_map": self.weight_map}
+
+    def axes_of(self, array: Any) -> Sequence[int]:
+        """Which of the layout's axes one of the arrays has."""
+        layout = self.layout
+        if array is None or len(array.shape) == len(layout.shape):
+            return range(len(layout.shape))
+        return (
+            layout.pixel_axes if len(array.shape) == len(layout.pixel_axes) else layout.spatial_axes
+        )
+
     def cuts(self, frame: tuple[int, ...], box: Box | None = None) -> list[tuple[Any, tuple]]:
         """(array, index) for the image, the mask and the weight map; None for an absent map."""
-        layout, index = self.layout, self.layout.index(frame, box)
-        cuts = [(self.image, index)]
-        for array in (self.mask, self.weight_map):
-            axes: Sequence[int] = layout.spatial_axes
-            if array is not None and len(array.shape) > len(axes):
-                axes = [axis for axis in range(len(index)) if axis != layout.channel_axis]
-            cuts.append((array, tuple(index[axis] for axis in axes)))
-        return cuts
+        index = self.layout.index(frame, box)
+        return [
+            (array, tuple(index[axis] for axis in self.axes_of(array)))
+            for array in self.by_name().values()
+        ]
 
     def parts(self, frame: tuple[int, ...], box: Box | None = None) -> list[Any]:
         return [None if array is None else array[index] for array, index in self.cuts(frame, box)]
@@ -65,9 +74,7 @@ class Inputs:
         """Of the values that are neither missing nor masked."""
         image = self.image
         if self.mask is not None:
-            absent = [a for a in range(image.ndim) if a not in self.layout.spatial_axes]
-            if self.mask.ndim > len(self.layout.spatial_axes):
-                absent = [a for a in absent if a == self.layout.channel_axis]
+            absent = [a for a in range(image.ndim) if a not in self.axes_of(self.mask)]
             image = np.where(np.expand_dims(self.mask, tuple(absent)) != 0, np.nan, image)
         return arrays.finite_range(image)
 

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import psutil
 
+BY_FRAMES = "Crop it, or go frame by frame: pass a dask array, with batch_axes."
+
 _CGROUP = Path("/sys/fs/cgroup")
 
 

@@ -103,6 +103,8 @@ class ImageResult(Result):
         A dask array if the input was one, or if it was written to a store.
     multipliers : array or None
         With local noise constraints: how hard each pixel's constraint pulls. Like the image.
+    pyramid : list of arrays or None
+        With `out=`: the stored resolution levels, `image` first.
     std : array or None
         From `posterior_mean`: each pixel's standard deviation.
     """
@@ -111,6 +113,7 @@ class ImageResult(Result):
 
     image: Any = field(repr=False)
     multipliers: Any = field(default=None, repr=False)
+    pyramid: list[Any] | None = field(default=None, repr=False)
     std: Any = field(default=None, repr=False)
 
 

@@ -14,7 +14,7 @@ from ..core.warm_start import WarmStart, keep_state, take_state
 from .local_constraints import meet_constraints
 from .model import Model
 from .restorer import Restorer
-from .rof import attainable_error, solve_rof
+from .rof import solve_rof, working_type
 
 _ITERATION_LIMIT, _DEBLURRING_LIMIT = 20_000, 2000
 _FIRST_CHECK = 16
@@ -136,8 +136,7 @@ def _precision(frame: Frame, model: Model) -> Any:
     pull = 0.0
     if model.fidelity.name == "l2" and frame.weight_map is None:
         pull = min(model.regularizer.weight * model.regularizer.stencil.weights.sum(), high - low)
-    enough = high == low or model.tol > attainable_error(high - low, pull, np.float32)
-    return np.float32 if enough else np.float64
+    return working_type(high - low, pull, model.tol) if high > low else np.float32
 
 
 def _report(history: list[Checkpoint], converged: bool) -> Report:

@@ -84,7 +84,7 @@ class Restorer:
         return self._unscaled(self.solver.predicted())
 
     def check(self, iteration: int) -> Checkpoint:
-        """The bound is that of `RofState.certify`."""
+        """The bound is that of `GapSums.certificate`."""
         energy, lower, mismatch, _ = self.solver.certify()
         bound = None
         if self.has_bound and lower is not None:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -104,7 +103,11 @@ def _quantise(image: np.ndarray, levels: np.ndarray) -> np.ndarray:
 def attainable_error(span: float, weight: float, dtype: Any) -> float:
     """Rounding u leaves a gap of about weight · epsilon a pixel."""
     epsilon = float(np.finfo(dtype).eps)
-    return span * max(math.sqrt(2 * epsilon * weight / span), 30 * epsilon)
+    return max(math.sqrt(2 * epsilon * weight) * math.sqrt(span), 30 * epsilon * span)
+
+
+def working_type(span: float, weight: float, tol: float) -> Any:
+    return np.float32 if tol > attainable_error(span, weight, np.float32) else np.float64
 
 
 def _by_iteration(
@@ -115,8 +118,8 @@ def _by_iteration(
     warm_start: WarmStart | None,
 ) -> tuple[RofState, Report]:
     stencil, span = problem.stencil, limits[1] - limits[0]
-    attainable = partial(attainable_error, span, stencil.weights.sum())
-    dtype = np.float32 if problem.tol > attainable(np.float32) else np.float64
+    dtype = working_type(span, stencil.weights.sum(), problem.tol)
+    least = 0 if problem.max_num_iter else attainable_error(span, stencil.weights.sum(), float)
     state = RofState(frame, limits, stencil, dtype)
     key = ("rof", frame.shape, dtype, stencil.offsets.tobytes(), stencil.isotropic)
     if (earlier := take_state(warm_start, key)) is not None:
@@ -124,7 +127,7 @@ def _by_iteration(
     report = iterate_to(
         state,
         problem.method,
-        problem.tol if problem.max_num_iter else max(problem.tol, attainable(np.float64)),
+        max(problem.tol, least),
         problem.max_num_iter or ITERATION_LIMIT,
         monitor,
         skip=0 if earlier is None else _WARM_SKIP,

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..core.inputs import Box
 from ..core.progress import Monitor, fraction_towards
 from ..core.results import Checkpoint, Report
 from .rof_state import RofState
@@ -51,16 +52,25 @@ def advance(state: RofState, method: str, start: int, stop: int, monitor: Monito
 
 
 def iterate_to(
-    state: RofState, method: str, tol: float, max_num_iter: int, monitor: Monitor, skip: int = 0
+    state: RofState,
+    method: str,
+    tol: float,
+    max_num_iter: int,
+    monitor: Monitor,
+    skip: int = 0,
+    box: Box | None = None,
 ) -> Report:
-    """Iterate until the proved RMS error is at most `tol`; `skip` starts later in the schedule."""
+    """Iterate until the proved RMS error is at most `tol`; `skip` starts later in the schedule.
+
+    With a `box`, only its share of the gap counts, which proves nothing by itself.
+    """
     history: list[Checkpoint] = []
     done, goal = 0, _FIRST_CHECK
     while True:
         goal = min(goal, max_num_iter)
         advance(state, method, skip + done, skip + goal, monitor)
         done = goal
-        certificate = state.certify(monitor.poll)
+        certificate = state.gap_sums(monitor.poll, box).certificate()
         history.append(Checkpoint(done, *certificate))
         if certificate.error_bound <= tol or done == max_num_iter:
             break

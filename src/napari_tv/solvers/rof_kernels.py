@@ -205,11 +205,10 @@ def gap_terms(
     grid: RowGrid,
     weights: np.ndarray,
     shrink: float,
-    top: int,
-    bottom: int,
+    rows: Span,
     sums: np.ndarray,
 ) -> None:
-    """Four float64 sums over slabs top..bottom, for the feasible field q = shrink · p:
+    """Four float64 sums over some rows, for the feasible field q = shrink · p:
 
     ‖u − g‖²,  Σ|Du|,  Σ(|Du| − q·Du),  ‖g + div q − u‖².
 
@@ -219,7 +218,7 @@ def gap_terms(
     width = unsigned(grid.width)
     square, inner, mismatch = sums[4], sums[5], sums[6]
     inside = grid.x_inside
-    for row in range(top * grid.rows, bottom * grid.rows):
+    for row in range(*rows):
         start = grid.margin + row * grid.channels * grid.width
         for k in range(grid.jumps.size):
             weight = weights[k] * grid.row_inside[row, k]

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.stencils import Stencil
+from ..core.inputs import Box
+from ..core.stencils import Stencil, edge_slices
 from ..core.threads import parallel_map, spans, thread_count
 from .rof_kernels import RowGrid, gap_terms, iterate_trapezoid
 
@@ -23,14 +24,45 @@ class Certificate(NamedTuple):
     error_bound: float  # root mean square
 
 
+class GapSums(NamedTuple):
+    """The terms of `gap_terms`, in the image's units. They add up over boxes."""
+
+    misfit: float
+    variation: float
+    slack: float
+    mismatch: float
+    stored: float  # squared rounding error of g
+    size: int
+
+    def certificate(self) -> Certificate:
+        """Bound the distance from u to the minimiser u*, by the duality gap G.
+
+        With v = g + div p, strong convexity of both problems gives ½‖u − u*‖² + ½‖v − u*‖² ≤ G.
+        So u* lies in a ball of radius √(G − ¼‖u − v‖²) round the midpoint of u and v.
+        For u = v this is Chambolle's (12).
+        """
+        slack, mismatch = max(self.slack, 0.0), self.mismatch
+        distance = math.sqrt(mismatch) / 2 + math.sqrt(slack + mismatch / 4)
+        moved = math.sqrt(self.stored)  # rounding g moves the minimiser no further
+        energy = self.misfit / 2 + self.variation
+        lower_bound = energy - slack - mismatch / 2 - moved * (math.sqrt(self.misfit) + distance)
+        return Certificate(energy, lower_bound, (distance + moved) / math.sqrt(self.size))
+
+
 class RofState:
     """min ½‖u − g‖² + TV(u) for a (channels, *grid) frame; the stencil carries the weight.
 
     Values are held centred and scaled into [−1, 1], and the grid's longest axis runs fastest.
+    Tiles of one frame pass the same grid as `like`, so that they order their axes alike.
     """
 
     def __init__(
-        self, frame: np.ndarray, limits: tuple[float, float], stencil: Stencil, dtype: Any
+        self,
+        frame: np.ndarray,
+        limits: tuple[float, float],
+        stencil: Stencil,
+        dtype: Any,
+        like: tuple[int, ...] | None = None,
     ) -> None:
         self._shape, self._limits = frame.shape, limits
         # Both are exact in the type that they are applied in; a power of two scales exactly.
@@ -40,7 +72,7 @@ class RofState:
         self._scale = math.ldexp(1.0, math.frexp(radius)[1])
         self._working = working
         self._weights = stencil.weights / self._scale
-        self._axes = _axis_order(frame.shape[1:])
+        self._axes = _axis_order(like or frame.shape[1:])
         #: The stencil's offsets, some reversed so that none points to an earlier slab.
         self.offsets = stencil.offsets.copy()
         if self._axes[0] < frame.ndim - 1:
@@ -61,6 +93,8 @@ class RofState:
         self._u = _aligned_zeros(size, dtype)
         self._u[:] = self._g
         self._p = _aligned_zeros(len(stencil.weights) * size, dtype)
+        # The fast projection can overshoot the unit ball by its rounding error.
+        self._shrink = 1 - float(np.finfo(dtype).eps) * (4 + self._grid.group * len(frame) / 4)
 
     def _view(self, flat: np.ndarray) -> np.ndarray:
         """A flat array seen in the frame's own axis order."""
@@ -73,8 +107,8 @@ class RofState:
         """Views of the dual field, one (channels, *grid) array for each of `offsets`."""
         return [self._view(part) for part in self._p.reshape(-1, self._u.size)]
 
-    def image(self, dtype: Any) -> np.ndarray:
-        out = np.multiply(self._view(self._u), self._scale, dtype=self._working, order="C")
+    def image(self, dtype: Any, box: Box = ()) -> np.ndarray:
+        out = np.multiply(self._view(self._u)[:, *box], self._scale, dtype=self._working, order="C")
         out += self._centre
         return np.clip(out, *self._limits, out=out).astype(dtype, copy=False)
 
@@ -120,39 +154,52 @@ class RofState:
             depth = min(depth, max(1, grid.slabs // len(strips) // (4 * grid.reach)))
         return depth, strips
 
-    def certify(self, poll: Callable[[], None]) -> Certificate:
-        """Bound the distance from u to the minimiser u*, by the duality gap G.
-
-        With v = g + div p, strong convexity of both problems gives ½‖u − u*‖² + ½‖v − u*‖² ≤ G.
-        So u* lies in a ball of radius √(G − ¼‖u − v‖²) round the midpoint of u and v.
-        For u = v this is Chambolle's (12).
-        """
-        grid, size = self._grid, math.prod(self._shape)
+    def gap_sums(self, poll: Callable[[], None], box: Box | None = None) -> GapSums:
+        """Over the whole grid or a box of it. They stay in `last_sums`."""
+        grid = self._grid
         # The minimiser lies within the range of the data.
         low, high = ((limit - self._centre) / self._scale for limit in self._limits)
         np.clip(self._u, low, high, out=self._u)
-        epsilon = float(np.finfo(self._u.dtype).eps)
-        # The fast projection can overshoot the unit ball by its rounding error.
-        shrink = 1 - epsilon * (4 + grid.group * grid.channels / 4)
+        padded = (*(box or (slice(0, n) for n in self._shape[1:])), slice(0, 1), slice(0, 1))
+        slabs, rows, columns = (padded[axis] for axis in self._axes)
+        lengths = [part.stop - part.start for part in (slabs, rows, columns)]
+        size, first = grid.channels * math.prod(lengths), slabs.start * grid.rows + rows.start
+        if lengths[1] == grid.rows:
+            pieces = spans(lengths[0] * grid.rows, -(-size // _VALUES_PER_CERTIFICATE_CALL))
+        else:
+            pieces = [(n * grid.rows, n * grid.rows + lengths[1]) for n in range(lengths[0])]
 
-        def strip_sums(strip: tuple[int, int]) -> np.ndarray:
-            sums = np.zeros((7, grid.width))
-            gap_terms(self._g, self._u, self._p, grid, self._weights, shrink, *strip, sums)
-            return sums[:4].sum(axis=1)
+        def piece_sums(piece: tuple[int, int]) -> np.ndarray:
+            sums, span = np.zeros((7, grid.width)), (first + piece[0], first + piece[1])
+            gap_terms(self._g, self._u, self._p, grid, self._weights, self._shrink, span, sums)
+            return sums[:4, columns].sum(axis=1)
 
-        strips = spans(grid.slabs, -(-size // _VALUES_PER_CERTIFICATE_CALL))
-        misfit, variation, slack, mismatch = np.sum(parallel_map(strip_sums, strips, poll), axis=0)
-        slack = max(slack, 0.0)
-        distance = math.sqrt(mismatch) / 2 + math.sqrt(slack + mismatch / 4)
-        # Storing g moved each value by at most epsilon, and the minimiser no further.
-        data_error = epsilon * math.sqrt(size)
-        energy = misfit / 2 + variation
-        lower_bound = energy - slack - mismatch / 2 - data_error * (math.sqrt(misfit) + distance)
-        return Certificate(
-            float(energy * self._scale * self._scale),
-            float(lower_bound * self._scale * self._scale),
-            float((distance + data_error) / math.sqrt(size) * self._scale),
+        terms = np.sum(parallel_map(piece_sums, pieces, poll), axis=0)
+        # Storing g moved each value by at most epsilon.
+        stored = size * float(np.finfo(self._u.dtype).eps) ** 2
+        self.last_sums = GapSums._make(
+            [*(np.append(terms, stored) * self._scale**2).tolist(), size]
         )
+        return self.last_sums
+
+    def primal(self, box: Box) -> np.ndarray:
+        """u on a box, in float64, exactly as the gap reads it."""
+        return np.asarray(self._view(self._u)[:, *box].astype(float) * self._scale + self._centre)
+
+    def flux(self, k: int, box: Box) -> np.ndarray:
+        """Likewise the weighted dual field along `offsets[k]`."""
+        factor = self._shrink * self._weights[k] * self._scale
+        return np.asarray(self.field()[k][:, *box].astype(float) * factor)
+
+    def snapshot(self, box: Box) -> np.ndarray:
+        """u and the dual field on a box, for a state with the same limits to `resume` from."""
+        return np.stack([part[:, *box] for part in (self._view(self._u), *self.field())])
+
+    def resume(self, snapshot: np.ndarray) -> None:
+        self._view(self._u)[...] = snapshot[0]
+        for offset, field, saved in zip(self.offsets, self.field(), snapshot[1:], strict=True):
+            inside = edge_slices(offset, self._shape[1:])[0]
+            field[:, *inside] = saved[:, *inside]
 
 
 def _aligned_zeros(size: int, dtype: Any) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -86,8 +87,56 @@ def balloon(
     force, smoothing = checks.finite("force", force), checks.positive("smoothing", smoothing)
     sigma = checks.non_negative("sigma", sigma)
     limit = None if max_num_iter is None else checks.whole("max_num_iter", max_num_iter)
-    run = Evolution(layout, anisotropy, n_snapshots, extra_bytes=60 + 8 * layout.channels)
-    labels, walls = _read_seeds(seeds, mask, frozen, layout)
+    evolution = partial(
+        Evolution,
+        anisotropy=anisotropy,
+        n_snapshots=n_snapshots,
+        extra_bytes=60 + 8 * layout.channels,
+    )
+    run = evolution(source, layout)
+    settings: dict[str, Any] = {
+        "model": model,
+        "force": force,
+        "smoothing": smoothing,
+        "sigma": sigma,
+    }
+    settings |= {"mask": mask, "frozen": frozen, "anisotropy": anisotropy, "max_num_iter": limit}
+    settings |= layout.parameters
+    drawn = {
+        name: arrays.per_pixel(name, value, layout.pixel_shape)
+        for name, value in (("seeds", seeds), ("mask", mask), ("frozen", frozen))
+        if value is not None or name == "seeds"
+    }
+    if not run.lazy:
+        labels, walls = _read_seeds(layout, **drawn, required=True)
+        return _inflate(source, labels, walls, run, settings, monitor)
+
+    def solve(_: tuple[int, ...], image: np.ndarray, **parts: np.ndarray) -> FlowResult:
+        frame = layout.one_frame()
+        return _inflate(
+            image, *_read_seeds(frame, **parts), evolution(image, frame), settings, Monitor()
+        )
+
+    kinds = [
+        part.dtype if part.dtype.kind in "iu" else np.int32
+        for part in (drawn["seeds"], drawn.get("frozen", drawn["seeds"]))
+    ]
+    outputs = {"labels": np.result_type(*kinds), "level_set": np.float32}
+    return run.lazy_result(solve, {"image": source, **drawn}, outputs, settings)
+
+
+def _inflate(
+    source: Any,
+    labels: np.ndarray,
+    walls: np.ndarray,
+    run: Evolution,
+    settings: dict[str, Any],
+    monitor: Monitor,
+) -> FlowResult:
+    model, force, smoothing, sigma, limit = (
+        settings[name] for name in ("model", "force", "smoothing", "sigma", "max_num_iter")
+    )
+    layout = run.layout
     data = arrays.clean("image", source, layout)
     run.start(labels)
     push = _PRESSURE[model] * force / smoothing
@@ -154,17 +203,7 @@ def balloon(
         )
         run.follow(index, front, ids, motion, part, lambda front=front: not front.moving.any())  # type: ignore[misc]
 
-    settings = {
-        "model": model,
-        "force": force,
-        "smoothing": smoothing,
-        "sigma": sigma,
-        "mask": mask,
-        "frozen": frozen,
-    }
-    result = run.result(
-        settings | {"anisotropy": anisotropy, "max_num_iter": limit} | layout.parameters
-    )
+    result = run.result(settings)
     if not result.report.converged:
         warn(
             f"Some balloons still moved after {result.report.iterations} steps; raise "
@@ -175,11 +214,11 @@ def balloon(
 
 
 def _read_seeds(
-    seeds: ArrayLike, mask: ArrayLike | None, frozen: ArrayLike | None, layout: Layout
+    layout: Layout, seeds: Any, mask: Any = None, frozen: Any = None, required: Any = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """The labels at the start, frozen ones included, and where no balloon may go."""
     labels = read_ids("seeds", seeds, layout.pixel_shape)
-    if arrays.array_like("seeds", seeds).dtype == bool:
+    if seeds.dtype == bool:
         from scipy import ndimage
 
         pieces, labels = labels, np.zeros(labels.shape, np.int32)
@@ -189,7 +228,7 @@ def _read_seeds(
                 np.ones((3,) * len(layout.grid)),
                 layout.plane(labels, index),
             )
-    if not labels.any():
+    if required and not labels.any():
         raise ValueError("seeds is empty. Mark each object with a dot of its own label.")
     walls = np.zeros(labels.shape, bool)
     if mask is not None:
@@ -199,6 +238,6 @@ def _read_seeds(
         finished = read_ids("frozen", frozen, layout.pixel_shape)
         walls |= finished > 0
         labels = np.where(finished > 0, finished, labels)
-    if not labels[~walls].any():
+    if required and not labels[~walls].any():
         raise ValueError("Every seed lies outside mask or on a frozen label; move the seeds.")
     return labels, walls

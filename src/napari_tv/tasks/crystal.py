@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,7 +75,7 @@ def grow_crystal(
         checks.positive("diffusivity", diffusivity),
     )
     latent_heat = checks.non_negative("latent_heat", latent_heat)
-    run = Evolution(layout, anisotropy, n_snapshots, extra_bytes=40)
+    run = Evolution(source, layout, anisotropy, n_snapshots, extra_bytes=40)
     if step is None:
         # Heat released in one step must not outweigh the cold that drove it.
         spread = (
@@ -86,6 +87,26 @@ def grow_crystal(
             run.unit**2, spread, LONGEST_TRAVEL * run.unit * tension / (abs(undercooling) or 1e-9)
         )
     step = checks.positive("step", step)
+    settings: dict[str, Any] = {
+        "time": time,
+        "undercooling": undercooling,
+        "surface_tension": tension,
+        "latent_heat": latent_heat,
+        "diffusivity": diffusivity,
+        "anisotropy": anisotropy,
+        "step": step,
+        "spacing": layout.spatial_spacing,
+        "batch_axes": layout.batch_axes,
+    }
+    if run.lazy:
+        outputs = {
+            "labels": np.uint8,
+            "level_set": arrays.result_dtype(source),
+            "temperature": np.float32,
+        }
+        return run.lazy_result(
+            lambda _, shape: grow_crystal(shape, **settings), {"shape": source}, outputs, settings
+        )
     labels, level_set = read_shape(source, layout)
     run.start((labels > 0).view(np.uint8), arrays.result_dtype(source))
     temperature = np.empty(layout.shape, np.float32)
@@ -121,14 +142,4 @@ def grow_crystal(
             steps(front, layout.plane(temperature, index), part),
             part,
         )
-    settings = {
-        "time": time,
-        "undercooling": undercooling,
-        "surface_tension": tension,
-        "latent_heat": latent_heat,
-    }
-    settings |= {"diffusivity": diffusivity, "anisotropy": anisotropy, "step": step}  # type: ignore[dict-item]
-    return run.result(
-        settings | {"spacing": layout.spatial_spacing, "batch_axes": layout.batch_axes},
-        temperature=temperature,
-    )
+    return run.result(settings, temperature=temperature)

@@ -12,7 +12,15 @@ from ..core.frames import Axes, Layout, Spacing
 from ..core.progress import Monitor, ProgressCallback
 from ..core.results import FlowResult
 from ..solvers.front import Front
-from .evolution import LONGEST_TRAVEL, Evolution, Index, field_force, number_phases, read_shape
+from .evolution import (
+    LONGEST_TRAVEL,
+    Evolution,
+    Index,
+    field_force,
+    label_type,
+    number_phases,
+    read_shape,
+)
 
 
 def curvature_flow(
@@ -53,6 +61,7 @@ def curvature_flow(
     Returns
     -------
     FlowResult
+        For a dask array with `batch_axes` its images are dask arrays, and its curves are empty.
 
     Examples
     --------
@@ -66,15 +75,23 @@ def curvature_flow(
     layout = Layout.of(source.shape, spacing, None, batch_axes, "shape")
     time = checks.non_negative("time", time)
     preserve_volume = checks.one_of("preserve_volume", preserve_volume, (True, False))
-    run = Evolution(layout, anisotropy, n_snapshots)
+    run = Evolution(source, layout, anisotropy, n_snapshots)
+    if step is None:
+        step = _automatic_step(time, source, preserve_volume, run)
+    step = checks.positive("step", step)
+    settings: dict[str, Any] = {
+        "time": time,
+        "anisotropy": anisotropy,
+        "step": step,
+        "force": force,
+    }
+    settings |= {"preserve_volume": preserve_volume, "spacing": layout.spatial_spacing}
+    settings |= {"batch_axes": layout.batch_axes}
+    if run.lazy:
+        return _lazily(source, run, settings)
     force_at = force if callable(force) else None
     steady = None if force is None or force_at else _checked_force(force, layout)
     labels, level_set = read_shape(source, layout)
-    step = (
-        _automatic_step(time, labels, preserve_volume, run)
-        if step is None
-        else checks.positive("step", step)
-    )
     run.start(labels, arrays.result_dtype(source))
 
     def steps(
@@ -118,9 +135,27 @@ def curvature_flow(
             return True
 
         run.follow(index, front, ids, steps(index, front, targets, part), part, finish)
-    settings = {"time": time, "anisotropy": anisotropy, "step": step, "force": force}
-    settings |= {"preserve_volume": preserve_volume, "spacing": layout.spatial_spacing}
-    return run.result(settings | {"batch_axes": layout.batch_axes})
+    return run.result(settings)
+
+
+def _lazily(source: Any, run: Evolution, settings: dict[str, Any]) -> FlowResult:
+    layout, force = run.layout, settings["force"]
+    field = None
+    if np.ndim(force) > 0:
+        field = arrays.per_pixel("force", force, layout.shape)
+    elif not callable(force) and force is not None:
+        checks.finite("force", force)
+
+    def solve(index: Index, shape: np.ndarray, field: np.ndarray | None = None) -> FlowResult:
+        def force_at(now: float) -> Any:
+            value = force(now)
+            return value if np.ndim(value) == 0 else np.asarray(value[layout.index(index)])
+
+        own: Any = force_at if callable(force) else force if field is None else field
+        return curvature_flow(shape, **settings | {"force": own})
+
+    outputs = {"labels": label_type(source), "level_set": arrays.result_dtype(source)}
+    return run.lazy_result(solve, {"shape": source, "field": field}, outputs, settings)
 
 
 def _checked_force(force: Any, layout: Layout) -> float | np.ndarray:
@@ -135,16 +170,15 @@ def _checked_force(force: Any, layout: Layout) -> float | np.ndarray:
     return values
 
 
-def _automatic_step(
-    time: float, labels: np.ndarray, preserve_volume: bool, run: Evolution
-) -> float:
+def _automatic_step(time: float, source: Any, preserve_volume: bool, run: Evolution) -> float:
     """Short runs take short steps, which spare thin structures."""
     ndim = len(run.layout.grid)
     longest = 4.0 if ndim < 3 else 2.0
-    if preserve_volume and labels.any():
-        # A step must not flatten the smallest object, or no level would have its volume.
-        smallest = np.unique(labels[labels > 0], return_counts=True)[1].min() * math.prod(
-            run.spacing
-        )
-        longest = min(longest, max(smallest ** (2 / ndim) / (15 * ndim), 0.2))
+    for index in run.layout.sample_indices() if preserve_volume else ():
+        labels = run.layout.plane(source, index)
+        inside = labels[labels < 0] * 0 if labels.dtype.kind == "f" else labels[labels > 0]
+        if inside.size:
+            # A step must not flatten the smallest object, or no level would have its volume.
+            smallest = np.unique(inside, return_counts=True)[1].min() * math.prod(run.spacing)
+            longest = min(longest, max(smallest ** (2 / ndim) / (15 * ndim), 0.2))
     return float(min(max(time / 16, 0.1 * run.unit**2), longest * run.unit**2))

@@ -1,7 +1,11 @@
 """`deconvolve`."""
 
+from collections.abc import Sequence
+from os import PathLike
+
 from numpy.typing import ArrayLike
 
+from ..chunked.ome import OmeZarr
 from ..core import arrays, checks
 from ..core.frames import Axes, Layout, Spacing
 from ..core.inputs import Inputs
@@ -37,6 +41,8 @@ def deconvolve(
     spacing: Spacing = None,
     channel_axis: int | None = None,
     batch_axes: Axes = None,
+    out: str | PathLike[str] | OmeZarr | None = None,
+    tile_shape: int | Sequence[int] | None = None,
     warm_start: WarmStart | None = None,
     progress: ProgressCallback | None = None,
 ) -> ImageResult:
@@ -98,4 +104,6 @@ def deconvolve(
         psf=psf_on_grid(psf, layout),
     )
     inputs = Inputs.of(source, layout, mask, weight_map)
-    return run_restoration(inputs, settings, ("stabilize", "method", "levels"), monitor, warm_start)
+    return run_restoration(
+        inputs, settings, ("stabilize", "method", "levels"), out, tile_shape, monitor, warm_start
+    )

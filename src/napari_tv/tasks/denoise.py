@@ -1,9 +1,11 @@
 """`denoise`."""
 
 from collections.abc import Sequence
+from os import PathLike
 
 from numpy.typing import ArrayLike
 
+from ..chunked.ome import OmeZarr
 from ..core import arrays
 from ..core.frames import Axes, Layout, Spacing
 from ..core.inputs import Inputs
@@ -39,6 +41,8 @@ def denoise(
     spacing: Spacing = None,
     channel_axis: int | None = None,
     batch_axes: Axes = None,
+    out: str | PathLike[str] | OmeZarr | None = None,
+    tile_shape: int | Sequence[int] | None = None,
     warm_start: WarmStart | None = None,
     progress: ProgressCallback | None = None,
 ) -> ImageResult:
@@ -101,6 +105,11 @@ def denoise(
         The colour axis.
     batch_axes : int or sequence of int, optional
         Axes solved frame by frame, such as time.
+    out : path or OmeZarr, optional
+        Stream the result into this new OME-Zarr store, in tiles. The same call resumes it.
+    tile_shape : int or sequence of int, optional
+        Solve in tiles of this size. By default only `out` and dask frames too large for memory
+        are tiled.
     warm_start : WarmStart, optional
         Carries the solver's state between similar calls.
     progress : callable, optional
@@ -109,7 +118,8 @@ def denoise(
     Returns
     -------
     ImageResult
-        `.image` is float64 for float64 input and float32 otherwise.
+        `.image` is float64 for float64 input and float32 otherwise. It is a dask array with `out`
+        or for a dask input, whose batch frames are then solved when looked at.
 
     Examples
     --------
@@ -140,4 +150,6 @@ def denoise(
         couple_channels=couple_channels,
     )
     inputs = Inputs.of(source, layout, mask, weight_map)
-    return run_restoration(inputs, settings, ("non_negative",), monitor, warm_start)
+    return run_restoration(
+        inputs, settings, ("non_negative",), out, tile_shape, monitor, warm_start
+    )

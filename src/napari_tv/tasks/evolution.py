@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..chunked.frames import is_lazy_batch, lazy_frames
 from ..core import arrays, checks
 from ..core.frames import Layout
-from ..core.memory import require_memory
+from ..core.memory import BY_FRAMES, require_memory
 from ..core.progress import Monitor
 from ..core.results import FlowResult, Report, combine_reports
 from ..solvers.anisotropy import ANISOTROPIES, Anisotropy, make_anisotropy
@@ -48,6 +49,11 @@ def read_ids(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
     return labels
 
 
+def label_type(source: Any) -> np.dtype:
+    """Of the labels that a shape gives."""
+    return source.dtype.newbyteorder("=") if source.dtype.kind in "iu" else np.dtype(np.uint8)
+
+
 def number_phases(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The ids in use, 0 first, and each pixel's place among them."""
     if labels.max() <= 1:
@@ -60,7 +66,7 @@ class Evolution:
     """Collects the frames of one run. Fronts measure lengths in `unit`, the finest spacing."""
 
     def __init__(
-        self, layout: Layout, anisotropy: str, n_snapshots: int, extra_bytes: int = 0
+        self, source: Any, layout: Layout, anisotropy: str, n_snapshots: int, extra_bytes: int = 0
     ) -> None:
         self.started, self.layout = time.perf_counter(), layout
         self.unit = min(layout.spacing)
@@ -69,10 +75,13 @@ class Evolution:
         name = checks.one_of("anisotropy", anisotropy, options, f" in {len(layout.grid)}D")
         self.anisotropy: Anisotropy = make_anisotropy(name, self.spacing)
         self.n_snapshots = checks.whole("n_snapshots", n_snapshots, minimum=0)
+        #: Whether the frames are left for dask to solve when they are looked at.
+        self.lazy = is_lazy_batch(source, layout) and not self.n_snapshots
         require_memory(
-            math.prod(layout.pixel_shape) * (20 + 4 * self.n_snapshots)
+            math.prod(layout.grid if self.lazy else layout.pixel_shape)
+            * (20 + 4 * self.n_snapshots)
             + math.prod(layout.grid) * (BYTES_PER_PIXEL + extra_bytes),
-            "Crop the image, or go frame by frame with batch_axes.",
+            BY_FRAMES,
         )
         self._reports: list[Report] = []
         self._curves: list[np.ndarray] = []
@@ -136,6 +145,34 @@ class Evolution:
         self.layout.plane(self.level_set, index)[...] = front.level_set(width) * self.unit
         self._curves.append(np.array(curve))
         self._reports.append(Report(None, converged=converged, iterations=len(curve) - 1))
+
+    def lazy_result(
+        self,
+        solve: Callable[..., FlowResult],
+        inputs: dict[str, Any],
+        outputs: dict[str, Any],
+        parameters: dict[str, Any],
+    ) -> FlowResult:
+        """`solve` gets a frame's index and inputs; `outputs` are the result's arrays' types."""
+        layout, none = self.layout, np.zeros(0)
+        with_axes = {
+            name: (array, range(len(layout.shape)) if name == "image" else layout.pixel_axes)
+            for name, array in inputs.items()
+        }
+
+        def fields(index: Index, **parts: np.ndarray) -> dict[str, np.ndarray]:
+            result = solve(index, **parts)
+            return {name: getattr(result, name).astype(kind) for name, kind in outputs.items()}
+
+        return FlowResult(
+            **lazy_frames(fields, layout, with_axes, outputs, layout.pixel_axes),
+            times=none,
+            volumes=none,
+            perimeters=none,
+            vanished={},
+            parameters=parameters | {"n_snapshots": 0},
+            report=Report(None, seconds=time.perf_counter() - self.started),
+        )
 
     def result(self, parameters: dict[str, Any], **more: Any) -> FlowResult:
         times = max(self._curves, key=len)[:, 0]

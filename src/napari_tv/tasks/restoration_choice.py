@@ -23,6 +23,7 @@ _LEAST_NOISE = 5e-4  # of the range; holes and blur need a weight even where the
 _RISK_VALUES, _RISK_VALUES_WITH_BLUR, _LEAST_RISK_VALUES = 80_000, 64_000, 256
 _HUBER_DELTA = 0.3  # of the noise, for each finest step
 _SECOND_ORDER = 1.0
+_WHOLE_FRAME_VALUES = 1 << 22
 _TGV_HANDICAP = 0.011
 
 
@@ -34,13 +35,15 @@ def _handicap(risk: float, settings: Settings) -> float:
 class Chooser:
     """Reads the image only as far as the open settings need it."""
 
-    def __init__(self, inputs: Inputs, settings: Settings, monitor: Monitor) -> None:
+    def __init__(
+        self, inputs: Inputs, settings: Settings, monitor: Monitor, chunked: bool = False
+    ) -> None:
         self._inputs, self._layout, self._monitor = inputs, inputs.layout, monitor
         self._given, self._psf = settings, settings.psf
-        self._in_memory = isinstance(inputs.image, np.ndarray)
+        self._in_memory = not chunked
 
     @cached_property
-    def _crops(self) -> Crops | None:
+    def crops(self) -> Crops | None:
         at_least = None
         if self._psf is not None:
             planar = len(self._layout.grid) == 2
@@ -54,8 +57,8 @@ class Chooser:
         """The intensity range; for lazy data that of the samples, unless they are blank."""
         if self._in_memory:
             return self._inputs.value_range()
-        if self._crops is not None:
-            low, high = arrays.value_range(self._crops.values[:, self._crops.known])
+        if self.crops is not None:
+            low, high = arrays.value_range(self.crops.values[:, self.crops.known])
             if high > low:
                 return low, high
         return arrays.finite_range(arrays.as_dask(self._inputs.image))
@@ -67,22 +70,17 @@ class Chooser:
     @cached_property
     def noise(self) -> NoiseModel:
         noise = NoiseModel(0.0, 0.0, self.limits[0], self.limits[0])
-        if self._crops is not None:
-            values, known = self._crops
+        if self.crops is not None:
+            values, known = self.crops
             noise = fit_noise(values, self._layout.spacing, None if known.all() else known)
         needs_weight = self._psf is not None or self._inputs.mask is not None
         return replace(noise, sigma=max(noise.sigma, _LEAST_NOISE * self._span * needs_weight))
 
-    def rounding(self) -> float:
-        """How far storing the result can move a pixel."""
-        low, high = self.limits
-        largest = arrays.result_dtype(self._inputs.image)(max(-low, high))
-        return float(np.spacing(largest)) / 2 if high > low else 0.0
-
     def complete(self) -> Settings:
         settings = self._given
         if settings.tol is None:
-            settings = replace(settings, tol=max(_DEFAULT_TOL * self._span, 2 * self.rounding()))
+            rounding = arrays.rounding(self.limits, arrays.result_dtype(self._inputs.image))
+            settings = replace(settings, tol=max(_DEFAULT_TOL * self._span, 2 * rounding))
         if isinstance(settings.levels, int):
             levels = np.unique(np.linspace(*self.limits, settings.levels))
             settings = replace(settings, levels=tuple(levels.tolist()))
@@ -101,6 +99,7 @@ class Chooser:
         elif method == "auto":
             coupled = settings.couple_channels and layout.channels > 1
             can_cut = settings.regularizer == "anisotropic" and not coupled
+            can_cut &= self._in_memory or settings.tol == 0  # tiles have no worst-pixel bound
             tight = (settings.tol or 0) < _GRAPH_CUT_BELOW * span or len(layout.grid) == 1
             method = "graph_cut" if can_cut and tight else "dual"
         if settings.tol == 0 and span and method != "graph_cut" and settings.max_num_iter is None:
@@ -168,13 +167,13 @@ class Chooser:
         ):
             return fallback
         if (
-            self._crops is None
-            or self._crops.values.size < _LEAST_RISK_VALUES
+            self.crops is None
+            or self.crops.values.size < _LEAST_RISK_VALUES
             or not self.noise.sigma
         ):
             return fallback
         budget = _RISK_VALUES if self._psf is None else _RISK_VALUES_WITH_BLUR
-        estimate = Risk(self._separate(self._crops.representative(budget)), self.noise, self._psf)
+        estimate = Risk(self._separate(self.crops.representative(budget)), self.noise, self._psf)
         tried: list[tuple[float, Settings]] = []
 
         def attempt(start: Settings) -> float:
@@ -241,7 +240,7 @@ class Chooser:
         return replace(settings, weight=weight, sigma=None)
 
     def _sample_frames(self) -> list[Frame]:
-        if self._in_memory or self._crops is None:
+        if self._in_memory or self.crops is None or self._layout.frame_size <= _WHOLE_FRAME_VALUES:
             return [self._inputs.read(index) for index in self._layout.sample_indices()]
-        values, known = self._crops.representative(4 * _RISK_VALUES)
+        values, known = self.crops.representative(4 * _RISK_VALUES)
         return [Frame(values[:, n], None if k.all() else ~k) for n, k in enumerate(known)]

@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..chunked.frames import is_lazy_batch, lazy_frames
 from ..core import arrays, checks, features
 from ..core.frames import Axes, Layout, Spacing
+from ..core.memory import BY_FRAMES
 from ..core.progress import Monitor, ProgressCallback
-from ..core.results import LabelResult
+from ..core.results import LabelResult, Report
 from ..core.warm_start import WarmStart
 from ..solvers import prototypes as centres
 from ..solvers.label_model import Interfaces, Solution, pick
-from ..solvers.labeling import Method, solve_volume
+from ..solvers.labeling import solve_volume
 from ..solvers.stroke_model import StrokeModel, default_weight, stray_pieces
+from . import segment_classes as classes
 from .label_options import LabelOptions
 from .labeling import assemble
 
 Index = tuple[int, ...]
 
 _STROKE_TOL = 0.02  # boundaries run along edges, so a closer gap barely moves them
-_REESTIMATIONS = 2
-_REESTIMATION_PIXELS = 1 << 18
-_LEAST_PROBABILITY = 1e-4
 
 
 def segment(
@@ -89,7 +89,8 @@ def segment(
     Returns
     -------
     LabelResult
-        `.soft`, where the method has it, lists the classes in the order of their ids.
+        `.soft`, where the method has it, lists the classes in the order of their ids. For a
+        dask array with `batch_axes`, `.labels` is a dask array and `.soft` is None.
 
     Examples
     --------
@@ -105,9 +106,9 @@ def segment(
     distance = checks.one_of("distance", distance, ("l2", "l1"))
     locality = checks.non_negative("locality", locality)
     connected = checks.one_of("connected", connected, (None, True, False))
-    typical = None if prototypes is None else _checked_prototypes(prototypes, layout)
-    maps = None if probabilities is None else _checked_probabilities(probabilities, layout)
-    count = _class_count(n_classes, typical, maps)
+    typical = None if prototypes is None else classes.checked_prototypes(prototypes, layout)
+    maps = None if probabilities is None else classes.checked_probabilities(probabilities, layout)
+    count = classes.class_count(n_classes, typical, maps, layout)
     from_strokes = count is None
     if edge_sensitivity is None:
         edge_sensitivity = float(from_strokes or maps is not None)
@@ -118,47 +119,70 @@ def segment(
 
     if tol is None and from_strokes:
         tol = _STROKE_TOL
+    lazy = is_lazy_batch(source, layout)
 
     def options_for(count: int) -> LabelOptions:
         options = LabelOptions.of(
             count, regularizer=regularizer, method=method, tol=tol, max_num_iter=max_num_iter
         )
-        besides = math.prod(layout.shape) * (12 + 4 * count) + 40 * layout.frame_size
+        held = layout.frame_size if lazy else math.prod(layout.shape)
         options.require_memory(
-            layout.grid, besides, "Crop it, or go slice by slice with batch_axes."
+            layout.grid, held * (12 + 4 * count) + 40 * layout.frame_size, BY_FRAMES
         )
         return options
 
     options_for(count or 2)  # before anything is read
-    ids, strokes = _read_strokes(scribbles, count, layout)
+    strokes = (
+        None if scribbles is None else arrays.per_pixel("scribbles", scribbles, layout.pixel_shape)
+    )
+    ids, painted_frames = classes.class_ids(strokes, count, layout, monitor)
     options = options_for(len(ids))
-    data = arrays.clean("image", source, layout)
-    samples = [layout.frame(data, index) for index in layout.sample_indices()]
+    data = source if lazy else arrays.clean("image", source, layout)
+    single, origin = layout.one_frame(), (0,) * len(layout.batch_axes)
+
+    def read(index: Index) -> np.ndarray:
+        part = data[layout.index(index)]
+        return layout.as_frame(arrays.clean("image", part, single) if lazy else part)
+
+    samples = [read(index) for index in layout.sample_indices()]
     feature_map = features.FeatureMap.fit(samples, layout.spacing)
 
     fitting = monitor.part(0, 0.4, "Learning the classes")
     if from_strokes:
         weight = default_weight(layout.grid, layout.spacing) if weight is None else weight
         model = StrokeModel(map(feature_map, samples), len(ids), layout.spacing, weight, locality)
-        for index, part in layout.each_frame(fitting):
-            if strokes is not None and (painted := layout.plane(strokes, index)).max() >= 0:
-                model.learn(index, feature_map(layout.frame(data, index)), painted, part)
+        for number, index in enumerate(painted_frames):
+            part = fitting.part(number / len(painted_frames), (number + 1) / len(painted_frames))
+            model.learn(
+                index,
+                feature_map(read(index)),
+                classes.painted_classes(layout.plane(strokes, index), ids),
+                part,
+            )
     elif maps is not None:
         weight = 4 * min(layout.spacing) if weight is None else weight
     else:
-        typical, weight = _fit_prototypes(
+        typical, weight = classes.fit_prototypes(
             samples, layout, typical, len(ids), weight, distance, fitting
         )
 
-    def solve_frame(index: Index, part: Monitor) -> Solution:
-        frame = layout.frame(data, index)
+    def solve_frame(
+        index: Index,
+        frame: np.ndarray,
+        marks: np.ndarray | None,
+        shares: np.ndarray | None,
+        part: Monitor,
+    ) -> Solution:
         look = feature_map(frame) if from_strokes or sensitivity else frame
         if from_strokes:
             costs = model.costs(index, look)
-        elif typical is not None:
-            costs = centres.prototype_costs(frame, typical, distance)
+        elif shares is not None:
+            costs = classes.probability_costs(
+                shares, layout.grid, shares.ndim == len(layout.pixel_axes)
+            )
         else:
-            costs = _probability_costs(maps, layout, index)
+            assert typical is not None
+            costs = centres.prototype_costs(frame, typical, distance)
         factors = (
             features.edge_weights(look, sensitivity, regularizer == "anisotropic")
             if sensitivity
@@ -167,9 +191,9 @@ def segment(
         interfaces = options.interfaces(
             layout.grid, layout.spacing, np.multiply(weight, factors, dtype=float)
         )
-        if strokes is None:
+        if marks is None:
             return solve_volume(costs, interfaces, options.method, part, warm_start)
-        painted = layout.plane(strokes, index)
+        painted = classes.painted_classes(marks.reshape(layout.grid), ids)
         pinned = painted >= 0
         costs[pinned] = np.where(
             painted[pinned][:, None] == np.arange(len(ids)), costs[pinned], np.inf
@@ -180,9 +204,6 @@ def segment(
             return _without_strays(solution, costs, interfaces, painted, always=bool(connected))
         return solution
 
-    solutions = {
-        index: solve_frame(index, part) for index, part in layout.each_frame(monitor.part(0.4, 1))
-    }
     parameters = {
         "n_classes": count,
         "weight": weight,
@@ -198,136 +219,28 @@ def segment(
         },
         **layout.parameters,
     }
+    if lazy:
+        warm_start = None  # frames run side by side
+
+        def solve_block(index: Index, image: np.ndarray, **parts: np.ndarray) -> dict[str, Any]:
+            frame = layout.as_frame(arrays.clean("image", image, single))
+            solution = solve_frame(index, frame, parts.get("marks"), parts.get("shares"), Monitor())
+            return vars(assemble({origin: solution}, single, {}, started, ids))
+
+        axes, ndim = layout.pixel_axes, len(layout.shape)
+        inputs: dict[str, Any] = {"image": (source, range(ndim)), "marks": (strokes, axes)}
+        inputs["shares"] = maps, (*axes, ndim)[: len(getattr(maps, "shape", ()))]
+        labels = lazy_frames(solve_block, layout, inputs, {"labels": ids.dtype}, axes)["labels"]
+        report = Report(None, seconds=time.perf_counter() - started)
+        return LabelResult(labels=labels, parameters=parameters, report=report)
+    solutions = {}
+    for index, part in layout.each_frame(monitor.part(0.4, 1)):
+        where = layout.pixel_index(index)
+        marks, shares = (
+            None if array is None else np.asarray(array[where]) for array in (strokes, maps)
+        )
+        solutions[index] = solve_frame(index, read(index), marks, shares, part)
     return assemble(solutions, layout, parameters, started, ids)
-
-
-def _checked_prototypes(prototypes: Any, layout: Layout) -> np.ndarray:
-    typical = np.array(arrays.array_like("prototypes", prototypes), dtype=float)
-    typical = typical[:, None] if typical.ndim == 1 else typical
-    if typical.shape[1:] != (layout.channels,) or not np.isfinite(typical).all():
-        raise ValueError(
-            f"prototypes must be {layout.channels} finite value(s) for each class, got shape "
-            f"{np.shape(prototypes)}. For a colour image, pass channel_axis."
-        )
-    return typical
-
-
-def _checked_probabilities(probabilities: Any, layout: Layout) -> Any:
-    maps = arrays.array_like("probabilities", probabilities)
-    if layout.pixel_shape not in (tuple(maps.shape), tuple(maps.shape[:-1])):
-        raise ValueError(
-            f"probabilities must have shape {layout.pixel_shape}, with or without a last axis of "
-            f"classes, got {maps.shape}."
-        )
-    if tuple(maps.shape) != layout.pixel_shape:
-        return maps
-    single = arrays.load(maps).astype(np.float32)
-    if (single > 1).any():
-        raise ValueError(
-            f"probabilities as one map must lie between 0 and 1, got {np.nanmax(single):g}; "
-            "divide it by its full scale."
-        )
-    return np.stack([1 - single, single], axis=-1)
-
-
-def _class_count(n_classes: int | None, typical: np.ndarray | None, maps: Any) -> int | None:
-    if typical is not None and maps is not None:
-        raise ValueError("Give prototypes or probabilities, not both.")
-    given = len(typical) if typical is not None else None if maps is None else int(maps.shape[-1])
-    count = given if n_classes is None else checks.whole("n_classes", n_classes)
-    if given not in (None, count):
-        raise ValueError(f"n_classes is {count} but {given} classes are given; leave it out.")
-    return count
-
-
-def _read_strokes(
-    scribbles: Any, count: int | None, layout: Layout
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """The classes' ids, and each pixel's painted class or −1."""
-    if scribbles is None:
-        if count is None:
-            raise ValueError(
-                "Nothing says what the classes are. Paint scribbles, one label for each class "
-                "(the background too), or give n_classes, prototypes or probabilities."
-            )
-        return np.arange(1, count + 1, dtype=np.int32), None
-    painted = arrays.whole_numbers("scribbles", scribbles, layout.pixel_shape)
-    marked = painted != 0
-    ids = np.unique(painted[marked])
-    if len(ids) and ids[0] < 0:
-        raise ValueError(f"scribbles must be 0 (unpainted) or a positive id, got {ids[0]}.")
-    if count is not None:
-        if len(ids) and ids[-1] > count:
-            raise ValueError(f"scribbles uses id {ids[-1]}, but the classes are 1 to {count}.")
-        ids = np.arange(1, count + 1, dtype=np.int32)
-    elif len(ids) < 2 and not marked.all():
-        found = f"only label {ids[0]}" if len(ids) else "no strokes"
-        raise ValueError(
-            f"scribbles has {found}. Paint with at least two labels: a stroke on the object with "
-            "one, and a stroke on the background with another."
-        )
-    strokes = np.full(painted.shape, -1, np.min_scalar_type(-len(ids) - 1))
-    strokes[marked] = np.searchsorted(ids, painted[marked])
-    return ids, strokes
-
-
-def _probability_costs(maps: Any, layout: Layout, index: Index) -> np.ndarray:
-    frame = layout.with_channels(maps.shape[-1]).frame(maps, index)
-    shares = np.moveaxis(frame, 0, -1).astype(np.float32, order="C")
-    if (shares < 0).any():
-        raise ValueError("probabilities has negative values; turn logits into probabilities first.")
-    shares[~np.isfinite(shares).all(axis=-1)] = 1  # a missing pixel favours no class
-    shares /= np.maximum(shares.sum(axis=-1, keepdims=True), 1e-30)
-    return -np.log(np.maximum(shares, _LEAST_PROBABILITY))
-
-
-def _fit_prototypes(
-    samples: list[np.ndarray],
-    layout: Layout,
-    typical: np.ndarray | None,
-    count: int,
-    weight: float | None,
-    distance: str,
-    monitor: Monitor,
-) -> tuple[np.ndarray, float]:
-    """Find the prototypes unless they are given, and the weight unless that is."""
-    # Every n-th pixel has the noise of the whole, which block means would not.
-    step = math.ceil(
-        (len(samples) * samples[0][0].size / _REESTIMATION_PIXELS) ** (1 / len(layout.grid))
-    )
-    frames = [frame[:, *np.s_[::step,] * len(layout.grid)].astype(float) for frame in samples]
-    sigma = features.calming_blur(frames, layout.spacing)
-    calm = [features.blur(frame, sigma, layout.spacing) for frame in frames]
-    found = typical is None
-    if typical is None:
-        typical = centres.k_means(features.sample_pixels(calm), count)
-
-    def weight_for(typical: np.ndarray) -> float:
-        """About three nats of the noise that is left round the prototypes."""
-        pixels, smooth = features.sample_pixels(frames), features.sample_pixels(calm)
-        nearest = centres.prototype_costs(smooth.T, typical, distance).argmin(axis=-1)
-        spread = float(np.sqrt(np.square(pixels - typical[nearest]).mean()))
-        return min(layout.spacing) * (
-            3 * spread**2 if distance == "l2" else 1.5 * spread * math.sqrt(layout.channels)
-        )
-
-    for number in range(_REESTIMATIONS if found else 0):
-        price = weight_for(typical) if weight is None else weight / step
-        interfaces = Interfaces.of(frames[0].shape[1:], layout.spacing, price)
-        rough, part = (
-            Method("message_passing", 0.05, 6),
-            monitor.part(number / _REESTIMATIONS, (number + 1) / _REESTIMATIONS),
-        )
-        labels = [
-            solve_volume(
-                centres.prototype_costs(frame, typical, distance), interfaces, rough, part
-            ).labels
-            for frame in frames
-        ]
-        typical = centres.class_centres(frames, labels, typical, distance)
-    if found:
-        typical = typical[np.argsort(typical.sum(axis=1), kind="stable")]
-    return typical, weight_for(typical) if weight is None else weight
 
 
 def _without_strays(

@@ -1,0 +1,121 @@
+"""Automatic denoising and deconvolution, beside peers that are tuned on the truth."""
+
+from functools import partial
+
+import numpy as np
+from scipy import ndimage
+from skimage import data, io, restoration
+
+import napari_tv as tv
+
+from .measure import at_least, at_most, duration, timed
+
+once = partial(timed, rounds=2, seconds=0)
+
+
+def psnr(image, truth, peak=255):
+    return 10 * np.log10(peak**2 / np.mean((np.asarray(image, float) - truth) ** 2))
+
+
+def fitted_psnr(image, truth):
+    values = np.asarray(image, float)
+    return psnr(np.polyval(np.polyfit(values.ravel(), truth.ravel(), 1), values), truth)
+
+
+def choice(result):
+    parameters = result.parameters
+    return parameters["regularizer"] + ", stabilised" * bool(parameters.get("stabilize"))
+
+
+def fluorescence(folder):
+    yield "Frame", "Best Gaussian blur", "Best plain TV", "Ours, nothing set", "Choice", "Time"
+    scores = []
+    for path in sorted((folder / "fluorescence").glob("*_noisy.*")):
+        noisy = io.imread(path).astype(np.float32)
+        truth = io.imread(path.with_name(path.name.replace("noisy", "clean"))).astype(float)
+        blurs = (ndimage.gaussian_filter(noisy, width) for width in np.geomspace(0.5, 4, 25))
+        plain = (tv.denoise(noisy, weight) for weight in np.geomspace(2, 80, 25))
+        seconds, ours = once(partial(tv.denoise, noisy))
+        scores.append(
+            [max(fitted_psnr(u, truth) for u in tries) for tries in (blurs, plain, [ours])]
+        )
+        name, cells = path.stem.removesuffix("_noisy"), (f"{score:.2f} dB" for score in scores[-1])
+        yield name, *cells, choice(ours), at_most(seconds, 2, " s")
+    blur, plain, ours = np.mean(scores, axis=0)
+    yield "Mean", f"{blur:.2f} dB", f"{plain:.2f} dB", at_least(ours, 30.9, " dB", 4), "", ""
+
+
+def known_truth():
+    yield "Image", "σ", "Best weight", "Nothing set", "Short by", "Choice", "Time"
+    for name, clean in (("camera", data.camera()), ("phantom", 255 * data.shepp_logan_phantom())):
+        for sigma in (10, 20, 40):
+            noisy = clean + np.random.default_rng(0).normal(0, sigma, clean.shape)
+            best = max(psnr(tv.denoise(noisy, w * sigma), clean) for w in np.geomspace(0.4, 2, 30))
+            seconds, ours = once(partial(tv.denoise, noisy))
+            score = psnr(ours, clean)
+            short = at_most(round(best - score, 2) + 0, 0.3, " dB")
+            yield (
+                name,
+                sigma,
+                f"{best:.2f} dB",
+                f"{score:.2f} dB",
+                short,
+                choice(ours),
+                duration(seconds),
+            )
+
+
+def deconvolution():
+    yield "PSF", "Best Wiener", "Best Richardson–Lucy", "Ours, nothing set", "Above Wiener", "Time"
+    clean, inner = data.camera() / 255, np.s_[32:-32, 32:-32]
+    one_sided = np.pad(np.outer([4, 3, 2, 1], [4, 3, 2, 1]) / 100, (3, 0))
+    for name, psf in (("Gaussian, σ = 2", tv.gaussian_psf(2)), ("7 × 7, one-sided", one_sided)):
+        blurred = ndimage.convolve(clean, psf) + np.random.default_rng(0).normal(
+            0, 0.01, clean.shape
+        )
+        padded = np.pad(blurred, 32, "symmetric")
+        wiener = max(
+            psnr(restoration.wiener(padded, psf, balance, clip=False)[inner], clean, 1)
+            for balance in np.geomspace(1e-4, 1, 40)
+        )
+        lucy = max(
+            psnr(
+                restoration.richardson_lucy(padded.clip(0), psf, count, clip=False)[inner], clean, 1
+            )
+            for count in (3, 5, 8, 12, 18, 27, 40, 60)
+        )
+        seconds, ours = once(partial(tv.deconvolve, blurred, psf))
+        score = psnr(ours, clean, 1)
+        cells = f"{score:.2f} dB", at_least(score - wiener, 1, " dB")
+        if psf is not one_sided:
+            cells = at_least(score, 28.4, " dB", 4), f"{score - wiener:.2f} dB"
+        yield name, f"{wiener:.2f} dB", f"{lucy:.2f} dB", *cells, at_most(seconds, 2, " s")
+
+
+def volume(folder):
+    yield "Stack", "Choice", "Iterations", "Time"
+    stack = io.imread(folder / "stacks" / "chromosomes.tif")
+    seconds, ours = once(partial(tv.denoise, stack, spacing=(0.15, 0.0339, 0.0339)))
+    size = " × ".join(map(str, stack.shape))
+    yield f"chromosomes, {size}", choice(ours), ours.report.iterations, at_most(seconds, 10, " s")
+
+
+def models():
+    yield "Model", "Time", "Iterations"
+    noisy = data.camera() + np.random.default_rng(0).normal(0, 20, (512, 512))
+    holes = np.random.default_rng(1).random(noisy.shape) < 0.3
+    calls = {
+        "Huber": partial(tv.denoise, noisy, 16, regularizer="huber"),
+        "TGV": partial(tv.denoise, noisy, 16, regularizer="tgv"),
+        "ℓ1": partial(tv.denoise, noisy, 0.7, fidelity="l1"),
+        "Inpainting 30 %": partial(tv.denoise, noisy, 16, mask=holes),
+        "`sigma=20`": partial(tv.denoise, noisy, sigma=20),
+        "`window=6`": partial(tv.denoise, noisy, window=6),
+        "Posterior mean": partial(tv.posterior_mean, noisy, 24, sigma=20),
+    }
+    for name, call in calls.items():
+        seconds, result = once(call)
+        yield name, duration(seconds), result.report.iterations
+
+
+TABLES = [fluorescence, known_truth, deconvolution, volume, models]

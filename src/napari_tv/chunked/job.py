@@ -1,0 +1,129 @@
+"""One restoration in tiles: what every tile's job needs, and the records that let it resume."""
+
+import json
+import zlib
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core import arrays
+from ..core.frames import Layout
+from ..core.inputs import Box, Frame, Inputs, assemble
+from ..core.progress import Monitor
+from ..solvers.model import Model
+from .execution import run_calls
+from .store import Store, write_atomically
+from .tiling import Place, Tiling, box_shape, within
+
+Record = dict[str, Any]
+
+
+class Tile(NamedTuple):
+    frame: tuple[int, ...]
+    place: Place
+
+    @property
+    def name(self) -> str:
+        return "-".join(map(str, (*self.frame, *self.place)))
+
+
+def checksum(parts: Iterable[Any]) -> int:
+    total = 0
+    for part in parts:
+        if part is not None:
+            total = zlib.crc32(np.ascontiguousarray(arrays.load(part)).view(np.uint8).data, total)
+    return total
+
+
+@dataclass(frozen=True)
+class TiledJob:
+    """It holds no pixels, so it is cheap to send to workers."""
+
+    layout: Layout
+    model: Model
+    tiling: Tiling
+    halo: tuple[int, ...]
+    store: Store
+    dtype: Any
+    limits: tuple[float, float]  # the intensity range, as far as it is known
+
+    def tiles(self) -> list[Tile]:
+        frames = np.ndindex(self.layout.batch_shape)
+        return [Tile(frame, place) for frame in frames for place in self.tiling.places()]
+
+    def outer(self, tile: Tile) -> Box:
+        return self.tiling.box(tile.place, self.halo)
+
+    def core(self, tile: Tile) -> Box:
+        """The tile's own pixels within `outer`."""
+        return within(self.tiling.box(tile.place), self.outer(tile))
+
+    def frame(self, tile: Tile, parts: list[Any]) -> Frame:
+        """With its halo. Missing values are counted on the tile's own pixels only."""
+        whole = self.tiling.is_whole
+        frame = assemble(self.layout, parts, None if whole else self.limits[0])
+        if frame.missing and not whole:
+            absent = ~np.isfinite(self.layout.as_frame(arrays.load(parts[0])))
+            absent &= True if frame.holes is None else ~frame.holes
+            frame = frame._replace(missing=int(absent[:, *self.core(tile)].sum()))
+        return frame
+
+    def write(self, tile: Tile, image: np.ndarray) -> None:
+        """Store the tile's own pixels, given as (channels, *grid)."""
+        index = self.layout.index(tile.frame, self.tiling.box(tile.place))
+        shape = [len(range(n)[part]) for part, n in zip(index, self.layout.shape, strict=True)]
+        block = np.empty(shape, self.dtype)
+        self.layout.as_frame(block)[...] = image
+        self.store.write(index, block)
+
+    def run(
+        self,
+        function: Callable[["TiledJob", Tile, Monitor, list[Any]], Any],
+        tiles: Sequence[Tile],
+        monitor: Monitor,
+        inputs: Inputs | None = None,
+    ) -> list[Any]:
+        """Call `function` on each tile, with its parts of `inputs` if there are any."""
+        calls = (
+            (
+                partial(function, self, tile),
+                inputs.cuts(tile.frame, self.outer(tile)) if inputs else [],
+            )
+            for tile in tiles
+        )
+        largest = tuple(
+            min(side + 2 * more, length)
+            for side, more, length in zip(
+                self.tiling.shape, self.halo, self.tiling.grid, strict=True
+            )
+        )
+        size = self.model.working_bytes(
+            self.layout.channels, largest, bool(inputs and inputs.has_maps)
+        )
+        return run_calls(calls, len(tiles), size, monitor)
+
+    def once(self, tile: Tile, parts: list[Any], work: Callable[[], Record]) -> Record:
+        """The record of `work`, which is skipped if it has been done on the same pixels."""
+        path, mark = self.store.records / f"{tile.name}.json", checksum(parts)
+        if (record := read_record(path)) is None or record["checksum"] != mark:
+            path.unlink(missing_ok=True)
+            write_record(path, record := work() | {"checksum": mark})
+        return record
+
+    def size(self, tile: Tile) -> int:
+        return self.layout.channels * int(np.prod(box_shape(self.tiling.box(tile.place))))
+
+
+def read_record(path: Path) -> Record | None:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (FileNotFoundError, ValueError):  # a power cut can leave an empty file
+        return None
+
+
+def write_record(path: Path, record: Record) -> None:
+    write_atomically(path, lambda file: file.write(json.dumps(record).encode()))
