@@ -16,6 +16,18 @@ contributions:
     - id: napari-tv.noisy_nuclei
       title: Open the noisy nuclei
       python_name: napari_tv.samples:noisy_nuclei
+    - id: napari-tv.time_lapse
+      title: Open the lazy time-lapse
+      python_name: napari_tv.samples:time_lapse
+    - id: napari-tv.deconvolve
+      title: Deconvolve (total variation)
+      python_name: napari_tv.widgets.deconvolve:DeconvolveDock
+    - id: napari-tv.blurred_camera
+      title: Open the blurred photograph
+      python_name: napari_tv.samples:blurred_camera
+    - id: napari-tv.blurred_shells
+      title: Open the blurred membranes
+      python_name: napari_tv.samples:blurred_shells
     - id: napari-tv.segment
       title: Segment (total variation)
       python_name: napari_tv.widgets.segment:SegmentDock
@@ -52,6 +64,8 @@ contributions:
   widgets:
     - command: napari-tv.denoise
       display_name: Denoise
+    - command: napari-tv.deconvolve
+      display_name: Deconvolve
     - command: napari-tv.segment
       display_name: Segment
     - command: napari-tv.stereo
@@ -63,6 +77,7 @@ contributions:
   menus:
     napari/layers/filter:
       - command: napari-tv.curvature_flow
+      - command: napari-tv.deconvolve
       - command: napari-tv.denoise
     napari/layers/segment:
       - command: napari-tv.balloon
@@ -79,6 +94,15 @@ contributions:
     - command: napari-tv.noisy_nuclei
       key: noisy_nuclei
       display_name: "Denoise: nuclei (3D)"
+    - command: napari-tv.time_lapse
+      key: time_lapse
+      display_name: "Denoise: long time-lapse (lazy)"
+    - command: napari-tv.blurred_camera
+      key: blurred_camera
+      display_name: "Deconvolve: photograph"
+    - command: napari-tv.blurred_shells
+      key: blurred_shells
+      display_name: "Deconvolve: membranes with PSF (3D)"
     - command: napari-tv.astronaut_with_strokes
       key: astronaut_with_strokes
       display_name: "Segment: portrait with strokes"

@@ -6,10 +6,10 @@ Photographs come from inside scikit-image's wheel, whose documentation credits t
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 from skimage import data, draw
 
-LayerData = tuple[np.ndarray, dict[str, Any], str]
+LayerData = tuple[Any, dict[str, Any], str]
 
 
 def _settings(dock: str, **fields: Any) -> dict[str, Any]:
@@ -65,6 +65,46 @@ def noisy_nuclei() -> list[LayerData]:
         "contrast_limits": (0, 32),
     }
     return [(counts.astype(np.uint16), options, "image")]
+
+
+def time_lapse() -> list[LayerData]:
+    """A lazy series of 2000 frames: drifting cells, with photon noise."""
+    import dask.array as da
+
+    scene = ndimage.gaussian_filter(_nuclei((384, 384), (0.22, 0.22)), 1)
+
+    def frame(block_id: tuple[int, ...]) -> np.ndarray:
+        time = block_id[0]
+        drifted = np.roll(scene, (time // 2, time), axis=(0, 1))
+        return np.random.default_rng(time).poisson(drifted)[None].astype(np.uint16)
+
+    movie = da.map_blocks(frame, chunks=((1,) * 2000, 384, 384), meta=np.empty((0,) * 3, np.uint16))
+    options = {"name": "time-lapse", "axis_labels": ("t", "y", "x"), "contrast_limits": (0, 32)}
+    return [(movie, options, "image")]
+
+
+def blurred_camera() -> list[LayerData]:
+    """A photograph under a Gaussian blur of σ = 2 pixels, with a little noise."""
+    image = _with_noise(ndimage.gaussian_filter(data.camera().astype(float), 2), 1)
+    settings = _settings("Deconvolve", psf_from="gaussian", psf_sigma=(2, 2))
+    return [(image, {"name": "blurred", "contrast_limits": (0, 255), **settings}, "image")]
+
+
+def blurred_shells() -> list[LayerData]:
+    """A simulated stack of labelled membranes, and the PSF that smears it along z."""
+    spacing = (0.6, 0.3, 0.3)
+    balls = _nuclei((28, 96, 96), spacing) - 4
+    shells = 60 * (balls - ndimage.grey_erosion(balls, (3, 3, 3)))
+    z, y, x = np.indices((13, 9, 9)) - np.reshape((6, 4, 4), (3, 1, 1, 1))
+    psf = np.exp(-((z / 2) ** 2 + (y / 1.5) ** 2 + (x / 1.5) ** 2) / 2)
+    image = _with_noise(signal.fftconvolve(shells, psf / psf.sum(), "same"), 4)
+    place = {"scale": spacing, "units": ("µm",) * 3, "axis_labels": ("z", "y", "x")}
+    look = {"colormap": "magma", "contrast_limits": (0, 900)}
+    settings = _settings("Deconvolve", psf_from="layer")
+    return [
+        (image, {"name": "membranes", **place, **look, **settings}, "image"),
+        (psf, {"name": "PSF", "visible": False, **place}, "image"),
+    ]
 
 
 def _strokes(shape: tuple[int, ...], lines: dict[int, list[tuple[int, ...]]]) -> np.ndarray:

@@ -13,6 +13,7 @@ import napari_tv as tv
 #: dock: (sample, task)
 DOCKS = {
     "Denoise": ("noisy_camera", "denoise"),
+    "Deconvolve": ("blurred_camera", "deconvolve"),
     "Segment": ("junction", "segment"),
     "Stereo": ("motorcycle", "disparity"),
     "Curvature flow": ("blob", "curvature_flow"),

@@ -7,8 +7,8 @@ from napari.layers import Image, Labels
 from qtpy.QtWidgets import QPushButton
 
 from .fields import LayerChoice, LogNumber, Number, choice
+from .guesses import preferring, topmost_input
 from .job import Finished, Input, Job
-from .labelling import topmost_input
 from .layers import Output
 from .moving_front import FrontDock
 from .region import Region
@@ -21,7 +21,7 @@ _MODES = {
     "Link broken edges": "edges",
     "Cheeger set of the mask": "domain",
 }
-_BALLOON_FIELDS = ("seeds", "model", "force", "smoothing", "frozen", "movie", "boundary")
+_BALLOON_FIELDS = ("seeds", "model", "force", "smoothing", "frozen")
 
 
 class BalloonDock(FrontDock):
@@ -32,7 +32,7 @@ class BalloonDock(FrontDock):
             self,
             "image",
             "Image",
-            LayerChoice((Image, Labels), guess=_topmost_image),
+            LayerChoice((Image, Labels), guess=preferring(lambda x: isinstance(x, Image))),
             "The layer whose objects are outlined.",
         )
         self.add(
@@ -95,18 +95,18 @@ class BalloonDock(FrontDock):
             "Pixels that no outline may enclose.",
         )
         self.add_output_fields()
-        self.add(
+        self.add_advanced(
             "sigma",
             "Edge blur",
             Number(),
             "Blur before edges are measured, in pixels. Raise it for textured objects.",
-            advanced=True,
         )
 
     def adapt(self) -> None:
         mode = self.value("mode")
         for widget in (self.new_button, *(self.fields[name] for name in _BALLOON_FIELDS)):
             self.reveal(widget, mode == "balloon")
+        self.adapt_output_fields(shown=mode == "balloon")
         self.reveal(self.fields["barriers"], mode != "balloon")
         self.reveal(self.fields["edges"], mode == "edges")
 
@@ -123,7 +123,7 @@ class BalloonDock(FrontDock):
         self.set(seeds=points)
 
     def job(self, preview: bool) -> Job:
-        region, mode = self.source.region(), self.value("mode")
+        region, mode = self.destination.region(), self.value("mode")
 
         def drawn(**fields: str) -> dict[str, Input]:
             layers = {name: self.value(field) for name, field in fields.items()}
@@ -166,9 +166,3 @@ class BalloonDock(FrontDock):
             f"; the lowest ratio of perimeter to size is {ratios.min():.3g}" if len(ratios) else ""
         )
         return f"Found {len(ratios)} set{'s' * (len(ratios) != 1)}{lowest}."
-
-
-def _topmost_image(layers: list[Any]) -> Any:
-    return topmost_input([layer for layer in layers if isinstance(layer, Image)]) or topmost_input(
-        layers
-    )

@@ -3,8 +3,8 @@
 from napari.layers import Image, Labels, Points, Shapes
 
 from .fields import LayerChoice, LogNumber, Number, Options, choice, tick
+from .guesses import preferring, topmost_input
 from .job import Input, Job
-from .labelling import topmost_input
 from .moving_front import FrontDock
 from .seeds import Seeds
 from .source import Source
@@ -26,16 +26,11 @@ class CurvatureFlowDock(FrontDock):
     title = "Curvature flow"
 
     def build(self) -> None:
-        def guess(layers: list) -> object:
-            return topmost_input([x for x in layers if isinstance(x, Labels)]) or topmost_input(
-                layers
-            )
-
         self.source = Source(
             self,
             "shape",
             "Shape",
-            LayerChoice((Labels, Image), guess=guess),
+            LayerChoice((Labels, Image), guess=preferring(lambda x: isinstance(x, Labels))),
             "Labels, or an image that is a mask or a level set (negative inside).",
         )
         self.add(
@@ -84,26 +79,23 @@ class CurvatureFlowDock(FrontDock):
             "More gives fewer and thicker branches.",
         )
         self.add_output_fields()
-        self.add(
+        self.add_advanced(
             "latent_heat",
             "Latent heat",
             Number(1, ""),
             "The heat that freezing releases.",
-            advanced=True,
         )
-        self.add(
+        self.add_advanced(
             "diffusivity",
             "Diffusivity",
             Number(6, ""),
             "How fast that heat spreads.",
-            advanced=True,
         )
-        self.add(
+        self.add_advanced(
             "step",
             "Time step",
             Number(),
             "Shorter steps spare thin structures, and take longer.",
-            advanced=True,
         )
 
     def adapt(self) -> None:
@@ -111,13 +103,14 @@ class CurvatureFlowDock(FrontDock):
             for name in names:
                 self.reveal(self.fields[name], mode == self.value("mode"))
         self.reveal(self.fields["drawing"], self.fields["drawing"].box.count() > 1)
+        self.adapt_output_fields(lazy=self.value("drawing") is None)
         flat = self.source.ndim == 2
         self.fields["anisotropy"].offer(
             [pair for pair in _ANISOTROPIES.items() if flat or pair[1] != "hexagonal"]
         )
 
     def job(self, preview: bool) -> Job:
-        region, mode, drawing = self.source.region(), self.value("mode"), self.value("drawing")
+        region, mode, drawing = self.destination.region(), self.value("mode"), self.value("drawing")
         if region.rgb and drawing is None:
             raise ValueError(
                 "A colour image is no shape. Choose a Labels layer, or draw shapes on it."

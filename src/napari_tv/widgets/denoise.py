@@ -2,18 +2,11 @@
 
 from napari.layers import Image
 
-from .dock import Dock
-from .fields import LayerChoice, LogNumber, Number, Options, choice, tick
-from .job import Finished, Job
-from .restoration import alpha_input, describe_bound, restored_layers, weight_range
+from .fields import LayerChoice, Number, choice, tick
+from .job import Job
+from .restoration import MODES, REGULARIZERS, RestorationDock
 from .source import Source
 
-_REGULARIZERS = {
-    "Automatic": None,
-    "Isotropic (round shapes)": "isotropic",
-    "Anisotropic (boxy shapes)": "anisotropic",
-    "Oscillation (few ripples)": "oscillation",
-}
 _METHODS = {
     "Automatic": "auto",
     "Dual": "dual",
@@ -22,84 +15,66 @@ _METHODS = {
     "Projected gradient": "projected_gradient",
     "Fixed point": "fixed_point",
 }
-_NEIGHBORS: dict[int, tuple[int | str, ...]] = {2: (4, 8, 16, "hexagonal"), 3: (6, 18, 26)}
+_PREVIEW_SAMPLES = 40
 
 
-class DenoiseDock(Dock):
+class DenoiseDock(RestorationDock):
     title = "Denoise"
+    least_weight = 1e-3
 
     def build(self) -> None:
         self.source = Source(self, "image", "Image", LayerChoice(Image), "The layer to denoise.")
-        self.add(
-            "weight",
-            "Weight",
-            LogNumber(),
-            "How strongly to smooth, in the image's own intensity units. Larger is smoother. "
-            "Leave the box empty to have it chosen from the noise.",
+        self.add_model_fields(
+            MODES | {"Posterior mean": "posterior"},
+            REGULARIZERS | {"Oscillation (few ripples)": "oscillation"},
         )
-        self.add("regularizer", "Model", choice(_REGULARIZERS), "Which shapes smoothing favours.")
-        self.add(
-            "neighbors",
-            "Neighbours",
-            Options(),
-            "How many surrounding pixels are compared. More gives rounder shapes and takes longer.",
-        )
-        self.add("live", "", tick("Live preview", True), "Show the current slice as you adjust.")
         self.add(
             "residual",
             "",
             tick("Add residual layer"),
             "Also add what was removed, as a hidden layer. It should look like pure noise.",
         )
-        self.add(
+        add = self.add_advanced
+        add(
+            "stabilize",
+            "Even out noise",
+            choice({"Automatic": None, "Yes": True, "No": False}),
+            "Photon noise is stronger where the image is bright. Evening it out first smooths "
+            "dim and bright parts alike.",
+        )
+        self.add_advanced_fields()
+        add(
             "method",
             "Method",
             choice(_METHODS),
-            "All reach the same answer. Graph cut bounds the error of every single pixel, and "
-            "needs the anisotropic or oscillation model.",
-            advanced=True,
+            "All reach the same answer. Graph cut bounds the error of every single pixel, is exact "
+            "at tolerance 0, and needs the anisotropic or oscillation model.",
         )
-        self.add(
-            "tol",
-            "Tolerance",
-            Number(),
-            "The largest error allowed, in intensity units; 0.1 % of the range if empty. "
-            "With Graph cut, 0 is exact.",
-            advanced=True,
-        )
-        self.add(
-            "max_num_iter",
-            "Iteration limit",
-            Number(),
-            "Stop after this many iterations, even short of the tolerance.",
-            advanced=True,
-        )
-        self.add(
+        add(
             "levels",
             "Grey levels",
             Number(empty="any"),
             "Allow only this many evenly spaced intensities in the result.",
-            advanced=True,
         )
+        add(
+            "n_samples", "Samples", Number(400, ""), "More gives a steadier mean, and takes longer."
+        )
+        add("seed", "Random seed", Number(0, ""), "The same seed gives the same result.")
 
     def adapt(self) -> None:
-        if (layer := self.source.layer.value) is not None:
-            self.fields["weight"].set_range(*weight_range(layer))
-        neighbors = self.fields["neighbors"]
-        neighbors.offer([(str(n), n) for n in _NEIGHBORS[self.source.ndim]])
-        self.reveal(neighbors, self.value("regularizer") == "anisotropic")
+        mode = self.value("mode")
+        self.show_only(mode == "weight" and self.value("fidelity") == "l2", "stabilize")
+        self.show_only(mode != "posterior", "method", "levels")
+        self.show_only(mode == "posterior", "n_samples", "seed")
+        super().adapt()
+        self.show_only(self.destination.in_memory, "residual")
 
     def job(self, preview: bool) -> Job:
-        region = self.source.region(preview)
-        options = self.values("weight", "regularizer", "method", "tol", "max_num_iter", "levels")
-        options |= self.source.options(region)
-        options["channel_axis"] = -1 if region.rgb else None
-        if options["regularizer"] == "anisotropic":
-            options["neighbors"] = self.value("neighbors")
-        if preview:
-            options["warm_start"] = self.warm_start
-        outputs = restored_layers(region, "denoised", self.value("residual") and not preview)
-        return Job("denoise", {"image": region}, options, outputs, alpha_input(region))
-
-    def summary(self, finished: Finished) -> str:
-        return describe_bound(finished.result.report, self.plots[0])
+        region, task = self.destination.region(preview), "denoise"
+        options = self.applying("method", "levels", "n_samples", "seed")
+        if self.value("mode") == "posterior":
+            if self.value("regularizer") not in (None, "isotropic", "anisotropic"):
+                raise ValueError("The posterior mean needs the isotropic or anisotropic model.")
+            task = "posterior_mean"
+            options |= {"n_samples": _PREVIEW_SAMPLES} if preview else {}
+        return self.restoration_job(task, region, {}, options, "denoised", preview)

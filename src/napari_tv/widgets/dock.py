@@ -66,8 +66,8 @@ class Dock(Panel):
         self._runner.succeeded.connect(self._finish)
         self._runner.failed.connect(self._fail)
         self._previewer.progressed.connect(self._show_preview_progress)
-        self._previewer.succeeded.connect(self._show_preview)
-        self._previewer.failed.connect(self._explain)
+        self._previewer.succeeded.connect(self.show_preview)
+        self._previewer.failed.connect(self.explain)
         links: list[tuple[Any, Any]] = []
         self._links = links
         self.destroyed.connect(lambda: _unlink(links))
@@ -135,7 +135,8 @@ class Dock(Panel):
         """Stop the run, and keep nothing of it."""
         if self._runner.busy:
             self._runner.cancel()
-            self._fail(Cancelled())
+            resumes = self._job is not None and "out" in self._job.inputs
+            self._fail(Cancelled("Cancelled. Run again to carry on from here." * resumes))
 
     def _show_progress(self, fraction: float, stage: str) -> None:
         self.bar.setValue(round(100 * fraction))
@@ -150,7 +151,7 @@ class Dock(Panel):
         self.set_running(False)
         record = finished.job.record(finished.result)
         try:
-            with self._quietly():
+            with self.quietly():
                 self.live.remove()
                 added = [output.add_to(self.viewer, dict(record)) for output in finished.outputs]
         except Exception as error:
@@ -160,25 +161,31 @@ class Dock(Panel):
         self._added, self.result = added, finished.result
         self._last = finished
         self.copy_button.setEnabled(True)
-        self._report(finished, warnings, f"Done in {finished.result.report.seconds:.2g} s.")
+        self._report(finished, warnings, f"Done in {_duration(finished.result.report.seconds)}.")
 
     def _report(self, finished: Finished, warnings: list[str], opening: str) -> None:
         for name, chosen in finished.result.parameters.items():
             if isinstance(field := self.fields.get(name), Number) and not field.box.text():
                 field.suggest(chosen)
-        self.say(" ".join([opening, self.summary(finished), *dict.fromkeys(warnings)]))
+        if finished.deferred:
+            opening, summary = "Done.", "Each frame is solved when you step to it."
+            for plot in self.plots:
+                plot.set_curve("", [], [])
+        else:
+            summary = self.summary(finished)
+        self.say(" ".join([opening, summary, *finished.job.notes, *dict.fromkeys(warnings)]))
 
     def _fail(self, error: Exception) -> None:
         if self._job is not None and self._job.frame is not None:
             self.live.remove()
         self._job, self._error = None, error
         self.set_running(False)
-        self._explain(error)
+        self.explain(error)
 
-    def _explain(self, error: Exception) -> None:
+    def explain(self, error: Exception) -> None:
         if isinstance(error, Cancelled):
             self.say(str(error) or "Cancelled.")
-        elif isinstance(error, ValueError | MemoryError):
+        elif isinstance(error, ValueError | MemoryError | OSError):
             self.say(str(error), problem=True)
         else:
             logging.getLogger("napari_tv").error("%s failed", self.title, exc_info=error)
@@ -186,16 +193,19 @@ class Dock(Panel):
 
     def _copy(self) -> None:
         if self._last is not None:
-            job, result, outputs = self._last
+            job, result, outputs, _ = self._last
             QApplication.clipboard().setText(job.script(result.parameters, outputs))
             self.say("The script is on the clipboard. Paste it into napari's console.")
 
     def _reset(self) -> None:
         self.set(**self._defaults)
         self.source.reset()
+        for field in self.fields.values():
+            if isinstance(field, Options):
+                field.reset()
 
     @contextmanager
-    def _quietly(self) -> Iterator[None]:
+    def quietly(self) -> Iterator[None]:
         """Changes made in here are ours, and start no preview."""
         before, self._quiet = self._quiet, True
         try:
@@ -234,10 +244,15 @@ class Dock(Panel):
             self._debounce.start()
             return
         try:
-            self._previewer.start(self.job(preview=True).run, f"{self.title} preview")
+            self.start_preview(self.job(preview=True))
         except ValueError as error:
             self._previewer.cancel()
-            self._explain(error)
+            self.explain(error)
+
+    def start_preview(self, job: Job) -> None:
+        self._debounce.stop()
+        if not self._runner.busy:
+            self._previewer.start(job.run, f"{self.title} preview")
 
     def _stop_preview(self) -> None:
         self._debounce.stop()
@@ -247,15 +262,18 @@ class Dock(Panel):
         if self._previewer.seconds > _STALE_SECONDS:
             self.say(f"Preview: {stage.lower()}… {fraction:.0%}")
 
-    def _show_preview(self, finished: Finished, warnings: list[str]) -> None:
+    def show_preview(self, finished: Finished, warnings: list[str]) -> None:
+        if not self.fields["live"].value:
+            self._report(finished, warnings, "Ready to run.")
+            return
         main: Output = finished.outputs[0]
         main = replace(main, options={**main.options, "name": f"{self.title} preview"})
-        with self._quietly():
+        with self.quietly():
             self.live.show(main, finished.job.record(finished.result))
         self._report(finished, warnings, "Preview; Run keeps it.")
 
     def _layers_changed(self, *_: Any) -> None:
-        with self._quietly():
+        with self.quietly():
             for field in self.fields.values():
                 if isinstance(field, LayerChoice):
                     field.refresh(self.viewer)
@@ -305,6 +323,12 @@ class Dock(Panel):
             else:
                 self._layers_changed()
         return bool(super().event(event))
+
+
+def _duration(seconds: float) -> str:
+    if seconds > 120:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds:.0f} s" if seconds > 9.9 else f"{seconds:.2g} s"
 
 
 def _unlink(links: list[tuple[Any, Any]]) -> None:

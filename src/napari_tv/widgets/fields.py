@@ -1,13 +1,14 @@
 """Form fields. Like magicgui's, each has a `value`, a `changed` signal and a `native` widget."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QSlider, QWidget
 
+from .guesses import Guess
 from .layers import is_live
 
 _SLIDER_STEPS = 1000
@@ -70,6 +71,12 @@ class Number(_Row):
         self.box.setCursorPosition(0)
         self._announce()
 
+    def set_empty(self, text: str) -> None:
+        """Say what an empty box means."""
+        if text != self._empty:
+            self._empty = text
+            self.suggest(None)
+
     def suggest(self, value: float | None) -> None:
         """Show what "auto" came to."""
         known = isinstance(value, int | float) and self._empty == "auto"
@@ -86,7 +93,7 @@ class LogNumber(Number):
 
     def __init__(self, value: float | None = None, low: float = 0.01, high: float = 100) -> None:
         super().__init__(value)
-        self.box.setFixedWidth(84)
+        self.box.setFixedWidth(94)
         self.slider = QSlider(Qt.Orientation.Horizontal, maximum=_SLIDER_STEPS, pageStep=50)
         self.slider.setSingleStep(10)
         self.row.insertWidget(0, self.slider, 1)
@@ -149,6 +156,14 @@ class Numbers(_Row):
             part.setVisible(number < len(values))
             part.value = values[number] if number < len(values) else None
 
+    def keep_last(self, count: int, filler: float) -> None:
+        """Have `count` boxes, adding or dropping them in front."""
+        if count != self._count:
+            texts = [str(filler)] * count + [part.box.text() for part in self.parts[: self._count]]
+            self.value = [None] * count
+            for part, text in zip(self.parts, texts[-count:], strict=False):
+                part.box.setText(text)
+
 
 class Options(_Row):
     """A drop-down list whose entries change; the choice survives where it can."""
@@ -159,6 +174,7 @@ class Options(_Row):
         _keep_narrow(self.box)
         self.row.addWidget(self.box)
         self._values: list[Any] = []
+        self._default: Any = None
         self.box.currentIndexChanged.connect(self.changed)
 
     @property
@@ -172,16 +188,26 @@ class Options(_Row):
             raise ValueError(f"{value!r} is not on offer; choose one of {self._values}.")
         self.box.setCurrentIndex(self._values.index(value))
 
+    @property
+    def at_default(self) -> bool:
+        return bool(self.value == self._default)
+
+    def reset(self) -> None:
+        self.box.setCurrentIndex(self._place_of(self._default))
+
+    def _place_of(self, value: Any) -> int:
+        return self._values.index(value) if value in self._values else 0
+
     def offer(
         self, entries: Sequence[tuple[str, Any]], default: Any = None, keep: bool = True
     ) -> None:
         before = self.value
-        self._values = [value for _, value in entries]
+        self._values, self._default = [value for _, value in entries], default
         wanted = before if keep and self.box.count() and before in self._values else default
         self.box.blockSignals(True)
         self.box.clear()
         self.box.addItems([label for label, _ in entries])
-        self.box.setCurrentIndex(self._values.index(wanted) if wanted in self._values else 0)
+        self.box.setCurrentIndex(self._place_of(wanted))
         self.box.blockSignals(False)
         if self.value != before:
             self.changed.emit()
@@ -197,7 +223,7 @@ class LayerChoice(Options):
         self,
         kinds: type | tuple[type, ...],
         none: str | None = None,
-        guess: Callable[[list[Any]], Any] | None = None,
+        guess: Guess | None = None,
     ) -> None:
         super().__init__()
         self._kinds, self._none, self._guess = kinds, none, guess
@@ -210,6 +236,11 @@ class LayerChoice(Options):
     def pick(self, layer: Any) -> None:
         self._note_pick()
         self.value = layer
+
+    def reset(self) -> None:
+        """A layer that the task can do without is dropped; the others stay."""
+        if self._none is not None and self._guess is None:
+            super().reset()
 
     def refresh(self, viewer: Any) -> None:
         layers: list[Any] = [

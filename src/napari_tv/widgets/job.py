@@ -8,8 +8,10 @@ from napari.utils.colormaps import ALL_COLORMAPS, Colormap
 
 import napari_tv
 
-from ..core.progress import ProgressCallback
+from ..core.arrays import is_dask
+from ..core.progress import Progress, ProgressCallback
 from .layers import METADATA_FORMAT, Output
+from .region import Region
 from .seeds import Seeds
 
 
@@ -22,10 +24,26 @@ class Input(Protocol):
     def code(self) -> str: ...
 
 
+class Call(NamedTuple):
+    """An input that one of the package's functions makes from plain values."""
+
+    function: str
+    arguments: dict[str, Any]
+    layer: Any = None
+
+    def read(self) -> Any:
+        return getattr(napari_tv, self.function)(**self.arguments)
+
+    def code(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self.arguments.items())
+        return f"tv.{self.function}({arguments})"
+
+
 class Finished(NamedTuple):
     job: "Job"
     result: Any
     outputs: list[Output]
+    deferred: bool  # its frames are solved when they are viewed
 
 
 @dataclass(frozen=True)
@@ -40,17 +58,26 @@ class Job:
     extras: dict[str, Input] = field(default_factory=dict)
     #: The layer for a running task's main array, where the dock shows that.
     frame: Callable[[Any], Output] | None = None
+    #: What the dock has to say about the inputs, beside the task's own warnings.
+    notes: tuple[str, ...] = ()
 
     @property
     def layers(self) -> list[Any]:
-        return [source.layer for source in (self.inputs | self.extras).values()]
+        sources = (self.inputs | self.extras).values()
+        return [source.layer for source in sources if source.layer is not None]
 
     def run(self, progress: ProgressCallback) -> Finished:
         arrays = {name: source.read() for name, source in self.inputs.items()}
         # Looked up here, so that numba is imported off the GUI thread.
         result = getattr(napari_tv, self.task)(**arrays, **self.options, progress=progress)
         arrays |= {name: source.read() for name, source in self.extras.items()}
-        return Finished(self, result, self.outputs(result, arrays))
+        main, first = getattr(result, result.main_array), next(iter(self.inputs.values()))
+        deferred = is_dask(main) and "out" not in arrays and not result.report.iterations
+        if deferred and isinstance(first, Region):
+            # napari will ask for this frame on the GUI thread, so compile, or fail, here.
+            progress(Progress(1.0, "Solving the frame in view"))
+            main[first.in_view].compute()
+        return Finished(self, result, self.outputs(result, arrays), deferred)
 
     def record(self, result: Any) -> dict[str, Any]:
         """What a layer's metadata keeps of the run."""
@@ -59,6 +86,7 @@ class Job:
             "format": METADATA_FORMAT,
             "version": napari_tv.__version__,
             "task": self.task,
+            "inputs": {name: source.code() for name, source in self.inputs.items()},
             "parameters": {
                 name: value for name, value in result.parameters.items() if name not in self.inputs
             },
@@ -68,6 +96,8 @@ class Job:
     def script(self, parameters: dict[str, Any], outputs: list[Output]) -> str:
         """Every name and value goes through `repr`, so a user's text stays text."""
         lines = ["import napari", "import numpy as np", "", "import napari_tv as tv"]
+        if any(getattr(source, "unread", False) for source in self.inputs.values()):
+            lines.insert(0, "import dask.array as da")
         if any(isinstance(source, Seeds) for source in (self.inputs | self.extras).values()):
             lines.append("from napari_tv.widgets import rasterize")
         lines += ["", "viewer = napari.current_viewer()"]

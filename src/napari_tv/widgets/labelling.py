@@ -1,26 +1,23 @@
 """What the docks that label pixels share."""
 
+import math
 from typing import Any
 
 import numpy as np
 from napari.layers import Labels
 
+from ..core.memory import require_memory
 from ..core.results import Report
-from .layers import is_result
 from .panel import rounded_up
 from .plot import Plot
 from .region import Region
 
 
-def topmost_input(layers: list[Any]) -> Any:
-    """The topmost layer that is not one of our results."""
-    return next((layer for layer in reversed(layers) if not is_result(layer)), None)
-
-
 def add_paint_layer(viewer: Any, region: Region, name: str) -> Labels:
     """An empty Labels layer over the whole of the region's layer, with the brush in hand."""
-
     whole = Region.whole(region.layer, region.level, region.solved_axes)
+    remedy = "Choose a coarser level, or draw the strokes on a Shapes layer."
+    require_memory(2 * math.prod(whole.shape), remedy)
     layer = viewer.add_labels(
         np.zeros(whole.shape, np.uint16), name=name, opacity=1.0, **whole.placement()
     )

@@ -4,6 +4,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QPushButton
 
+from .destination import Destination
 from .dock import Dock
 from .fields import tick
 from .job import Finished, Input, Job
@@ -16,6 +17,7 @@ _SNAPSHOTS = 20
 
 class FrontDock(Dock):
     def add_output_fields(self) -> None:
+        self.destination = Destination(self)
         self.add(
             "movie",
             "",
@@ -33,6 +35,10 @@ class FrontDock(Dock):
         )
         self.buttons.insertWidget(1, self.stop_button, 1)
         self.stop_button.clicked.connect(self.stop)
+
+    def adapt_output_fields(self, shown: bool = True, lazy: bool = True) -> None:
+        self.destination.refresh(offered=shown and lazy)
+        self.show_only(shown and self.destination.in_memory, "movie", "boundary")
 
     def set_running(self, running: bool) -> None:
         super().set_running(running)
@@ -62,12 +68,9 @@ class FrontDock(Dock):
             region.placement(),
             region.placement(time_axis=True),
         )
-        boundary, axes = self.value("boundary"), region.solved_axes
-        options = (
-            options
-            | self.source.options(region)
-            | {"n_snapshots": _SNAPSHOTS * self.value("movie")}
-        )
+        ticked, axes = self.applying("movie", "boundary"), region.solved_axes
+        options = options | self.source.options(region)
+        options["n_snapshots"] = _SNAPSHOTS if ticked.get("movie") else 0
 
         def labels(data: Any) -> Output:
             return Output(
@@ -95,7 +98,7 @@ class FrontDock(Dock):
                         {"name": f"{name} evolution", **stacked},
                     )
                 )
-            if boundary and result.perimeters[-1] > 0:
+            if ticked.get("boundary") and result.perimeters[-1] > 0:
                 kind, look = "surface", {"colormap": "turbo", "shading": "smooth"}
                 if len(axes) == 2:
                     kind, look = (

@@ -43,6 +43,7 @@ class Panel(QWidget):
         super().__init__()
         self.fields: dict[str, Any] = {}
         self._labels: dict[str, str] = {}
+        self._idle: set[str] = set()
         common, self._common = _form()
         advanced, self._advanced = _form()
         self.advanced = QCollapsible("Advanced")
@@ -95,6 +96,9 @@ class Panel(QWidget):
         self.add_row(label, field.native, tip, advanced)  # type: ignore[attr-defined]
         return field
 
+    def add_advanced(self, name: str, label: str, field: Field, tip: str) -> Field:
+        return self.add(name, label, field, tip, advanced=True)
+
     def add_row(self, label: str, widget: QWidget, tip: str, advanced: bool = False) -> None:
         tip = f"<p>{tip}</p>"  # rich text, so that Qt wraps it
         widget.setToolTip(tip)
@@ -109,6 +113,16 @@ class Panel(QWidget):
         for form in (self._common, self._advanced):
             if form.indexOf(widget) >= 0:
                 form.setRowVisible(widget, visible)
+
+    def show_only(self, applies: bool, *names: str) -> None:
+        """Show these fields if they apply. If not, `applying` leaves them out."""
+        for name in names:
+            self.reveal(self.fields[name], applies)
+            (self._idle.discard if applies else self._idle.add)(name)
+
+    def applying(self, *names: str) -> dict[str, Any]:
+        """The values of those of these fields that the dock has and shows."""
+        return self.values(*(n for n in names if n in self.fields and n not in self._idle))
 
     def value(self, name: str) -> Any:
         """A field's value, or an error that names the field."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from napari.utils.transforms import Affine
 
+from ..core.arrays import as_dask
 from ..core.memory import require_memory
 
 
@@ -27,6 +28,12 @@ def level_factors(layer: Any, level: int) -> np.ndarray:
     return shapes[0] / shapes[1]
 
 
+def pixel_sizes(layer: Any, level: int) -> list[Any]:
+    """Along each axis, as quantities in the layer's units."""
+    steps = np.linalg.norm(data_to_world(layer)[:-1, :-1], axis=0) * level_factors(layer, level)
+    return [float(step) * unit for step, unit in zip(steps, layer.units, strict=True)]
+
+
 @dataclass(frozen=True)
 class Region:
     """A box in one level of a layer. Every axis is kept, so results overlay the layer.
@@ -40,6 +47,8 @@ class Region:
     rgb: bool
     box: tuple[slice, ...]  # one slice for each axis of the layer, colour aside
     solved_axes: tuple[int, ...]
+    unread: bool = False  # hand it to the task as a dask array
+    in_view: tuple[slice, ...] = ()  # the frame that the viewer shows, as an index into the box
 
     @classmethod
     def whole(cls, layer: Any, level: int, solved_axes: tuple[int, ...]) -> "Region":
@@ -57,7 +66,7 @@ class Region:
             raise ValueError(
                 f"The layer for “{label}” has shape {whole.shape}; it needs {expected}."
             )
-        return replace(whole, box=self.box)
+        return replace(whole, box=self.box, unread=self.unread)
 
     def cropped(self, limits: dict[int, tuple[int, int]]) -> "Region":
         box = list(self.box)
@@ -79,30 +88,32 @@ class Region:
         return tuple(axis for axis in range(len(self.box)) if axis not in self.solved_axes)
 
     @property
-    def _index(self) -> tuple[slice, ...]:
-        return (*self.box, slice(0, 3)) if self.has_alpha else self.box
+    def is_lazy(self) -> bool:
+        return not isinstance(self.data, np.ndarray)
 
-    def read(self) -> np.ndarray:
-        """The pixels, without alpha. Only the box is fetched from a lazy layer."""
-        if not isinstance(self.data, np.ndarray):
+    def _index(self, alpha: bool) -> tuple[slice, ...]:
+        return (*self.box, slice(3, 4) if alpha else slice(0, 3)) if self.has_alpha else self.box
+
+    def read(self, alpha: bool = False) -> Any:
+        """The pixels without alpha, or alpha alone. Only the box is fetched from a lazy layer."""
+        if self.unread:
+            return as_dask(self.data)[self._index(alpha)]
+        if self.is_lazy:
             size = np.prod(self.shape, dtype=float) * (3 if self.rgb else 1)
-            remedy = "Solve the current slice, or choose a coarser level."
+            remedy = "Solve the current slice, choose a coarser level, or change “Result”."
             require_memory(size * np.dtype(self.data.dtype).itemsize, remedy)
-        return np.asarray(self.data[self._index])
-
-    def read_alpha(self) -> np.ndarray:
-        return np.asarray(self.data[(*self.box, slice(3, 4))])
+        return np.asarray(self.data[self._index(alpha)])
 
     def code(self, alpha: bool = False) -> str:
-        """An expression for what `read`, or `read_alpha`, returns."""
-        index = (*self.box, slice(3, 4)) if alpha else self._index
+        """An expression for what `read` returns."""
         parts = [
             ":" if part == slice(0, length) else f"{part.start}:{part.stop}"
-            for part, length in zip(index, self.data.shape, strict=False)
+            for part, length in zip(self._index(alpha), self.data.shape, strict=False)
         ]
         level = f"[{self.level}]" if getattr(self.layer, "multiscale", False) else ""
         crop = f"[{', '.join(parts)}]" if set(parts) != {":"} else ""
-        return f"np.asarray(viewer.layers[{self.layer.name!r}].data{level}{crop})"
+        data = f"viewer.layers[{self.layer.name!r}].data{level}"
+        return f"da.asarray({data}){crop}" if self.unread else f"np.asarray({data}{crop})"
 
     @cached_property
     def _to_layer(self) -> tuple[np.ndarray, np.ndarray]:

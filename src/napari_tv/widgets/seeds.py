@@ -1,5 +1,6 @@
 """Labels, Shapes and Points layers as a label image on another layer's pixels."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from napari.layers import Labels, Points, Shapes
 from numpy.typing import ArrayLike
 
+from ..core.memory import require_memory
 from .region import Region, data_to_world, level_data
 
 SEED_LAYERS = (Labels, Shapes, Points)
@@ -68,6 +70,8 @@ class _Drawing:
     def on(self, shape: tuple[int, ...], to_world: np.ndarray) -> np.ndarray:
         shared = min(len(shape), len(self._to_world) - 1)
         grid = shape[-shared:]
+        remedy = "Solve the current slice, or choose a coarser level."
+        require_memory(4 * math.prod(grid), remedy)
         # From the layer's coordinates to the grid's; both are aligned on their last axes.
         matrix = np.linalg.solve(
             to_world[-shared - 1 :, -shared - 1 :], self._to_world[-shared - 1 :]

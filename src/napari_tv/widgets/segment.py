@@ -1,15 +1,18 @@
 """The Segment dock."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Image
 from qtpy.QtWidgets import QPushButton
 
+from .destination import Destination
 from .dock import Dock
 from .fields import LayerChoice, LogNumber, Number, choice, tick
+from .guesses import topmost_input
 from .job import Finished, Input, Job
-from .labelling import add_paint_layer, describe_gap, topmost_input
+from .labelling import add_paint_layer, describe_gap
 from .layers import Output
 from .region import Region
 from .seeds import SEED_LAYERS, Seeds
@@ -46,7 +49,7 @@ class _Maps(NamedTuple):
                 f"{tuple(expected)}, with or without a first axis of classes."
             )
         limits = {axis + extra: (part.start, part.stop) for axis, part in enumerate(image.box)}
-        return cls(region.cropped(limits), bool(extra))
+        return cls(replace(region.cropped(limits), unread=image.unread), bool(extra))
 
     @property
     def layer(self) -> Any:
@@ -100,6 +103,7 @@ class SegmentDock(Dock):
             "Grid measures boundaries along the axes. Simplex measures their true length. Lifted "
             "does too, and is sharper where three classes meet.",
         )
+        self.destination = Destination(self)
         self.add(
             "live",
             "",
@@ -112,37 +116,35 @@ class SegmentDock(Dock):
             tick("Add probability layers"),
             "Also add each class's soft assignment, as hidden layers. Needs Simplex or Lifted.",
         )
-        self.add(
+        self.add_advanced(
             "connected",
             "Keep",
             choice({"Automatic": None, "Only stroked objects": True, "All similar objects": False}),
             "Whether objects that no stroke touches are kept.",
-            advanced=True,
         )
-        self.add(
+        self.add_advanced(
             "locality",
             "Locality",
             Number(1, empty=""),
             "How much nearness to a stroke counts. At 0 only appearance does.",
-            advanced=True,
         )
-        self.add(
+        self.add_advanced(
             "edge_sensitivity",
             "Follow edges",
             Number(),
             "How strongly boundaries are drawn to the image's edges. 0 ignores them.",
-            advanced=True,
         )
-        self.add(
+        self.add_advanced(
             "tol",
             "Tolerance",
             Number(),
             "Stop when the energy is within this share of its lower bound.",
-            advanced=True,
         )
 
     def adapt(self) -> None:
         origin = self.value("classes_from")
+        self.destination.refresh()
+        self.show_only(self.destination.in_memory, "soft")
         for name in _ORIGINS.values():
             self.reveal(self.fields[name], name == origin)
         for widget in (self.new_button, self.fields["connected"], self.fields["locality"]):
@@ -158,17 +160,17 @@ class SegmentDock(Dock):
     def _new_strokes(self) -> None:
         try:
             region = self.source.region()
-        except ValueError as error:
-            self.say(str(error), problem=True)
-            return
-        self.set(scribbles=add_paint_layer(self.viewer, region, f"{region.layer.name} strokes"))
+            self.set(scribbles=add_paint_layer(self.viewer, region, f"{region.layer.name} strokes"))
+        except (ValueError, MemoryError) as error:
+            self.explain(error)
 
     def job(self, preview: bool) -> Job:
-        region = self.source.region(preview)
+        region = self.destination.region(preview)
         options = self.values("weight", "edge_sensitivity", "tol") | self.source.options(region)
         options["channel_axis"] = -1 if region.rgb else None
         inputs: dict[str, Input] = {"image": region}
-        origin, model, soft = self.value("classes_from"), self.value("model"), self.value("soft")
+        origin, model = self.value("classes_from"), self.value("model")
+        soft = self.applying("soft").get("soft")
         if (given := self.value(origin)) is None:
             raise ValueError(
                 {

@@ -1,11 +1,12 @@
 """The fields that say what is solved: a layer, its level, which slices, and their spacing."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .fields import LayerChoice, Numbers, Options
-from .region import Region, data_to_world, level_data, level_factors
+from .region import Region, level_data, level_factors, pixel_sizes
 
 if TYPE_CHECKING:
     from .dock import Dock
@@ -41,13 +42,12 @@ class Source:
             "Slices are solved one by one, as for a time series. A volume is solved as one 3D "
             "image. Slices are the ones the viewer shows.",
         )
-        self.spacing = dock.add(
+        self.spacing = dock.add_advanced(
             "spacing",
             "Spacing",
             Numbers(empty="1"),
             "Pixel size along each solved axis, relative to the finest. Filled in from the "
             "layer's scale.",
-            advanced=True,
         )
         dock.reveal(self.spacing, not planar)
         self._filled: tuple[float, ...] | None = None
@@ -99,7 +99,7 @@ class Source:
             return scopes, "slices"
         if layer.ndim > 3:
             scopes.append((f"Current volume ({size(3)})", "volume"))
-        scopes.append((f"{'Each' if layer.ndim > 3 else 'Whole'} volume ({size(3)})", "volumes"))
+        scopes.append((f"{'Each volume' if layer.ndim > 3 else 'Volume'} ({size(3)})", "volumes"))
         depth = order[-3]
         label = str(layer.axis_labels[depth]).lower()
         measured = layer.scale[depth] != 1 or layer.scale[order[-1]] != 1
@@ -115,12 +115,11 @@ class Source:
         return tuple(sorted(self._axis_order(layer)[-self.ndim :]))
 
     def _layer_spacing(self, layer: Any) -> tuple[float, ...]:
-        axes = list(self._solved_axes(layer))
-        steps = np.linalg.norm(data_to_world(layer)[:-1, :-1], axis=0)
-        steps = (steps * level_factors(layer, self.level.value))[axes]
-        units = [layer.units[axis] for axis in axes]
-        if all(unit.is_compatible_with(units[-1]) for unit in units):
-            steps *= [(1 * unit).to(units[-1]).magnitude for unit in units]
+        everywhere = pixel_sizes(layer, self.level.value)
+        sizes = [everywhere[axis] for axis in self._solved_axes(layer)]
+        if all(size.is_compatible_with(sizes[-1]) for size in sizes):
+            sizes = [size.to(sizes[-1].units) for size in sizes]
+        steps = np.array([size.magnitude for size in sizes])
         return tuple(float(f"{step:.6g}") for step in steps / steps.min())
 
     def previews_visible_part(self) -> bool:
@@ -141,8 +140,9 @@ class Source:
         region = Region.whole(layer, self.level.value, self._solved_axes(layer))
         factors = level_factors(layer, region.level)
         point = (np.asarray(layer.world_to_data(self._viewer.dims.point)) + 0.5) // factors
-        if preview or self.scope.value in ("slice", "volume"):
-            region = region.cropped({a: (point[a], point[a] + 1) for a in region.batch_axes})
+        frame = region.cropped({a: (point[a], point[a] + 1) for a in region.batch_axes})
+        one_frame = preview or self.scope.value in ("slice", "volume")
+        region = frame if one_frame else replace(region, in_view=frame.box)
         if not preview or self._viewer.dims.ndisplay == 3:
             return region
         shown = self._axis_order(layer)[-2:]

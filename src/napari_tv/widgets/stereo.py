@@ -7,9 +7,9 @@ from napari.layers import Image
 
 from .dock import Dock
 from .fields import LayerChoice, LogNumber, Number, Numbers, choice, tick
+from .guesses import named
 from .job import Finished, Input, Job
 from .labelling import describe_gap
-from .layers import is_result
 from .source import Source
 from .stereo_layers import StereoLayers
 
@@ -29,29 +29,18 @@ _SOLVER_NAMES = (
 )
 
 
-def _named(word: str, fallback: int | None) -> Any:
-    def guess(layers: list[Any]) -> Any:
-        inputs = [layer for layer in layers if not is_result(layer)]
-        hits = [layer for layer in inputs if word in layer.name.lower()]
-        if hits or fallback is None:
-            return hits[-1] if hits else None
-        return inputs[fallback] if len(inputs) > fallback else None
-
-    return guess
-
-
 class StereoDock(Dock):
     title = "Stereo"
 
     def build(self) -> None:
-        left = LayerChoice(Image, guess=_named("left", 0))
+        left = LayerChoice(Image, guess=named("left", 0))
         self.source = Source(
             self, "left", "Left", left, "The left camera's rectified image.", planar=True
         )
         self.add(
             "right",
             "Right",
-            LayerChoice(Image, "(none)", _named("right", 1)),
+            LayerChoice(Image, "(none)", named("right", 1)),
             "The right camera's rectified image, of the same size.",
         )
         self.add(
@@ -101,50 +90,44 @@ class StereoDock(Dock):
         self.add(
             "truth",
             "Truth",
-            LayerChoice(Image, "(none)", _named("true", None)),
+            LayerChoice(Image, "(none)", named("true")),
             "A layer of true disparities, to count the pixels that are off by more than 1.",
         )
-        self.add(
+        self.add_advanced(
             "cost",
             "Matching",
             choice({"Robust": "robust", "Squared difference": "squared"}),
             "Robust tolerates differences in exposure.",
-            advanced=True,
         )
-        self.add(
+        self.add_advanced(
             "penalty",
             "Jumps",
             choice({"Automatic": None, "Truncated": "truncated", "Linear": "linear"}),
             "Linear charges a jump by its height; truncated keeps tall ones affordable.",
-            advanced=True,
         )
-        self.add(
+        self.add_advanced(
             "edge_sensitivity",
             "Follow edges",
             Number(1, empty=""),
             "How strongly jumps are drawn to the left image's edges. 0 ignores them.",
-            advanced=True,
         )
-        self.add(
+        self.add_advanced(
             "band",
             "Band width",
             Number(),
             "For the band solvers: how far a disparity may move in one round.",
-            advanced=True,
         )
-        self.add(
+        self.add_advanced(
             "fill",
             "",
             tick("Fill occlusions", True),
             "Fill what only one camera sees from the background.",
-            advanced=True,
         )
-        self.add(
+        self.add_advanced(
             "subpixel",
             "",
             tick("Sub-pixel", True),
             "Refine to fractions of a pixel.",
-            advanced=True,
         )
 
     def adapt(self) -> None:

@@ -1,0 +1,83 @@
+"""The layers that a restored image comes as."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .job import Input
+from .layers import Output
+from .region import Region
+
+
+class _Alpha(NamedTuple):
+    """The alpha channel of an RGBA layer, which is carried over untouched."""
+
+    region: Region
+
+    @property
+    def layer(self) -> Any:
+        return self.region.layer
+
+    def read(self) -> Any:
+        return self.region.read(alpha=True)
+
+    def code(self) -> str:
+        return self.region.code(alpha=True)
+
+
+def alpha_input(region: Region) -> dict[str, Input]:
+    return {"alpha": _Alpha(region)} if region.has_alpha else {}
+
+
+class RestoredLayers:
+    """Made on the GUI thread, and called in the worker."""
+
+    def __init__(self, region: Region, suffix: str, residual: bool) -> None:
+        self._region, self._suffix, self._residual = region, suffix, residual
+        self._name, self._placement = region.layer.name, region.placement()
+        self._appearance = region.appearance()
+
+    def __call__(self, result: Any, arrays: dict[str, Any]) -> list[Output]:
+        layers = [self._main(result, arrays)]
+        if self._residual:
+            removed = arrays["image"] - result.image
+            limit = 3 * float(removed[np.isfinite(removed)].std()) or 1.0
+            layers.append(self._hidden("residual", removed, "image - result.image", -limit, limit))
+        for name, field in (("multipliers", "multipliers"), ("uncertainty", "std")):
+            if (data := getattr(result, field)) is not None:
+                code = f"result.{field}"
+                if self._region.rgb:
+                    data, code = data.mean(axis=-1), f"{code}.mean(axis=-1)"
+                low, high = np.percentile(data, (0.5, 99.5)).tolist()
+                layers.append(self._hidden(name, data, code, low, high if high > low else low + 1))
+        return layers
+
+    def _main(self, result: Any, arrays: dict[str, Any]) -> Output:
+        region, levels = self._region, result.pyramid or [result.image]
+        code = "level" if len(levels) > 1 else "result.image"
+        if region.has_alpha:
+            halved = [axis for axis in region.solved_axes if region.shape[axis] > 1][-2:]
+            steps = [2 if axis in halved else 1 for axis in range(len(region.shape))]
+            alphas = (
+                arrays["alpha"][tuple(slice(None, None, step**n) for step in steps)]
+                for n in range(len(levels))
+            )
+            levels = [np.concatenate(pair, axis=-1) for pair in zip(levels, alphas, strict=True)]
+            index = ", ".join(":: 2**n" if step == 2 else ":" for step in steps)
+            alpha = f"alpha[{index}]" if len(levels) > 1 else "alpha"
+            code = f"np.concatenate([{code}, {alpha}], axis=-1)"
+        if region.rgb and arrays["image"].dtype == np.uint8:
+            # napari's thumbnails, alpha and PNG writer all expect 8-bit colour to stay 8-bit.
+            levels = [level.round().clip(0, 255).astype(np.uint8) for level in levels]
+            code = f"{code}.round().clip(0, 255).astype(np.uint8)"
+        options = {"name": f"{self._name} {self._suffix}", **self._placement, **self._appearance}
+        if len(levels) == 1:
+            return Output("image", levels[0], code, options)
+        code = f"[{code} for n, level in enumerate(result.pyramid)]"
+        return Output("image", levels, code, options | {"multiscale": True})
+
+    def _hidden(self, name: str, data: Any, code: str, low: float, high: float) -> Output:
+        look = {"rgb": data.ndim > len(self._region.shape), "contrast_limits": [low, high]}
+        look |= {} if name == "residual" else {"colormap": "viridis"}
+        options = {"name": f"{self._name} {name}", "visible": False, **self._placement, **look}
+        return Output("image", data, code, options)
