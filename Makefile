@@ -13,13 +13,25 @@ XVFB := env -u WAYLAND_DISPLAY QT_QPA_PLATFORM=xcb xvfb-run -a -s "-screen 0 128
 HEADLESS := $(if $(DISPLAY)$(WAYLAND_DISPLAY),,yes)
 endif
 
-.PHONY: demo test lint benchmarks pictures libraries xvfb
+.PHONY: demo test test-numerics test-docks test-install lint benchmarks pictures reference \
+	libraries xvfb
 
 demo: libraries $(if $(HEADLESS),xvfb) $(VENV)/.all
 	$(if $(HEADLESS),$(XVFB)) $(BIN)/python scripts/demo.py $(if $(HEADLESS),demo.png)
 
-test: libraries xvfb lint
-	$(XVFB) $(BIN)/pytest
+test: libraries xvfb $(VENV)/.all $(VENV)/.test
+	$(MAKE) -j2 test-numerics test-docks lint test-install
+
+# numba's cache does not tell checked kernels from plain ones, so these get a folder of their own.
+test-numerics: $(VENV)/.all $(VENV)/.test
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR="$(abspath $(VENV))/checked-kernels" \
+		$(BIN)/pytest -q --ignore tests/widgets --ignore tests/chunked
+
+test-docks: $(VENV)/.all $(VENV)/.test
+	$(XVFB) $(BIN)/pytest -q tests/widgets tests/chunked
+
+test-install: $(VENV)/.all $(VENV)/.test
+	$(XVFB) $(BIN)/python scripts/check_install.py
 
 lint: $(VENV)/.all $(VENV)/.test
 	$(BIN)/ruff check .
@@ -35,6 +47,9 @@ benchmarks: $(VENV)/.all
 
 pictures: libraries xvfb $(VENV)/.all
 	$(XVFB) $(BIN)/python scripts/pictures.py $(ONLY)
+
+reference: $(VENV)/.all
+	$(BIN)/python scripts/api_reference.py
 
 libraries:
 	@scripts/system-packages $(QT_LIBRARIES)

@@ -1,6 +1,11 @@
+import os
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+
+# The layer that aborts if two threads enter a parallel kernel, so that any such kernel shows.
+os.environ.setdefault("NUMBA_THREADING_LAYER", "workqueue")
 
 settings.register_profile(
     "quick",

@@ -1,7 +1,7 @@
 name: napari-tv
 display_name: Total Variation
 visibility: public
-categories: [Image Processing]
+categories: [Image Processing, Segmentation]
 contributions:
   commands:
     - id: napari-tv.denoise

@@ -38,6 +38,18 @@ TASKS = {
     **RESTORING,
     "segment": (tv.segment, {"n_classes": 2}),
     "balloon": (lambda image, **options: tv.balloon(image, first_pixel(image), **options), {}),
+    "cheeger sets": (lambda image, **options: tv.cheeger_sets(**options | {"image": image}), {}),
+}
+#: Tasks whose array is no single image: (function, fixed options, that array from a picture).
+OTHERS = {
+    "labelling": (tv.solve_labeling, {"weight": 9}, lambda x: np.stack([x, 240 - x], axis=-1)),
+    "disparity": (
+        lambda left, **options: tv.disparity(left, left, **options),
+        {"disparity_range": (-1, 2)},
+        lambda x: x,
+    ),
+    "curvature flow": (tv.curvature_flow, {"time": 1}, lambda x: x - 120.5),
+    "crystal": (tv.grow_crystal, {"time": 0.3}, lambda x: x - 120.5),
 }
 
 
@@ -49,6 +61,15 @@ def bind(entry):
 @pytest.fixture(params=TASKS)
 def task(request):
     return bind(TASKS[request.param])
+
+
+@pytest.fixture(params=[*TASKS, *OTHERS])
+def case(request, picture):
+    """Any task, and a first argument for it."""
+    if request.param in TASKS:
+        return bind(TASKS[request.param]), picture
+    function, fixed, make = OTHERS[request.param]
+    return bind((function, fixed)), make(picture).astype(np.float32)
 
 
 @pytest.fixture(params=RESTORING)
@@ -87,7 +108,10 @@ def compiled_signatures():
 
 
 @pytest.mark.parametrize("container", CONTAINERS)
-def test_containers_give_the_result_of_a_clean_copy(task, container, picture):
+def test_containers_give_the_result_of_a_clean_copy(case, container):
+    task, picture = case
+    if container == "list":  # Python's floats are float64
+        picture = np.array(picture.tolist())
     expected = np.asarray(task(picture))
     given, compiled = CONTAINERS[container](picture), compiled_signatures()
     np.testing.assert_allclose(np.asarray(task(given)), expected, atol=1e-4)
@@ -140,6 +164,15 @@ def test_missing_pixels_are_filled(restore, picture):
     assert np.isnan(image[3, 4])
 
 
+def test_missing_values_are_counted_and_do_not_spread(case):
+    task, picture = case
+    holed = picture.astype(np.float32)
+    holed[3, 4] = np.nan
+    with pytest.warns(UserWarning, match=r"\d missing"):
+        result = np.asarray(task(holed), float)
+    assert np.mean(np.abs(result - task(picture)) > 0.1 * (np.ptp(result) or 1)) < 0.05
+
+
 @pytest.mark.parametrize(
     ("image", "message"),
     [
@@ -151,7 +184,10 @@ def test_missing_pixels_are_filled(restore, picture):
         (np.zeros((2, 2, 2, 2)), "batch_axes"),
     ],
 )
-def test_unusable_images(task, image, message):
+def test_unusable_images(case, image, message):
+    task, picture = case
+    if picture.ndim == 3 and np.ndim(image) > 1:  # costs have an axis of labels
+        image = np.stack([image, image], axis=-1)
     with pytest.raises(ValueError, match=message):
         task(image)
 
@@ -172,20 +208,25 @@ def test_bad_layout(task, picture, options, message):
         task(picture, **options)
 
 
-def test_a_job_larger_than_memory_is_refused(task):
-    with pytest.raises(MemoryError, match=r"needs about [\d,.]+ GB.*batch_axes"):
-        task(np.broadcast_to(np.uint8(1), (10_000, 10_000, 10_000)))
+def test_a_job_larger_than_memory_is_refused(case):
+    task, picture = case
+    shape = (10**6, 10**6, *picture.shape[2:])
+    with pytest.raises(MemoryError, match=r"needs about [\d,.]+ GB.*(batch_axes|[Cc]rop|smaller)"):
+        task(np.broadcast_to(np.uint8(1), shape))
 
 
-def test_parameters_repeat_the_run_through_json(task, picture):
+def test_parameters_repeat_the_run_through_json(case):
+    task, picture = case
     result = task(picture)
-    stored = json.loads(json.dumps(result.parameters))
+    plain = {name: value for name, value in result.parameters.items() if value is not picture}
+    stored = json.loads(json.dumps(plain))
     np.testing.assert_array_equal(task(picture, **stored), result)
     with pytest.raises(dataclasses.FrozenInstanceError):
         result.report = None
 
 
-def test_progress_rises_to_one_and_can_cancel(task, picture):
+def test_progress_rises_to_one_and_can_cancel(case):
+    task, picture = case
     seen = []
     task(
         np.stack([picture] * 2), batch_axes=0, progress=lambda update: seen.append(update.fraction)
@@ -200,7 +241,8 @@ def test_progress_rises_to_one_and_can_cancel(task, picture):
         task(picture, progress=cancel)
 
 
-def test_calls_from_several_threads(task, picture):
+def test_calls_from_several_threads(case):
+    task, picture = case
     expected = np.asarray(task(picture))
     with ThreadPoolExecutor(4) as pool:
         for result in pool.map(task, [picture] * 4):

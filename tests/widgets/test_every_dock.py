@@ -3,6 +3,7 @@
 import threading
 import time
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -58,56 +59,68 @@ def test_every_dock_is_listed_here_and_in_a_layers_menu():
     assert {widget.command for widget in MANIFEST.widgets} <= in_menus
 
 
-@pytest.mark.parametrize("key", [sample.key for sample in MANIFEST.sample_data])
-def test_samples_open(viewer, key):
-    assert viewer.open_sample("napari-tv", key)
+def test_samples_open(viewer):
+    for sample in MANIFEST.sample_data:
+        assert viewer.open_sample("napari-tv", sample.key)
+        viewer.layers.clear()
 
 
-def test_sample_runs_and_the_script_repeats_it(viewer, user):
-    first = user.run()
-    assert user.status.startswith("Done")
-    first[0].name = "mine"
-    kept = np.array(first[0].data)
-    np.testing.assert_array_equal(user.paste_script()[0].data, kept)
-    np.testing.assert_array_equal(first[0].data, kept)
-
-
-def test_no_layer(name, open_dock):
+def test_from_an_empty_viewer_to_a_result_and_its_script(name, viewer, open_dock):
     user = open_dock(name)
     assert not user.run()
     assert "Open Sample" in user.status
+    viewer.open_sample("napari-tv", DOCKS[name][0])
+    for layer in viewer.layers:
+        layer.name += " <b>'\"\\"
+        layer.scale, layer.translate, layer.rotate, layer.units = (2, 2), (5, 7), 30, "um"
+    source, first = user.dock.source.layer.value, user.run()[0]
+    assert user.status.startswith("Done")
+    np.testing.assert_allclose(first.data_to_world((3, 4)), source.data_to_world((3, 4)))
+    assert first.units == source.units
+    first.name = "mine"
+    kept = np.array(first.data)
+    np.testing.assert_array_equal(user.paste_script()[0].data, kept)
+    np.testing.assert_array_equal(first.data, kept)
 
 
-@pytest.mark.parametrize("error", [RuntimeError, MemoryError, StopIteration])
-def test_errors_are_shown_and_buttons_recover(name, user, error, monkeypatch):
-    def broken(**_):
-        raise error("it <b>broke</b>")
-
-    monkeypatch.setattr(tv, DOCKS[name][1], broken)
-    assert not user.run()
-    assert "it <b>broke</b>" in user.status
-    assert not user.dock.cancel_button.isEnabled()
-    with pytest.raises(error):
-        user.dock.wait()
+def test_errors_are_shown_and_buttons_recover(name, user, monkeypatch):
+    for error in (RuntimeError, MemoryError, StopIteration, PermissionError):
+        monkeypatch.setattr(tv, DOCKS[name][1], Mock(side_effect=error("it <b>broke</b>")))
+        assert not user.run()
+        assert "it <b>broke</b>" in user.status
+        assert not user.dock.cancel_button.isEnabled()
+        with pytest.raises(error):
+            user.dock.wait()
 
 
-@pytest.mark.parametrize("event", ["cancel", "delete input", "close dock", "close viewer"])
-def test_a_run_stops(viewer, user, endless, event):
-    started, stopped = endless
-    count = len(viewer.layers)
-    user.click(user.dock.run_button)
-    user.until(started.is_set)
-    user.until(lambda: user.dock.bar.value() == 50)
-    if event == "cancel":
-        user.click(user.dock.cancel_button)
-    elif event == "delete input":
-        viewer.layers.remove(user.dock.source.layer.value.name)
-    elif event == "close dock":
-        viewer.window.remove_dock_widget(user.frame)
-    else:
-        viewer.close()
-    user.until(stopped.is_set, 10)
-    assert len(viewer.layers) <= count
+def test_a_run_stops(name, viewer, user, open_dock, endless):
+    def stops_on(user, action):
+        started, stopped = endless
+        started.clear()
+        stopped.clear()
+        count = len(viewer.layers)
+        user.click(user.dock.run_button)
+        user.until(started.is_set)
+        user.until(lambda: user.dock.bar.value() == 50)
+        action()
+        user.until(stopped.is_set, 10)
+        assert len(viewer.layers) <= count
+
+    stops_on(user, lambda: user.click(user.dock.cancel_button))
+    stops_on(user, lambda: viewer.layers.remove(user.dock.source.layer.value.name))
+    viewer.layers.clear()
+    viewer.open_sample("napari-tv", DOCKS[name][0])
+    stops_on(user, lambda: viewer.window.remove_dock_widget(user.frame))
+    stops_on(open_dock(name), viewer.close)
+
+
+def test_two_docks_run_at_once(viewer, open_dock):
+    viewer.open_sample("napari-tv", "junction")
+    users = [open_dock("Denoise"), open_dock("Segment")]
+    for user in users:
+        user.click(user.dock.run_button)
+    for user in users:
+        assert len(user.dock.wait()) == 1
 
 
 def test_closing_leaves_no_callbacks(name, viewer, open_dock):

@@ -107,7 +107,7 @@ def _solve(
         image = np.maximum(
             frame.values, max(floor, 0) if model.non_negative else floor, dtype=dtype
         )
-        last = Checkpoint(0, 0.0, None, 0.0 if restorer.has_bound else None)
+        last = Checkpoint(0, 0.0, *((0.0, 0.0) if restorer.has_bound else (None, None)))
         return Restored(image, _report([last], True), image * 0 if model.local_noise else None)
     if model.local_noise:
         history, converged, multipliers = meet_constraints(restorer, frame, limit, monitor)

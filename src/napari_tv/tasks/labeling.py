@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..core import arrays, checks
 from ..core.frames import Axes, Layout, Spacing
 from ..core.progress import Monitor, ProgressCallback
-from ..core.results import LabelResult, combine_reports
+from ..core.results import LabelResult, combine_reports, warn
 from ..core.warm_start import WarmStart
 from ..solvers.label_model import CostFunction, Solution, pick
 from ..solvers.labeling import solve_volume
@@ -46,8 +46,9 @@ def solve_labeling(
     Parameters
     ----------
     costs : array (..., L), or callable
-        What each label costs at each pixel; +inf forbids it. A function takes an integer array
-        with one label for each pixel and returns their costs; it needs `shape`.
+        What each label costs at each pixel; +inf forbids it, and NaN leaves the pixel to its
+        neighbours. A function takes an integer array with one label for each pixel and returns
+        their costs; it needs `shape`.
     weight : float
         The cost of a unit length of interface. Larger is smoother.
     penalty : {"potts", "linear", "truncated"}
@@ -225,7 +226,14 @@ def _as_costs(values: np.ndarray) -> np.ndarray:
 
 def _read_volume(source: Any, layout: Layout, index: tuple[int, ...]) -> np.ndarray:
     with_labels = layout.with_channels(source.shape[-1])
-    return _as_costs(np.moveaxis(with_labels.frame(source, index), 0, -1))
+    volume = np.moveaxis(with_labels.frame(source, index), 0, -1)
+    if volume.dtype.kind == "f" and np.isnan(volume.min()):
+        missing = np.isnan(volume).any(axis=-1, keepdims=True)
+        if missing.all():
+            raise ValueError("Every pixel of costs, or of one of its frames, is missing (NaN).")
+        warn(f"costs has {missing.sum()} missing (NaN) pixels, labelled from their surroundings.")
+        volume = np.where(missing & (volume != np.inf), 0, volume)
+    return _as_costs(volume)
 
 
 def _checked_function(function: Callable[[np.ndarray], Any], layout: Layout) -> CostFunction:
