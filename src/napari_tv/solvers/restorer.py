@@ -120,5 +120,6 @@ class Restorer:
         if image.min() < self._limits[0] or slack * self.scale > self.model.tol:
             return None
         energy = float((solver.trust * solver.fidelity.value(fit, solver.g)).sum()) * self._factor
-        last = Checkpoint(0, energy, None, bound if self.has_bound else None)
+        lower = energy if self.has_bound and not slack else None
+        last = Checkpoint(0, energy, lower, bound if self.has_bound else None)
         return self._unscaled(image).clip(*self._range), last
