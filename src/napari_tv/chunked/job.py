@@ -95,16 +95,13 @@ class TiledJob:
             )
             for tile in tiles
         )
-        largest = tuple(
-            min(side + 2 * more, length)
-            for side, more, length in zip(
-                self.tiling.shape, self.halo, self.tiling.grid, strict=True
-            )
-        )
-        size = self.model.working_bytes(
-            self.layout.channels, largest, bool(inputs and inputs.has_maps)
-        )
+        size = self.tile_bytes(bool(inputs and inputs.has_maps))
         return run_calls(calls, len(tiles), size, monitor)
+
+    def tile_bytes(self, mapped: bool) -> int:
+        """The memory that the largest tile takes, with its halo."""
+        sides = np.minimum(np.add(self.tiling.shape, 2 * np.array(self.halo)), self.tiling.grid)
+        return self.model.working_bytes(self.layout.channels, tuple(sides.tolist()), mapped)
 
     def once(self, tile: Tile, parts: list[Any], work: Callable[[], Record]) -> Record:
         """The record of `work`, which is skipped if it has been done on the same pixels."""

@@ -18,7 +18,7 @@ from .frames import lazy_frames
 from .job import Record, Tile, TiledJob, checksum
 from .ome import OmeZarr, Pyramid
 from .store import Store
-from .sweeps import has_certificate, solve_certified
+from .sweeps import has_certificate, solve_certified, with_halo_for_weight
 from .tiling import Tiling
 
 _TILE_BYTES = 820e6  # by `Model.working_bytes`; two such tiles stay within 2 GB
@@ -74,19 +74,19 @@ def restore_to_store(
     Without `out` the store is a temporary one.
     """
     layout, dtype = inputs.layout, arrays.result_dtype(inputs.image)
-    halo = _halo(model, len(layout.grid))
-    largest = tuple(np.minimum(np.add(tiling.shape, 2 * np.array(halo)), layout.grid).tolist())
-    size = model.working_bytes(layout.channels, largest, inputs.has_maps)
-    require_memory(size, "That is for one tile; pass a smaller tile_shape.")
     pyramid = Pyramid(out or OmeZarr(""), layout, tiling)
     store = Store(out and out.path, pyramid, dtype, identity | {"tile_shape": tiling.shape})
-    job = TiledJob(layout, model, tiling, halo, store, dtype, limits)
+    job = TiledJob(layout, model, tiling, _halo(model, len(layout.grid)), store, dtype, limits)
+    if has_certificate(job, inputs):
+        job = with_halo_for_weight(job)
     if (record := store.finished()) is not None:
         checking = monitor.part(0, 1, "Comparing with the stored run")
         if _digest(job.run(_checksum, job.tiles(), checking, inputs)) != record["checksum"]:
             raise store.taken()
     else:
         try:
+            remedy = "That is for one tile; pass a smaller tile_shape."
+            require_memory(job.tile_bytes(inputs.has_maps), remedy)
             store.begin()
             store.finish(**(record := _solve(job, inputs, monitor)))
         except BaseException:

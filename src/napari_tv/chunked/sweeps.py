@@ -29,6 +29,7 @@ from .tiling import within
 
 _TILE_TOL = 0.85  # of the frame's, which leaves room for the seams
 _TILE_ITERATIONS = 16  # times the halo; a tile that needs more is not independent anyway
+_SIDE_PER_HALO = 8  # a wider halo would break the memory budget
 _SWEEP_HALOS = {1: 1024, 2: 64, 3: 16}
 
 
@@ -100,6 +101,15 @@ class _Problem:
         return Checkpoint(
             iteration, float(energy.sum()), float(lower.sum()), float(bound.max()) * self.stretch
         )
+
+
+def with_halo_for_weight(job: TiledJob) -> TiledJob:
+    """A solve takes about 2 · weight / tol iterations, and four carry an influence one pixel."""
+    problem = _Problem(job)
+    reaches = problem.weights[: len(job.halo)] / max(2 * problem.tol, 1e-300)
+    widest = np.array(job.tiling.shape) // _SIDE_PER_HALO
+    halo = np.maximum(job.halo, np.minimum(reaches, widest)).astype(int)
+    return replace(job, halo=tuple(halo.tolist()))
 
 
 def solve_certified(
