@@ -1,7 +1,6 @@
 """Zarr to zarr, beside the same solve in memory; and the seams of uncertified tiles."""
 
 import json
-import resource
 import subprocess
 import sys
 import tempfile
@@ -17,7 +16,7 @@ from skimage import data
 
 import napari_tv as tv
 
-from .measure import at_most, duration, rms, timed
+from .measure import at_most, duration, process_peak_bytes, rms, timed
 
 #: shape, type, chunks, and the piece that is solved in memory
 CASES = [
@@ -46,13 +45,7 @@ def stream(folder):
     started = time.perf_counter()
     source = zarr.open_array(folder / "in.zarr", mode="r")
     report = tv.denoise(source, WEIGHT, out=folder / "out.zarr").report
-    seconds, peak = (
-        time.perf_counter() - started,
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
-    )
-    status = Path("/proc/self/status")
-    if status.exists():  # on Linux getrusage counts the parent's memory too
-        peak = 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    seconds, peak = time.perf_counter() - started, process_peak_bytes()
     print(json.dumps([seconds, peak, report.error_bound, len(report.history)]))
 
 

@@ -1,5 +1,6 @@
 """Timing and memory, measured one way for everything."""
 
+import importlib
 import os
 import platform
 import subprocess
@@ -39,6 +40,13 @@ def peak_bytes(function):
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def process_peak_bytes():
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux getrusage would count the parent's peak too
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    return importlib.import_module("resource").getrusage(0).ru_maxrss
 
 
 def in_new_process(code, **environment):

@@ -64,11 +64,12 @@ def large_pair():
 
 
 LARGE = """
-import resource, napari_tv as tv
+import napari_tv as tv
+from benchmarks.measure import process_peak_bytes
 from benchmarks.stereo import large_pair
 left, right, _ = large_pair()
 tv.disparity(left, right, (0, 255), channel_axis=-1)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+print(process_peak_bytes())
 """
 
 

@@ -3,13 +3,15 @@
 from typing import Any
 
 import numpy as np
-from scipy import fft
+import scipy  # its FFT loads on first use, so plain denoising starts sooner
 
 from ..core.threads import thread_count
 
 
 def fft_shape(grid: tuple[int, ...], psf_shape: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(fft.next_fast_len(n + m - 1, True) for n, m in zip(grid, psf_shape, strict=True))
+    return tuple(
+        scipy.fft.next_fast_len(n + m - 1, True) for n, m in zip(grid, psf_shape, strict=True)
+    )
 
 
 class Blur:
@@ -30,11 +32,11 @@ class Blur:
         self.transfer = self.spectrum(np.roll(kernel, [-(m // 2) for m in psf.shape], self._axes))
 
     def spectrum(self, array: np.ndarray) -> np.ndarray:
-        return np.asarray(fft.rfftn(array, self.shape, self._axes, workers=thread_count()))
+        return np.asarray(scipy.fft.rfftn(array, self.shape, self._axes, workers=thread_count()))
 
     def signal(self, spectrum: np.ndarray) -> np.ndarray:
         workers = thread_count()
-        return np.asarray(fft.irfftn(spectrum, self.shape, self._axes, None, True, workers))
+        return np.asarray(scipy.fft.irfftn(spectrum, self.shape, self._axes, None, True, workers))
 
     def __call__(self, scene: np.ndarray) -> np.ndarray:
         return self.signal(self.spectrum(scene) * self.transfer)[self.image]

@@ -13,7 +13,8 @@ from .regularizers import Regularizer
 #: How far a pixel may move an iteration, as a share of the range, where no parabola holds it.
 _DRIFT = {"l2": 0.0, "l1": 0.3, "poisson": 0.06}
 _HOLE_DRIFT = 0.2
-_SLOPE_DRIFT, _SLOPE_DRIFT_RANGE = 0.016, (0.003, 0.08)
+_SLOPE_DRIFT, _SLOPE_DRIFT_RANGE = 0.008, (0.0015, 0.08)
+_RELAXATION = 1.6  # saves about a third of the iterations
 _WARM_SKIP = 15  # the first steps would wipe out a good start
 
 
@@ -76,4 +77,5 @@ class Denoiser(PrimalDual):
         floor = min(self._slope_drift / self._weight, 0.4) if self.regularizer.second_order else 0.0
         smooth = min(math.sqrt(self.regularizer.delta / self._weight), 2) / 2
         lasting = max(drift, floor) / np.sqrt(1 + k / 1000)
-        self.iterate(np.maximum(10 * self._give / (k + 4) + lasting, smooth * self._give), poll)
+        balances = np.maximum(10 * self._give / (k + 4) + lasting, smooth * self._give)
+        self.iterate(balances, poll, _RELAXATION)

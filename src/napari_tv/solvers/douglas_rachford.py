@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft
 
 from ..core.threads import thread_count
+from .label_model import Advance
 from .simplex import SimplexState
 
 _TAU = 1.0
@@ -72,12 +73,12 @@ def half_quadratic(state: SimplexState) -> InnerSolver:
 INNER_SOLVERS = {"forward_backward": forward_backward, "half_quadratic": half_quadratic}
 
 
-def douglas_rachford_step(state: SimplexState, inner_solver: str) -> Callable[[], None]:
+def douglas_rachford_step(state: SimplexState, inner_solver: str) -> Advance:
     denoise = INNER_SOLVERS[inner_solver](state)
     z, unused = state.u.copy(), np.zeros_like(state.u)
     no_step = np.zeros(z.shape[1], np.float32)
 
-    def advance() -> None:
+    def advance(_settle: bool) -> None:
         u = denoise(z)
         np.subtract(z, u, out=z)
         np.subtract(u, z, out=state.u)  # 2u − z

@@ -16,6 +16,8 @@ from ..core.threads import parallel_map, spans
 
 #: Takes one label for each pixel, and returns what each costs.
 CostFunction = Callable[[np.ndarray], np.ndarray]
+#: One iteration. Told that the gap is measured next, it must end within the constraints.
+Advance = Callable[[bool], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +169,7 @@ class Gap(NamedTuple):
 
 
 def close_gap(
-    advance: Callable[[], None],
+    advance: Advance,
     measure: Callable[[], Gap],
     tol: float,
     max_num_iter: int,
@@ -178,8 +180,8 @@ def close_gap(
     history: list[Checkpoint] = []
     done, goal, bound = 0, first_check, 0.0
     while True:
-        for _ in range(min(goal, max_num_iter) - done):
-            advance()
+        for left in reversed(range(min(goal, max_num_iter) - done)):
+            advance(left == 0)
             monitor.poll()
         done = min(goal, max_num_iter)
         gap = measure()

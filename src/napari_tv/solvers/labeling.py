@@ -10,10 +10,10 @@ from ..core.results import Checkpoint, Report
 from ..core.simd import padded
 from ..core.warm_start import WarmStart, keep_state, take_state
 from .label_cuts import cut_labels
-from .label_model import Interfaces, Solution, Volume, normalise, pick
+from .label_model import Interfaces, Solution, Volume, close_gap, normalise, pick
 from .lifted import solve_lifted
 from .message_passing import new_messages, pass_messages
-from .simplex import SimplexState, primal_dual_step, solve_simplex
+from .simplex import SimplexState, primal_dual_step
 
 ITERATION_LIMIT = 20_000
 
@@ -136,6 +136,6 @@ def _run(
         from .douglas_rachford import douglas_rachford_step  # imports SciPy's FFT
 
         advance = douglas_rachford_step(state, method.inner_solver)
-    solution = solve_simplex(state, advance, method.tol, limit, monitor)
+    solution = state.solution(close_gap(advance, state.gap, method.tol, limit, monitor))
     keep_state(warm_start, key, (state.u, state.p))
     return solution

@@ -53,7 +53,7 @@ def solve_lifted(
 
         return parallel_map(part, parts, monitor.poll)
 
-    def advance() -> None:
+    def advance(_settle: bool) -> None:
         each(partial(kernels.ascend, state))
         each(lambda work, _, span: kernels.descend(state, steps, work, span))
 

@@ -9,7 +9,7 @@ by a factor, not by a sum, since they range over several orders of magnitude.
 import math
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ..core.inputs import Frame
 from ..core.progress import Monitor, fraction_towards
@@ -33,7 +33,9 @@ def meet_constraints(
 
     def blurred(field: np.ndarray) -> np.ndarray:
         monitor.poll()
-        return np.asarray(ndimage.gaussian_filter(field, window, mode="reflect"))  # self-adjoint
+        return np.asarray(
+            scipy.ndimage.gaussian_filter(field, window, mode="reflect")
+        )  # self-adjoint
 
     grid = frame.values.shape[1:]
     known = np.ones(grid, np.float32) if frame.holes is None else (~frame.holes).astype(np.float32)

@@ -75,8 +75,11 @@ class PrimalDual:
         margin = self._table.margin
         return [(a + margin, b + margin) for a, b in spans(math.prod(self._grid), count)]
 
-    def iterate(self, balances: np.ndarray, poll: Callable[[], None]) -> None:
-        """One iteration for each balance, which multiplies primal steps and divides dual ones."""
+    def iterate(self, balances: np.ndarray, poll: Callable[[], None], relax: float = 1.0) -> None:
+        """One iteration for each balance, which multiplies primal steps and divides dual ones.
+
+        All but the last two go `relax` times as far, so the state ends within its constraints.
+        """
         table, state, pixels = self._table, self.state, math.prod(self._grid)
         # The cuts depend on the problem alone, so the thread count cannot change the rounding.
         count = 2 * -(-state.p.size // (2 * _VALUES_PER_STRIP))
@@ -90,14 +93,20 @@ class PrimalDual:
         shrinking = [(a, int(n > 0), b, -int(n < last)) for n, (a, b) in enumerate(strips)]
         seams = [(a, -1, a, 1) for a, _ in strips[1:]]
 
-        def run(block: np.ndarray, trapezoid: tuple[int, int, int, int]) -> None:
-            work = np.empty(kernels.STRETCH, block.dtype)
-            kernels.iterate_trapezoid(table, state, block, work, trapezoid)
+        balances = balances.astype(state.x.dtype)
+        relaxes = np.ones_like(balances)
+        relaxes[:-2] = relax
+        stretches = 1 + int(np.diff(table.group_start).max())
+
+        def run(block: slice, trapezoid: tuple[int, int, int, int]) -> None:
+            work = np.empty(stretches * kernels.STRETCH, balances.dtype)
+            kernels.iterate_trapezoid(
+                table, state, balances[block], relaxes[block], work, trapezoid
+            )
 
         for start in range(0, len(balances), depth):
-            block = balances[start : start + depth].astype(state.x.dtype)
-            parallel_map(partial(run, block), shrinking, poll)
-            parallel_map(partial(run, block), seams, poll)
+            parallel_map(partial(run, slice(start, start + depth)), shrinking, poll)
+            parallel_map(partial(run, slice(start, start + depth)), seams, poll)
 
     def _over_pieces(self, function: Callable[[int, int], Any]) -> np.ndarray:
         pieces = self._spans(math.prod(self._grid) // _PIXELS_PER_SUM)

@@ -42,9 +42,19 @@ def _row(reads: np.ndarray, taps: np.ndarray, row: int, start: int) -> tuple:
 
 @fast_subroutine
 def _ascend(
-    table: Table, state: State, balance: float, start: int, count: int, norm: np.ndarray
+    table: Table,
+    state: State,
+    balance: float,
+    relax: float,
+    start: int,
+    count: int,
+    work: np.ndarray,
 ) -> None:
-    """p ← project((p + step · Kx) / (1 + step · delta / radius)) onto each group's ball."""
+    """Move p towards (p + step · Kx) / (1 + step · delta / radius), projected on each group's ball.
+
+    `work` holds the norms, and then a stretch for each of a group's components.
+    """
+    norm = work
     x, p, masks, radius = state.leading, state.p, table.masks, state.radius
     one, tiny, here = x.dtype.type(1), x.dtype.type(1e-30), unsigned(start)
     for group in range(state.dual_steps.size):
@@ -55,20 +65,24 @@ def _ascend(
         for n in components:
             (a, b, c, d), (ta, tb, tc, td) = _row(table.reads, table.taps, n, start)
             dual, mask = unsigned(n * table.length + start), unsigned(table.mask_at[n] + start)
+            kept = unsigned((1 + n - components.start) * STRETCH)
             for i in range(unsigned(count)):
                 slope = ta * x[a + i] + tb * x[b + i] + tc * x[c + i] + td * x[d + i]
                 moved = p[dual + i] + step * x.dtype.type(masks[mask + i]) * slope
-                p[dual + i] = moved
+                work[kept + i] = moved
                 norm[i] += moved * moved
         soft = step * state.constants[3] + tiny
         for i in range(unsigned(count)):
-            norm[i] = radius[here + i] * min(
-                one / np.sqrt(norm[i]), one / (radius[here + i] + soft)
+            norm[i] = (
+                relax
+                * radius[here + i]
+                * min(one / np.sqrt(norm[i]), one / (radius[here + i] + soft))
             )
         for n in components:
             dual = unsigned(n * table.length + start)
+            kept = unsigned((1 + n - components.start) * STRETCH)
             for i in range(unsigned(count)):
-                p[dual + i] *= norm[i]
+                p[dual + i] = (one - relax) * p[dual + i] + norm[i] * work[kept + i]
 
 
 @fast_subroutine
@@ -138,12 +152,12 @@ def reflect_spectra(
 
 @fast_subroutine
 def _descend(
-    table: Table, state: State, balance: float, start: int, count: int, v: np.ndarray
+    table: Table, state: State, balance: float, relax: float, start: int, count: int, v: np.ndarray
 ) -> None:
-    """x ← prox(x − step · Kᵀp), and `leading` is extrapolated from it."""
+    """Move x towards prox(x − step · Kᵀp), and extrapolate `leading` through that."""
     x, leading, p, g, trust = state.x, state.leading, state.p, state.g, state.trust
     low, high, dark = state.constants[0], state.constants[1], state.constants[2]
-    zero, here = x.dtype.type(0), unsigned(start)
+    zero, beyond, here = x.dtype.type(0), relax - x.dtype.type(1), unsigned(start)
     for field in range(state.primal_steps.size):
         at, step = unsigned(field * table.length + start), state.primal_steps[field] * balance
         for i in range(unsigned(count)):
@@ -154,15 +168,15 @@ def _descend(
                 v[i] -= step * (ta * p[a + i] + tb * p[b + i] + tc * p[c + i] + td * p[d + i])
         if field * table.length >= g.size:  # a slope has no data term
             for i in range(unsigned(count)):
-                new = x[at + i] + v[i]
-                x[at + i], leading[at + i] = new, new + v[i]
+                old = x[at + i]
+                x[at + i], leading[at + i] = old + relax * v[i], old + v[i] + v[i]
             continue
         for i in range(unsigned(count)):
             v[i] += x[at + i] - g[at + i]
         _prox(state.fidelity, v, g, at, trust, here, step, dark, count)
         for i in range(unsigned(count)):
-            new = min(max(g[at + i] + v[i], low), high)
-            x[at + i], leading[at + i] = new, new + new - x[at + i]
+            old, new = x[at + i], min(max(g[at + i] + v[i], low), high)
+            x[at + i], leading[at + i] = new + beyond * (new - old), new + new - old
 
 
 @fast_kernel
@@ -170,6 +184,7 @@ def iterate_trapezoid(
     table: Table,
     state: State,
     balances: np.ndarray,
+    relaxes: np.ndarray,
     work: np.ndarray,
     trapezoid: tuple[int, int, int, int],
 ) -> None:
@@ -184,9 +199,9 @@ def iterate_trapezoid(
             start = max(front - h * reach, first + first_slope * h * reach)
             count = min(front - h * reach + STRETCH, stop + stop_slope * h * reach) - start
             if count > 0 and h % 2 == 0:
-                _ascend(table, state, balances[h // 2], start, count, work)
+                _ascend(table, state, balances[h // 2], relaxes[h // 2], start, count, work)
             elif count > 0:
-                _descend(table, state, balances[h // 2], start, count, work)
+                _descend(table, state, balances[h // 2], relaxes[h // 2], start, count, work)
 
 
 @kernel

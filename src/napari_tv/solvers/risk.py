@@ -50,7 +50,9 @@ class Risk:
         response = self._sharpen((twin - own) * self._known) / _PERTURBATION
         return float(np.mean(residual * residual + self._probe * (2 * response - self._probe)))
 
-    def best_weight(self, model: Model, poll: Callable[[], None]) -> tuple[float, Model]:
+    def best_weight(
+        self, model: Model, poll: Callable[[], None], walk: bool = True
+    ) -> tuple[float, Model]:
         """Walk downhill from the model's weight. Returns the least risk and the model with it."""
         effort = _DENOISING if model.psf is None else _DEBLURRING
         stabilizer, frame, start = model.stabilizer, self._frame, model.regularizer.weight
@@ -58,7 +60,7 @@ class Risk:
             frame = frame._replace(values=stabilizer.forward(frame.values))
         restorer, risks = Restorer(frame, model, np.float32), dict[int, float]()
         rung = 0
-        while rung not in risks and len(risks) < _MOST_TRIALS:
+        while rung not in risks and len(risks) < (_MOST_TRIALS if walk else 1):
             restorer.set_weight(start * effort.factor**rung)
             restorer.advance(effort.later_steps if risks else effort.first_steps, poll)
             predicted = restorer.predicted()

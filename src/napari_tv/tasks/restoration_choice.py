@@ -143,7 +143,7 @@ class Chooser:
         elif self._psf is None:
             weight = 0.85 * sigma
         else:
-            weight = min(4 * sigma * (sigma / (self._span or 1)), 0.5 * sigma)
+            weight = min(8 * sigma * (sigma / (self._span or 1)), 0.5 * sigma)
         if settings.fidelity == "poisson" and sigma:  # its parabola is (gain / sigma)² as steep
             weight *= ((settings.gain or 1) / sigma) ** 2
         channels = self._layout.channels if settings.couple_channels else 1
@@ -176,9 +176,9 @@ class Chooser:
         estimate = Risk(self._separate(self.crops.representative(budget)), self.noise, self._psf)
         tried: list[tuple[float, Settings]] = []
 
-        def attempt(start: Settings) -> float:
+        def attempt(start: Settings, walk: bool = True) -> float:
             self._monitor.update(len(tried) / 7)
-            risk, model = estimate.best_weight(start.model(self._layout), self._monitor.poll)
+            risk, model = estimate.best_weight(start.model(self._layout), self._monitor.poll, walk)
             tried.append((risk, replace(start, weight=model.regularizer.weight)))
             return risk
 
@@ -193,8 +193,8 @@ class Chooser:
             if attempt(self._by_rule(self._shaped(photons, regularizer="isotropic"))) < plain:
                 settings = photons
             tried.sort(key=lambda entry: -entry[0])
-        if free:
-            attempt(variant(regularizer="huber"))
+        if free:  # under blur trials are dear, and Huber's best weight is TV's within a quarter
+            attempt(variant(regularizer="huber"), walk=self._psf is None)
         if (free and self._psf is None) or (
             settings.regularizer == "tgv" and settings.second_order is None
         ):
