@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import oracles
 import pytest
@@ -135,3 +137,15 @@ def test_model_psfs():
 def test_bad_arguments(call, message, rng):
     with pytest.raises(ValueError, match=message):
         call(blocks((5, 6), rng))
+
+
+@pytest.mark.parametrize("scene", ["coins", "points"])
+def test_only_a_psf_that_is_too_wide_is_warned_of_and_does_little_harm(scene, rng):
+    sharp = data.coins()[:128, :128] if scene == "coins" else 2e3 * (rng.random((128, 128)) < 0.01)
+    image = rng.normal(ndimage.gaussian_filter(sharp.astype(float), 0.7), 0.5)
+    with warnings.catch_warnings(action="error"):
+        right = tv.deconvolve(image, tv.gaussian_psf(0.7))
+    assert rms(right, sharp) < rms(image, sharp)
+    with pytest.warns(UserWarning, match="too wide"):
+        wrong = tv.deconvolve(image, tv.gaussian_psf(1.5))
+    assert wrong.image.std() < 2 * sharp.std()

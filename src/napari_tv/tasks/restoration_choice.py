@@ -12,7 +12,9 @@ from ..core.crops import Crops, sample_crops
 from ..core.inputs import Frame, Inputs
 from ..core.noise_model import NoiseModel, fit_noise
 from ..core.progress import Monitor
+from ..core.results import warn
 from ..core.warm_start import WarmStart
+from ..solvers.blur import unexplained_detail
 from ..solvers.restoration import restore
 from ..solvers.risk import Risk, weight_for_residual
 from .restoration_settings import Settings
@@ -25,6 +27,7 @@ _HUBER_DELTA = 0.3  # of the noise, for each finest step
 _SECOND_ORDER = 1.0
 _WHOLE_FRAME_VALUES = 1 << 22
 _TGV_HANDICAP = 0.011
+_MOST_DETAIL = 1.5  # noise deviations
 
 
 def _handicap(risk: float, settings: Settings) -> float:
@@ -156,12 +159,28 @@ class Chooser:
         known = np.concatenate([crops.known] * len(crops.values))
         return Crops(crops.values.reshape(1, *known.shape), known)
 
+    def _too_sharp(self) -> bool:
+        """Whether the image contradicts the PSF. If so, its surplus detail counts as noise."""
+        if self._psf is None or self.crops is None or not self.crops.known.all():
+            return False
+        detail = unexplained_detail(self.crops.values, self._psf)
+        if detail <= _MOST_DETAIL * self.noise.sigma:
+            return False
+        self.noise = replace(self.noise, sigma=detail)
+        warn(
+            "The image has finer detail than this PSF would leave, so the weight was chosen with "
+            "caution. The PSF is probably too wide."
+        )
+        return True
+
     def _least_risk(self, settings: Settings) -> Settings:
+        too_sharp = settings.fidelity != "l1" and self._too_sharp()
         fallback = self._by_rule(
             self._shaped(settings, regularizer=settings.regularizer or "isotropic")
         )
         if (
-            settings.fidelity == "l1"
+            too_sharp
+            or settings.fidelity == "l1"
             or settings.regularizer == "oscillation"
             or not fallback.weight
         ):

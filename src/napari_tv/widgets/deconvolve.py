@@ -19,7 +19,7 @@ _FIELDS = {
     "layer": ("psf",),
     "mtf": ("sensor", "optics", "diffusion", "motion"),
 }
-_SIGMA = 1.5
+_SIGMA = 1
 
 
 class DeconvolveDock(RestorationDock):

@@ -80,7 +80,7 @@ class Number(_Row):
     def suggest(self, value: float | None) -> None:
         """Show what "auto" came to."""
         known = isinstance(value, int | float) and self._empty == "auto"
-        self.box.setPlaceholderText(f"auto: {value:.3g}" if known else self._empty)
+        self.box.setPlaceholderText(f"auto: {float(f'{value:.3g}'):g}" if known else self._empty)
 
     def _announce(self) -> None:
         if self.box.text() != self._announced:
