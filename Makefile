@@ -20,15 +20,15 @@ demo: libraries $(if $(HEADLESS),xvfb) $(VENV)/.all
 	$(if $(HEADLESS),$(XVFB)) $(BIN)/python scripts/demo.py $(if $(HEADLESS),demo.png)
 
 test: libraries xvfb $(VENV)/.all $(VENV)/.test
-	$(MAKE) -j2 test-numerics test-docks lint test-install
+	$(MAKE) -j2 test-docks test-numerics test-install lint
 
 # numba's cache does not tell checked kernels from plain ones, so these get a folder of their own.
 test-numerics: $(VENV)/.all $(VENV)/.test
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR="$(abspath $(VENV))/checked-kernels" \
-		$(BIN)/pytest -q --ignore tests/widgets --ignore tests/chunked
+	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 NUMBA_CACHE_DIR="$(abspath $(VENV))/checked-kernels" \
+		$(BIN)/pytest -q --ignore tests/widgets
 
 test-docks: $(VENV)/.all $(VENV)/.test
-	$(XVFB) $(BIN)/pytest -q tests/widgets tests/chunked
+	$(XVFB) $(BIN)/pytest -q tests/widgets
 
 test-install: $(VENV)/.all $(VENV)/.test
 	$(XVFB) $(BIN)/python scripts/check_install.py
@@ -62,5 +62,5 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.all $(VENV)/.test: $(VENV)/.%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$*]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
 	@touch $@

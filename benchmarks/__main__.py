@@ -22,7 +22,8 @@ def publish(name, text):
     if arguments.write:
         pattern = f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
         page = PAGE.read_text(encoding="utf-8")
-        PAGE.write_text(re.sub(pattern, lambda _: f"{text}\n", page, flags=re.S), encoding="utf-8")
+        page = re.sub(pattern, lambda _: f"{text}\n", page, count=1, flags=re.S)
+        PAGE.write_text(page, encoding="utf-8")
 
 
 publish("machine", machine())

@@ -36,7 +36,8 @@ def take(name, sample, title, fields):
     if name == "facet":
         for layer in viewer.layers[:-1]:
             layer.visible = False
-        viewer.layers[-1].shading = "flat"
+        surface = viewer.layers[-1]
+        surface.shading, surface.colormap, surface.contrast_limits = "flat", "gray", (0, 1)
         viewer.dims.ndisplay = 3
         viewer.scene.camera.set_view_direction((0.45, -0.75, -0.5), (-1, 0, 0))
     QTest.qWait(300)

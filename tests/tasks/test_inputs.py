@@ -133,7 +133,10 @@ def test_memmap_bool_and_negative_integers(task, picture, tmp_path):
 def test_units_do_not_matter(restore, picture, dtype, gain, offset):
     result = restore((picture * float(gain) + offset).astype(dtype)).image
     assert result.dtype == (np.float64 if dtype is np.float64 else np.float32)
-    np.testing.assert_allclose((result - offset) / gain, restore(picture).image, atol=0.2)
+    expected = restore(picture)
+    # Rounding can turn one draw of a sampler, and with it the rest of the chain.
+    allowed = 0.2 if expected.std is None else expected.std.max()
+    np.testing.assert_allclose((result - offset) / gain, expected.image, atol=allowed)
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 24, 30), (24, 1, 30), (24, 30, 1)])

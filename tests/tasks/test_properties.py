@@ -63,7 +63,10 @@ def test_denoising_commutes_with_transposition(model, shape, seed, weight):
 @given(shapes, seeds, weights)
 def test_a_rough_solve_is_within_its_bound_of_a_fine_one(model, shape, seed, weight):
     image = noise(shape, seed)
-    rough, fine = (tv.denoise(image, weight, tol=tol, **model) for tol in (0.3, 0.002))
+    with warnings.catch_warnings(action="ignore"):  # the bound holds short of tol too
+        rough, fine = (
+            tv.denoise(image, weight, tol=tol, max_num_iter=3000, **model) for tol in (0.3, 0.002)
+        )
     assert within_their_bounds(rough, fine)
     assert (rough.report.lower_bound or 0) <= fine.report.energy + 1e-6
 

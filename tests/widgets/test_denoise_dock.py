@@ -47,22 +47,18 @@ def test_stored_parameters_of_format_1_repeat_the_run():
     np.testing.assert_allclose(tv.denoise([0, 10], **stored).image, [0.5, 9.5])
 
 
-@pytest.mark.parametrize(("text", "value"), [("0.000001", 1e-6), ("50000", 5e4), ("2,5", 2.5)])
-def test_typed_numbers_reach_the_solver(viewer, user, text, value, rng):
+def test_typed_numbers_reach_the_solver_or_are_explained(viewer, user, rng):
     viewer.add_image(blocks((20, 20), rng))
     user.dock.setLocale(QLocale(QLocale.Language.German))
-    user.type("weight", text)
-    assert user.run()[0].metadata["napari_tv"]["parameters"]["weight"] == value
-
-
-@pytest.mark.parametrize(("text", "message"), [("abc", "Weight: 'abc'"), ("-1", "0 or more")])
-def test_bad_numbers_are_explained(viewer, user, text, message, rng):
-    viewer.add_image(blocks((20, 20), rng))
-    user.type("weight", text)
-    assert not user.run()
-    assert message in user.status
-    user.click(user.dock.reset_button)
-    assert user.run()
+    for text, value in [("0.000001", 1e-6), ("50000", 5e4), ("2,5", 2.5)]:
+        user.type("weight", text)
+        assert user.run()[0].metadata["napari_tv"]["parameters"]["weight"] == value
+    for text, message in [("abc", "Weight: 'abc'"), ("-1", "0 or more")]:
+        user.type("weight", text)
+        assert not user.run()
+        assert message in user.status
+        user.click(user.dock.reset_button)
+        assert user.run()
 
 
 def test_missing_pixels_are_mentioned(viewer, user, rng):
@@ -101,24 +97,21 @@ def test_result_overlays_and_resembles_its_source(viewer, user, rng):
         assert layer.colormap.name == "magma"
 
 
-@pytest.mark.parametrize(
-    ("scope", "order", "index", "batch_axes"),
-    [
+def test_scopes(viewer, user, rng):
+    image = blocks((3, 6, 10, 12), rng)
+    viewer.add_image(image)
+    for scope, order, index, batch_axes in [
         ("slices", (0, 1, 2, 3), np.s_[:], (0, 1)),
         ("volumes", (0, 1, 2, 3), np.s_[:], (0,)),
         ("volume", (0, 1, 2, 3), np.s_[2:3], (0,)),
         ("slice", (0, 1, 2, 3), np.s_[2:3, 1:2], (0, 1)),
         ("slice", (0, 2, 1, 3), np.s_[2:3, :, 3:4], (0, 2)),
-    ],
-)
-def test_scopes(viewer, user, scope, order, index, batch_axes, rng):
-    image = blocks((3, 6, 10, 12), rng)
-    viewer.add_image(image)
-    viewer.dims.order = order
-    viewer.dims.current_step = (2, 1, 3, 0)
-    user.dock.set(scope=scope, weight=1)
-    expected = tv.denoise(image[index], 1, batch_axes=batch_axes)
-    np.testing.assert_array_equal(user.run()[0].data, expected.image)
+    ]:
+        viewer.dims.order = order
+        viewer.dims.current_step = (2, 1, 3, 0)
+        user.dock.set(scope=scope, weight=1)
+        expected = tv.denoise(image[index], 1, batch_axes=batch_axes)
+        np.testing.assert_array_equal(user.run()[0].data, expected.image)
 
 
 def test_edited_spacing_is_used(viewer, user, rng):

@@ -83,14 +83,18 @@ def test_from_an_empty_viewer_to_a_result_and_its_script(name, viewer, open_dock
     np.testing.assert_array_equal(first.data, kept)
 
 
-def test_errors_are_shown_and_buttons_recover(name, user, monkeypatch):
-    for error in (RuntimeError, MemoryError, StopIteration, PermissionError):
-        monkeypatch.setattr(tv, DOCKS[name][1], Mock(side_effect=error("it <b>broke</b>")))
-        assert not user.run()
-        assert "it <b>broke</b>" in user.status
-        assert not user.dock.cancel_button.isEnabled()
-        with pytest.raises(error):
-            user.dock.wait()
+def test_errors_are_shown_and_buttons_recover(viewer, open_dock, monkeypatch):
+    for name, (sample, task) in DOCKS.items():
+        viewer.open_sample("napari-tv", sample)
+        user = open_dock(name)
+        for error in (RuntimeError, MemoryError, StopIteration, PermissionError):
+            monkeypatch.setattr(tv, task, Mock(side_effect=error("it <b>broke</b>")))
+            assert not user.run()
+            assert "it <b>broke</b>" in user.status
+            assert not user.dock.cancel_button.isEnabled()
+            with pytest.raises(error):
+                user.dock.wait()
+        viewer.window.remove_dock_widget(user.frame)
 
 
 def test_a_run_stops(name, viewer, user, open_dock, endless):
@@ -123,29 +127,27 @@ def test_two_docks_run_at_once(viewer, open_dock):
         assert len(user.dock.wait()) == 1
 
 
-def test_closing_leaves_no_callbacks(name, viewer, open_dock):
-    viewer.open_sample("napari-tv", DOCKS[name][0])
-    events = [
-        viewer.layers.events.inserted,
-        viewer.dims.events.point,
-        viewer.layers[0].events.scale,
-    ]
-    before = [len(event.callbacks) for event in events]
-    users = []
-    for _ in range(5):
+def test_closing_leaves_no_callbacks(viewer, open_dock):
+    (layer,) = viewer.open_sample("napari-tv", "junction")
+    events = [viewer.layers.events.inserted, viewer.dims.events.point, layer.events.scale]
+    before, users = [len(event.callbacks) for event in events], []
+    for name in [*DOCKS] * 5:
         users.append(open_dock(name))
         viewer.window.remove_dock_widget(users[-1].frame)
-    assert [len(event.callbacks) for event in events] == before
+        assert [len(event.callbacks) for event in events] == before, name
 
 
-def test_fits_a_small_screen_whatever_the_names(viewer, user, qtbot):
+def test_fits_a_small_screen_whatever_the_names(viewer, open_dock, qtbot):
     viewer.window.resize(1280, 720)
-    for layer in viewer.layers:
+    for layer in viewer.open_sample("napari-tv", "astronaut_with_strokes"):
         layer.name = "<b>" + "x" * 200
-    user.dock.advanced.expand(animate=False)
-    user.dock.say("y" * 300)
-    qtbot.wait(50)
-    assert user.dock.width() <= 420
-    assert user.dock.window().height() <= 720
-    assert not user.dock.run_button.visibleRegion().isEmpty()
-    assert all(field.native.toolTip() for field in user.dock.fields.values())
+    for name in DOCKS:
+        user = open_dock(name)
+        user.dock.advanced.expand(animate=False)
+        user.dock.say("y" * 300)
+        qtbot.wait(50)
+        assert user.dock.width() <= 420, name
+        assert user.dock.window().height() <= 720, name
+        assert not user.dock.run_button.visibleRegion().isEmpty(), name
+        assert all(field.native.toolTip() for field in user.dock.fields.values()), name
+        viewer.window.remove_dock_widget(user.frame)
