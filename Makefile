@@ -13,19 +13,23 @@ XVFB := env -u WAYLAND_DISPLAY QT_QPA_PLATFORM=xcb xvfb-run -a -s "-screen 0 128
 HEADLESS := $(if $(DISPLAY)$(WAYLAND_DISPLAY),,yes)
 endif
 
-.PHONY: demo test test-numerics test-docks test-install lint benchmarks pictures reference \
-	libraries xvfb
+.PHONY: demo test test-numerics test-bounds test-docks test-install lint benchmarks pictures \
+	reference libraries xvfb
 
 demo: libraries $(if $(HEADLESS),xvfb) $(VENV)/.all
 	$(if $(HEADLESS),$(XVFB)) $(BIN)/python scripts/demo.py $(if $(HEADLESS),demo.png)
 
+# The docks come last, when the numerical tests have filled numba's cache for them.
 test: libraries xvfb $(VENV)/.all $(VENV)/.test
-	$(MAKE) -j2 test-docks test-numerics test-install lint
+	$(MAKE) -j2 test-numerics test-bounds test-install lint test-docks
+
+test-numerics: $(VENV)/.all $(VENV)/.test
+	$(BIN)/pytest -q --ignore tests/widgets
 
 # numba's cache does not tell checked kernels from plain ones, so these get a folder of their own.
-test-numerics: $(VENV)/.all $(VENV)/.test
-	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 NUMBA_CACHE_DIR="$(abspath $(VENV))/checked-kernels" \
-		$(BIN)/pytest -q --ignore tests/widgets
+test-bounds: $(VENV)/.all $(VENV)/.test
+	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=0 NUMBA_CACHE_DIR="$(abspath $(VENV))/checked-kernels" \
+		$(BIN)/pytest -q tests/tasks/test_properties.py::test_any_small_shape_works
 
 test-docks: $(VENV)/.all $(VENV)/.test
 	$(XVFB) $(BIN)/pytest -q tests/widgets

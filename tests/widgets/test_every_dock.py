@@ -1,7 +1,9 @@
 """What all docks promise, run against each with its sample."""
 
+import gc
 import threading
 import time
+import weakref
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -151,3 +153,16 @@ def test_fits_a_small_screen_whatever_the_names(viewer, open_dock, qtbot):
         assert not user.dock.run_button.visibleRegion().isEmpty(), name
         assert all(field.native.toolTip() for field in user.dock.fields.values()), name
         viewer.window.remove_dock_widget(user.frame)
+
+
+def test_closed_docks_are_collected_without_a_crash(viewer, open_dock, qtbot):
+    viewer.open_sample("napari-tv", "junction")
+    docks = []
+    for name in DOCKS:
+        user = open_dock(name)
+        docks.append(weakref.ref(user.dock))
+        viewer.window.remove_dock_widget(user.frame)
+    del user
+    qtbot.wait(50)
+    gc.collect()
+    assert not any(dock() for dock in docks)

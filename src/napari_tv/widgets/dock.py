@@ -15,6 +15,7 @@ from ..core.warm_start import WarmStart
 from .fields import LayerChoice, Number, Options
 from .job import Finished, Job
 from .layers import LiveLayer, Output
+from .lifetime import on_destroyed
 from .panel import Panel
 from .runner import Runner
 from .source import Source
@@ -68,9 +69,8 @@ class Dock(Panel):
         self._previewer.progressed.connect(self._show_preview_progress)
         self._previewer.succeeded.connect(self.show_preview)
         self._previewer.failed.connect(self.explain)
-        links: list[tuple[Any, Any]] = []
-        self._links = links
-        self.destroyed.connect(lambda: _unlink(links))
+        self._links: list[tuple[Any, Any]] = []
+        on_destroyed(self, lambda dock: _unlink(dock._links))
         self._layers_changed()
 
     def build(self) -> None:

@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,7 @@ from napari.qt.threading import create_worker
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..core.progress import Cancelled, Progress, ProgressCallback, compilations
+from .lifetime import on_destroyed
 
 Work = Callable[[ProgressCallback], Any]
 
@@ -67,12 +69,12 @@ class Runner(QObject):
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
-        current: list[_Run] = []
-        self._current = current
+        self._current: list[_Run] = []
         self._timer = QTimer(self)
         self._timer.setInterval(_TICK_MS)
         self._timer.timeout.connect(self._tick)
-        self.destroyed.connect(lambda: _cancel_all(current))
+        on_destroyed(self, lambda runner: _cancel_all(runner._current))
+        weakref.finalize(self, _cancel_all, self._current)
 
     @property
     def busy(self) -> bool:
