@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# pip compiles nothing, which halves the set-up, so Python must keep what it compiles on import.
+unexport PYTHONDONTWRITEBYTECODE
+
 QT_LIBRARIES := libgl1 libegl1 libgl1-mesa-dri libglx-mesa0 libglib2.0-0 libfontconfig1 \
 	libdbus-1-3 libx11-xcb1 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-image0 \
 	libxcb-keysyms1 libxcb-randr0 libxcb-render-util0 libxcb-shape0 libxcb-xinerama0 \
@@ -29,7 +32,7 @@ test-numerics: $(VENV)/.all $(VENV)/.test
 # numba's cache does not tell checked kernels from plain ones, so these get a folder of their own.
 test-bounds: $(VENV)/.all $(VENV)/.test
 	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=0 NUMBA_CACHE_DIR="$(abspath $(VENV))/checked-kernels" \
-		$(BIN)/pytest -q tests/tasks/test_properties.py::test_any_small_shape_works
+		$(BIN)/pytest -q --disable-warnings tests/tasks/test_properties.py -k any_small_shape
 
 test-docks: $(VENV)/.all $(VENV)/.test
 	$(XVFB) $(BIN)/pytest -q tests/widgets
