@@ -16,8 +16,8 @@ XVFB := env -u WAYLAND_DISPLAY QT_QPA_PLATFORM=xcb xvfb-run -a -s "-screen 0 128
 HEADLESS := $(if $(DISPLAY)$(WAYLAND_DISPLAY),,yes)
 endif
 
-.PHONY: demo test test-numerics test-bounds test-docks test-install lint benchmarks pictures \
-	reference libraries xvfb
+.PHONY: demo test test-numerics test-bounds test-docks test-each-dock test-all-docks \
+	test-install lint benchmarks pictures reference libraries xvfb
 
 demo: libraries $(if $(HEADLESS),xvfb) $(VENV)/.all
 	$(if $(HEADLESS),$(XVFB)) $(BIN)/python scripts/demo.py $(if $(HEADLESS),demo.png)
@@ -34,8 +34,15 @@ test-bounds: $(VENV)/.all $(VENV)/.test
 	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=0 NUMBA_CACHE_DIR="$(abspath $(VENV))/checked-kernels" \
 		$(BIN)/pytest -q --disable-warnings tests/tasks/test_properties.py -k any_small_shape
 
-test-docks: $(VENV)/.all $(VENV)/.test
-	$(XVFB) $(BIN)/pytest -q tests/widgets
+# In two halves, to keep both cores busy.
+SHARED_DOCK_TESTS := tests/widgets/test_every_dock.py tests/widgets/test_examples.py
+test-docks: test-each-dock test-all-docks
+
+test-each-dock: $(VENV)/.all $(VENV)/.test
+	$(XVFB) $(BIN)/pytest -q tests/widgets $(addprefix --ignore=,$(SHARED_DOCK_TESTS))
+
+test-all-docks: $(VENV)/.all $(VENV)/.test
+	$(subst -a,-a -n 150,$(XVFB)) $(BIN)/pytest -q $(SHARED_DOCK_TESTS)
 
 test-install: $(VENV)/.all $(VENV)/.test
 	$(XVFB) $(BIN)/python scripts/check_install.py
