@@ -20,7 +20,7 @@ from .message_passing import pass_messages
 
 _ROUND_LIMIT = 200
 _SWEEPS_PER_ROUND = 6
-_LIFTED_ITERATIONS = (100, 400, 1600)  # a round; the next is taken when the energy stalls
+_LIFTED_ITERATIONS_PER_ROUND = 100
 _WIDEST_LIFTED_BAND = 6  # in band widths, on average; noisier labels are first cleaned up
 
 
@@ -63,16 +63,14 @@ def solve_in_band(
 
     energy = energy_of(labels)
     history = [Checkpoint(0, energy, None, None)]
-    idle = effort = 0
+    idle = 0
     for iteration in range(1, (max_num_iter or _ROUND_LIMIT) + 1):
         quiet = monitor.part(0, 0)
-        limit, move = _LIFTED_ITERATIONS[effort], None
-        if lifted:
-            move = _lifted_move(cost_of, count, interfaces, labels, width, tol, limit, quiet)
-        patience = 1 if move is not None else 2  # the next round draws on other neighbours
-        if move is not None:
-            moved = move.labels
-        else:
+        moved = (
+            _lifted_move(cost_of, count, interfaces, labels, width, tol, quiet) if lifted else None
+        )
+        patience = 1 if moved is not None else 2  # the next round draws on other neighbours
+        if moved is None:
             moved = _candidate_move(
                 cost_of, count, interfaces, labels, width, iteration, tol, quiet
             )
@@ -83,8 +81,6 @@ def solve_in_band(
         # Measured against the interface term, which no offset in the costs can inflate.
         small = tol * interfaces.energy(labels)
         idle = 0 if gain > small else idle + 1
-        if idle and move and not move.report.converged and limit < _LIFTED_ITERATIONS[-1]:
-            idle, effort = 0, effort + 1
         if idle >= patience:
             break
         monitor.update(0.9 * fraction_towards(small, gain, order=3))
@@ -139,9 +135,8 @@ def _lifted_move(
     labels: np.ndarray,
     width: int,
     tol: float,
-    limit: int,
     monitor: Monitor,
-) -> Solution | None:
+) -> np.ndarray | None:
     """None if the labels jump about so much that their band would not be narrow."""
     low, high = labels, labels
     for _ in range(width):  # dilate by one step in label or in space
@@ -161,4 +156,6 @@ def _lifted_move(
     def relative_cost(option: np.ndarray) -> np.ndarray:
         return np.minimum(np.subtract(cost_of(option), present, dtype=float) / scale, ceiling)
 
-    return solve_lifted(relative_cost, unit, (low, high), labels, tol, limit, monitor)
+    return solve_lifted(
+        relative_cost, unit, (low, high), labels, tol, _LIFTED_ITERATIONS_PER_ROUND, monitor
+    ).labels
