@@ -1,0 +1,107 @@
+"""What was written against a release, or stored with one, keeps working."""
+
+import json
+import pickle
+import shutil
+
+import numpy as np
+import pytest
+from oracles import rms
+from release.calls import CALLS, RELEASES, STORES, interface
+
+import napari_tv as tv
+from napari_tv.chunked.job import TiledJob
+
+pytestmark = pytest.mark.filterwarnings("ignore:Tiles were solved apart")
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def arrays(release):
+    with np.load(release / "inputs.npz") as stored:
+        return dict(stored)
+
+
+@pytest.fixture
+def results(release):
+    return pickle.loads((release / "results.pickle").read_bytes())
+
+
+@pytest.fixture
+def written(monkeypatch):
+    tiles, write = [], TiledJob.write
+    monkeypatch.setattr(TiledJob, "write", lambda *args: (tiles.append(args[1]), write(*args)))
+    return tiles
+
+
+def read(path):
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def test_commands_samples_and_docks_remain(release):
+    then, now = read(release / "interface.json"), interface()
+    for kind in ("names", "commands", "samples", "docks"):
+        assert set(then[kind]) <= set(now[kind])
+
+
+def test_arguments_and_fields_keep_their_names_and_places(release):
+    for name, then in read(release / "interface.json")["names"].items():
+        now = interface()["names"][name]
+        if not then or isinstance(then[0], str):
+            assert now[: len(then)] == then if name in ("Report", "Progress") else {*then} <= {*now}
+            continue
+        placed = [[a for a, kind, _ in each if kind != "KEYWORD_ONLY"] for each in (then, now)]
+        assert placed[1][: len(placed[0])] == placed[0], name
+        assert {a for a, _, _ in then} <= {a for a, _, _ in now}, name
+        required = [{a for a, _, optional in each if not optional} for each in (then, now)]
+        assert required[1] <= required[0], name
+
+
+def test_pickled_results_open_whole(release, results):
+    parameters = read(release / "parameters.json")
+    assert results.keys() == parameters.keys()
+    for name, result in results.items():
+        assert json.loads(json.dumps(result.parameters)) == parameters[name]
+        assert "Report(" in repr(result)
+        assert np.asarray(result).size > 100
+    assert results["denoise"].report.history[-1].iteration > 0
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", CALLS)
+def test_stored_parameters_repeat_their_result(name, release, arrays, results):
+    task, keys, _ = CALLS[name]
+    parameters, then = read(release / "parameters.json")[name], results[name]
+    now = getattr(tv, task)(*(arrays[key] for key in keys), **parameters)
+    if task in ("denoise", "deconvolve"):  # each is within tol of the minimiser, or has settled
+        assert rms(now, then) <= (2 if then.report.error_bound else 4) * parameters["tol"]
+    elif task == "posterior_mean":
+        assert rms(now, then) < np.mean(then.std)
+    else:
+        assert np.mean(np.abs(np.subtract(now, then, dtype=float)) > 0.25) < 0.005
+
+
+@pytest.mark.parametrize("name", STORES)
+def test_a_finished_store_opens_without_solving(name, release, arrays, tmp_path, written):
+    out = shutil.copytree(release / f"{name}.zarr", tmp_path / "result.zarr")
+    stored = read(out / "zarr.json")["attributes"]["napari_tv"]
+    result = tv.denoise(arrays["image"], out=out, **STORES[name])
+    assert not written
+    assert result.parameters["weight"] == pytest.approx(stored["identity"]["parameters"]["weight"])
+    assert rms(result, tv.denoise(arrays["image"], **result.parameters)) < 0.5
+
+
+@pytest.mark.parametrize("name", STORES)
+def test_an_unfinished_store_resumes(name, release, arrays, tmp_path, written):
+    partial = tmp_path / "result.zarr.partial"
+    shutil.copytree(release / f"{name}-stopped.zarr.partial", partial)
+    done = len(list(partial.glob("progress/*.json")))
+    result = tv.denoise(arrays["image"], out=tmp_path / "result.zarr", **STORES[name])
+    assert 0 < done < 4
+    assert len(written) == 4 - done
+    assert not partial.exists()
+    assert rms(result, tv.denoise(arrays["image"], **result.parameters)) < 0.5
