@@ -26,7 +26,7 @@ def bad_pixels(disparity, truth):
 def semi_global(left, right, highest):
     import cv2
 
-    from napari_tv.solvers.disparity_cleanup import fill_from_background
+    from napari_tv.solvers.stereo.cleanup import fill_from_background
 
     count = 16 * (highest // 16 + 1)
     matcher = cv2.StereoSGBM_create(

@@ -9,17 +9,17 @@ from .core.results import ImageResult as ImageResult
 from .core.results import LabelResult as LabelResult
 from .core.results import Report as Report
 from .core.warm_start import WarmStart as WarmStart
-from .tasks.balloon import balloon as balloon
-from .tasks.cheeger import cheeger_sets as cheeger_sets
-from .tasks.crystal import grow_crystal as grow_crystal
-from .tasks.curvature_flow import curvature_flow as curvature_flow
-from .tasks.deconvolve import deconvolve as deconvolve
-from .tasks.denoise import denoise as denoise
-from .tasks.disparity import disparity as disparity
-from .tasks.labeling import solve_labeling as solve_labeling
-from .tasks.posterior import posterior_mean as posterior_mean
-from .tasks.psf import gaussian_psf as gaussian_psf
-from .tasks.psf import mtf_psf as mtf_psf
-from .tasks.segment import segment as segment
+from .tasks.fronts.balloon import balloon as balloon
+from .tasks.fronts.cheeger_sets import cheeger_sets as cheeger_sets
+from .tasks.fronts.curvature_flow import curvature_flow as curvature_flow
+from .tasks.fronts.grow_crystal import grow_crystal as grow_crystal
+from .tasks.labeling.disparity import disparity as disparity
+from .tasks.labeling.segment import segment as segment
+from .tasks.labeling.solve_labeling import solve_labeling as solve_labeling
+from .tasks.restoration.deconvolve import deconvolve as deconvolve
+from .tasks.restoration.denoise import denoise as denoise
+from .tasks.restoration.gaussian_psf import gaussian_psf as gaussian_psf
+from .tasks.restoration.mtf_psf import mtf_psf as mtf_psf
+from .tasks.restoration.posterior_mean import posterior_mean as posterior_mean
 
 __version__: str

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from oracles import blocks, rms
 
 import napari_tv as tv
-from napari_tv.chunked import restoration, sweeps
-from napari_tv.tasks import restoring
+from napari_tv.chunked import sweeps, tiled
+from napari_tv.tasks.restoration import _run
 
 
 def assert_equals_whole(tiled, image, weight, **options):
@@ -62,7 +62,7 @@ def test_the_bound_holds_however_bad_the_seams(height, width, weight, neighbors)
     image = blocks((13, 12), np.random.default_rng(0))
     model = {"regularizer": "anisotropic", "neighbors": neighbors} if neighbors else {}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(restoration._HALOS, 2, 2)
+        patch.setitem(tiled._HALOS, 2, 2)
         patch.setattr(sweeps, "_TILE_TOL", 1e-6)  # so that all the error is the seams'
         result = tv.denoise(image, weight, tile_shape=(height, width), tol=100, **model)
     best, optimum, energy = oracles.rof(image, weight, **model)
@@ -112,8 +112,8 @@ def test_models_without_a_certificate_say_so(call, rng):
 
 
 def test_a_dask_frame_too_large_for_memory_is_tiled_and_cleans_up(monkeypatch, tmp_path, rng):
-    monkeypatch.setattr(restoring, "available_bytes", lambda: 1e5)
-    monkeypatch.setattr(restoration, "_TILE_BYTES", 2e5)
+    monkeypatch.setattr(_run, "available_bytes", lambda: 1e5)
+    monkeypatch.setattr(tiled, "_TILE_BYTES", 2e5)
     image = blocks((100, 130), rng)
     with dask.config.set({"temporary-directory": str(tmp_path)}):
         result = tv.denoise(da.from_array(image, chunks=37), 1)

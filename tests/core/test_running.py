@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from napari_tv.core import jit
-from napari_tv.core.noise import noise_level
+from napari_tv.core.inspection.noise_level import noise_level
 from napari_tv.core.progress import compilations
 from napari_tv.core.threads import parallel_map, thread_count
 

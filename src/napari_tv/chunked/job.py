@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core import arrays
-from ..core.frames import Layout
-from ..core.inputs import Box, Frame, Inputs, assemble
+from ..core.layout import Box, Layout
 from ..core.progress import Monitor
-from ..solvers.model import Model
+from ..solvers.restoration.inputs import Frame, Inputs, assemble
+from ..solvers.restoration.model import Model
 from .execution import run_calls
 from .store import Store, write_atomically
 from .tiling import Place, Tiling, box_shape, within

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core import checks
-from ..core.frames import Layout
+from ..core.layout import Layout
 from .tiling import Tiling
 
 _CHUNK_SIDES = {1: 1 << 20, 2: 1024, 3: 128}

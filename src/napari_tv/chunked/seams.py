@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.inputs import Box
-from ..solvers.rof_state import GapSums, RofState
+from ..core.layout import Box
+from ..solvers.rof.state import GapSums, RofState
 from .job import Tile
 from .store import write_atomically
 from .tiling import Place, Tiling, shifted, within

@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 from ..core import arrays
-from ..core.inputs import Box
+from ..core.layout import Box
 from .ome import Pyramid
 
 FORMAT = 1

@@ -16,12 +16,13 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import value_range
-from ..core.inputs import Box, Inputs
+from ..core.layout import Box
 from ..core.progress import Monitor, fraction_towards
 from ..core.results import Checkpoint, Report
-from ..solvers.rof import ITERATION_LIMIT, attainable_error, working_type
-from ..solvers.rof_iterative import advance, iterate_to
-from ..solvers.rof_state import GapSums, RofState
+from ..solvers.restoration.inputs import Inputs
+from ..solvers.rof.schedules import advance, iterate_to
+from ..solvers.rof.solve import ITERATION_LIMIT, attainable_error, working_type
+from ..solvers.rof.state import GapSums, RofState
 from .job import Record, Tile, TiledJob, read_record, write_record
 from .seams import save_rims, seam_allowance, stitched
 from .store import write_atomically

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.inputs import Box
+from ..core.layout import Box
 
 Place = tuple[int, ...]  # a tile's number along each axis
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .frames import Layout
+from .layout import Layout
 from .results import Result, warn
 
 

@@ -190,3 +190,11 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def warn_if_unfinished(report: Report) -> None:
+    if not report.converged:
+        message = (
+            f"Stopped short of tol, at iteration {report.iterations}; raise max_num_iter or tol."
+        )
+        warn(message, ConvergenceWarning)

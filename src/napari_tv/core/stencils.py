@@ -1,6 +1,7 @@
 """Neighbourhoods on a grid: which pixels are compared, and with what weight."""
 
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +59,11 @@ def make_stencil(
     offsets = np.array(_STEPS[ndim][neighbors])
     lengths = np.hypot.reduce(np.abs(offsets * np.array(spacing, dtype=float)), axis=1)
     return Stencil(offsets, 1 / lengths, isotropic)
+
+
+def flat_strides(grid: tuple[int, ...]) -> np.ndarray:
+    """How far apart neighbours along each axis lie in a flat array. `offsets @ this` are jumps."""
+    return np.array([math.prod(grid[axis + 1 :]) for axis in range(len(grid))], np.int64)
 
 
 def edge_slices(

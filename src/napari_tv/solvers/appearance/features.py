@@ -1,0 +1,102 @@
+"""Pixel features that do not depend on an image's units, and the edges between them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.inspection.noise_level import noise_level
+
+_SAMPLES = 20_000
+_TOLERATED_NOISE = 0.15  # as a share of the image's standard deviation
+_WEAKEST_EDGE = 0.05
+
+
+def sample_pixels(frames: list[np.ndarray]) -> np.ndarray:
+    """A repeatable sample, (pixels, channels), of (channels, *grid) frames."""
+    rng, parts = np.random.default_rng(0), []
+    for frame in frames:
+        size, count = frame[0].size, _SAMPLES // len(frames)
+        chosen = np.arange(size) if size <= count else rng.integers(size, size=count)
+        parts.append(np.moveaxis(frame, 0, -1)[np.unravel_index(chosen, frame.shape[1:])])
+    return np.concatenate(parts).astype(float)
+
+
+def blur(frame: np.ndarray, sigma: float, spacing: tuple[float, ...]) -> np.ndarray:
+    """Gaussian blur of a (channels, *grid) frame; `sigma` is in pixels of the finest axis."""
+    return ndimage.gaussian_filter(
+        frame, [0, *(sigma * min(spacing) / h for h in spacing)], truncate=3
+    )
+
+
+def calming_blur(frames: list[np.ndarray], spacing: tuple[float, ...]) -> float:
+    """The blur, in pixels, that brings the noise down to a small share of the contrast."""
+    spread = math.sqrt(sample_pixels(frames).var(axis=0).mean())
+    excess = np.mean([noise_level(frame, spacing) for frame in frames]) / (
+        _TOLERATED_NOISE * spread or 1
+    )
+    return 0.0 if excess <= 1 else float(np.clip(excess / 3, 0.5, 2.0))
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureMap:
+    """At most three principal components, partly whitened so that hue counts beside brightness,
+    scaled to unit total variance, and blurred if the image is noisy.
+    """
+
+    mean: np.ndarray
+    projection: np.ndarray  # (features, channels)
+    sigma: float
+    spacing: tuple[float, ...]
+
+    @classmethod
+    def fit(cls, frames: list[np.ndarray], spacing: tuple[float, ...]) -> "FeatureMap":
+        pixels = sample_pixels(frames)
+        mean = pixels.mean(axis=0)
+        variances, axes = np.linalg.eigh((pixels - mean).T @ (pixels - mean) / len(pixels))
+        if variances[-1] <= 0:  # a tiny object can escape the sample
+            variances[-1] = max(float(frame.var(dtype=float)) for frame in frames) or 1.0
+        kept = np.flatnonzero(variances > 1e-6 * variances[-1])[-3:]
+        gains = (variances[kept] + 0.01 * variances[-1]) ** -0.25
+        gains /= math.sqrt(variances[kept] @ gains**2)
+        return cls(mean, (axes[:, kept] * gains).T, calming_blur(frames, spacing), spacing)
+
+    def __call__(self, frame: np.ndarray) -> np.ndarray:
+        features = np.zeros((len(self.projection), *frame.shape[1:]), np.float32)
+        working = np.promote_types(frame.dtype, np.float32)
+        for channel, mean, gains in zip(frame, self.mean, self.projection.T, strict=True):
+            centred = np.subtract(channel, working.type(mean), dtype=working)
+            for feature, gain in zip(features, gains, strict=True):
+                feature += centred * working.type(gain)
+        return blur(features, self.sigma, self.spacing) if self.sigma else features
+
+
+def edge_weights(
+    features: np.ndarray, sensitivity: float = 1.0, per_axis: bool = True
+) -> np.ndarray:
+    """Near 1 between pixels that look alike, and near 0 across an unusually strong edge."""
+    contrast = np.zeros((features.ndim - 1, *features.shape[1:]), np.float32)
+    for axis, squares in enumerate(contrast):
+        step = np.diff(features, axis=axis + 1)
+        squares[np.s_[:,] * axis + np.s_[:-1,]] = np.square(step, out=step).sum(axis=0)
+    if not per_axis:
+        contrast = contrast.sum(axis=0)
+    typical = float(contrast.mean(dtype=float)) or 1.0
+    likeness = np.exp(contrast * np.float32(-sensitivity / (2 * typical)))
+    return _WEAKEST_EDGE + (1 - _WEAKEST_EDGE) * likeness
+
+
+def edge_metric(
+    features: np.ndarray, sigma: float, spacing: tuple[float, ...], contrast: float = 1.0
+) -> np.ndarray:
+    """g = 1 / √(1 + |∇(G ∗ I)|² / k²), which is (66) of Caselles et al. with k the mean gradient
+    times `contrast`.
+    """
+    smooth, squares = blur(features, sigma, spacing), np.zeros(features.shape[1:], np.float32)
+    for axis, step in enumerate(spacing, start=1):
+        squares += np.square(
+            ndimage.correlate1d(smooth, np.array([-0.5, 0, 0.5]) / step, axis)
+        ).sum(axis=0)
+    scale = contrast * float(np.sqrt(squares).mean()) or 1.0
+    return np.asarray(1 / np.sqrt(1 + squares / np.float32(scale**2)))

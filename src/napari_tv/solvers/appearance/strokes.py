@@ -1,0 +1,162 @@
+"""Label costs learned from strokes: how a class looks, and how far its strokes are.
+
+Both are refined on a coarse copy of the image, by labelling it and learning from the labels.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.progress import Monitor
+from ..labeling.blocks import block_factors, enlarge, reduce_blocks, shrink
+from ..labeling.model import Interfaces, normalise
+from ..labeling.trws import pass_messages
+from .features import blur, edge_weights
+from .geodesic import GeodesicMetric
+
+_COARSE_PIXELS = 40_000
+_ROUNDS = 3
+_BINS = {1: 128, 2: 64, 3: 24}
+_BANDWIDTH = 0.12  # of the colour density, in units of the features' spread
+_STRONGEST_EVIDENCE = 5.0  # nats; a histogram's far tails say no more than this
+_LOCALITY = 2.0  # nats for each factor e in geodesic distance
+
+
+def default_weight(grid: tuple[int, ...], spacing: tuple[float, ...]) -> float:
+    """Grows with the image, so that a finer copy of a scene is segmented alike."""
+    side = math.prod(n * h for n, h in zip(grid, spacing, strict=True)) ** (1 / len(grid))
+    return min(side / 20, 30 * min(spacing))
+
+
+class Histograms:
+    """Each class's density over the features."""
+
+    def __init__(self, low: np.ndarray, high: np.ndarray) -> None:
+        self._shape = (_BINS[len(low)],) * len(low)
+        self._low, self._step = low, np.maximum(high - low, _BANDWIDTH) / self._shape[0]
+
+    def bins(self, features: np.ndarray) -> np.ndarray:
+        index = np.zeros(features.shape[1:], np.intp)
+        for feature, low, step in zip(features, self._low, self._step, strict=True):
+            index *= self._shape[0]
+            index += ((feature - low) / step).clip(0, self._shape[0] - 1).astype(np.uint8)
+        return index
+
+    def count(self, bins: np.ndarray, labels: np.ndarray, classes: int) -> np.ndarray:
+        """(classes, bins) counts of the pixels whose label is not negative."""
+        size, known = math.prod(self._shape), labels >= 0
+        joint = labels[known].astype(np.intp) * size + bins[known]
+        return np.bincount(joint, minlength=classes * size).reshape(classes, size)
+
+    def costs(self, counts: np.ndarray) -> np.ndarray:
+        """(bins, classes) negative log-densities, relative to each bin's likeliest class."""
+        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+        shares = shares.astype(np.float32).reshape(-1, *self._shape)
+        near, far = (
+            ndimage.gaussian_filter(shares, [0, *(width / self._step)], mode="constant", truncate=3)
+            for width in (_BANDWIDTH, 4 * _BANDWIDTH)
+        )
+        costs = -np.log((near + 0.1 * far) / np.prod(self._step) + 1e-3).reshape(len(counts), -1)
+        return np.ascontiguousarray(
+            (costs - costs.min(axis=0)).clip(max=_STRONGEST_EVIDENCE).T, np.float32
+        )
+
+
+class StrokeModel:
+    """Frames share the classes' looks. Distances count where a frame has strokes of every class."""
+
+    def __init__(
+        self,
+        samples: Iterable[np.ndarray],
+        classes: int,
+        spacing: tuple[float, ...],
+        weight: float,
+        locality: float,
+    ) -> None:
+        ranges = np.array([[(f.min(), f.max()) for f in features] for features in samples])
+        self._histograms = Histograms(ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0))
+        self._classes, self._spacing = classes, spacing
+        self._weight, self._locality = weight, locality * _LOCALITY
+        self._counts: np.ndarray | int = 0
+        self._remoteness: dict[object, np.ndarray] = {}
+
+    def learn(
+        self, key: object, features: np.ndarray, strokes: np.ndarray, monitor: Monitor
+    ) -> None:
+        """`strokes` holds each painted pixel's class, and −1 elsewhere."""
+        bins = self._histograms.bins(features)
+        counts = self._histograms.count(bins, strokes, self._classes)
+        if counts.any(axis=1).all():
+            factors = block_factors(strokes.shape, self._spacing, _COARSE_PIXELS)
+            labels, self._remoteness[key] = self._refine(
+                features, strokes, counts, factors, monitor
+            )
+            # Strokes keep a share, so that a class which the coarse labels lost stays known.
+            found = self._histograms.count(
+                bins, enlarge(labels, factors, strokes.shape), self._classes
+            )
+            counts = found + counts
+        self._counts = self._counts + counts
+
+    def costs(self, key: object, features: np.ndarray) -> np.ndarray:
+        costs = self._histograms.costs(np.asarray(self._counts)).take(
+            self._histograms.bins(features), axis=0
+        )
+        if key in self._remoteness:
+            grid = features.shape[1:]
+            factors = block_factors(grid, self._spacing, _COARSE_PIXELS)
+            costs += np.moveaxis(enlarge(self._remoteness[key], factors, grid), 0, -1)
+        return costs
+
+    def _refine(
+        self,
+        features: np.ndarray,
+        strokes: np.ndarray,
+        counts: np.ndarray,
+        factors: tuple[int, ...],
+        monitor: Monitor,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        features = shrink(features, factors)
+        seeds = [reduce_blocks(strokes == n, factors, np.logical_or) for n in range(self._classes)]
+        grid, bins = features.shape[1:], self._histograms.bins(features)
+        spacing = tuple(h * f for h, f in zip(self._spacing, factors, strict=True))
+        side = math.prod(n * h for n, h in zip(grid, spacing, strict=True)) ** (1 / len(grid))
+        interfaces = Interfaces.of(grid, spacing, self._weight * edge_weights(features))
+        ruled_out = np.moveaxis(np.any(seeds, axis=0) & ~np.array(seeds), 0, -1)
+        smooth, painted = 0.5 * blur(features, 0.7, spacing), counts
+        for number in range(_ROUNDS):
+            table = self._histograms.costs(counts)
+            belief = np.exp(-table.T) / np.exp(-table.T).sum(axis=0)
+            belief = 0.7 * blur(belief.take(bins, axis=1), 0.7, spacing)
+            metric = GeodesicMetric(np.concatenate([smooth, belief]), spacing, 1 / side)
+            remoteness = self._locality * np.log([metric.distance(seed) + 0.3 for seed in seeds])
+            # At first only the strokes have been seen, so distance deserves more trust.
+            costs = table.take(bins, axis=0) + np.moveaxis(remoteness, 0, -1) * (
+                1 if number else 1.5
+            )
+            costs[ruled_out] = np.inf
+            labels = pass_messages(
+                normalise(costs, interfaces, 1), 1, 0.01, 6, monitor.part(0, 0)
+            ).labels
+            counts = self._histograms.count(bins, labels, self._classes) + painted / math.prod(
+                factors
+            )
+            monitor.update((number + 1) / _ROUNDS)
+        return labels, remoteness
+
+
+def stray_pieces(labels: np.ndarray, strokes: np.ndarray, classes: int) -> np.ndarray:
+    """Pixels of pieces that touch no stroke of their class. The class that holds most of the
+    image's border is the background, which may show through holes.
+    """
+    rim = np.concatenate([labels.take([0, -1], axis).ravel() for axis in range(labels.ndim)])
+    stray = np.zeros(labels.shape, bool)
+    for label in set(range(classes)) - {np.bincount(rim).argmax()}:
+        pieces, count = ndimage.label(labels == label, np.ones((3,) * labels.ndim))
+        anchored = np.zeros(count + 1, bool)
+        anchored[0] = anchored[pieces[strokes == label]] = True
+        if anchored[1:].any():
+            stray |= ~anchored[pieces]
+    return stray

@@ -1,0 +1,161 @@
+"""Baeza et al.'s narrow band: solve near the present labels, move there, and repeat.
+
+Their band is the label surface dilated in label and in space, so at a jump it spans the whole
+jump. The lifted solver stores exactly that. Message passing keeps a fixed number of candidates
+a pixel instead: the labels within the width, and those of pixels nearby.
+"""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.progress import Monitor, fraction_towards
+from ...core.results import Checkpoint, Report
+from .lanes import padded
+from .lifted import solve_lifted, stored_levels
+from .model import CostFunction, Interfaces, Solution, normalise
+from .solve import Method
+from .trws import pass_messages
+
+_ROUND_LIMIT = 200
+_SWEEPS_PER_ROUND = 6
+_LIFTED_ITERATIONS_PER_ROUND = 100
+_WIDEST_LIFTED_BAND = 6  # in band widths, on average; noisier labels are first cleaned up
+
+
+def candidate_count(width: int, ndim: int) -> int:
+    return padded(2 * width + 1 + 2 * ndim)
+
+
+def bytes_per_pixel(width: int, ndim: int, lifted: bool) -> int:
+    cells = _WIDEST_LIFTED_BAND * (2 * width + 1) if lifted else candidate_count(width, ndim)
+    return 4 * cells * (3 + ndim) + 40 + 16 * ndim
+
+
+def cheapest_labels(
+    cost_of: CostFunction, grid: tuple[int, ...], count: int, monitor: Monitor
+) -> np.ndarray:
+    """The paper's start, found one label at a time."""
+    labels, best = np.zeros(grid, np.int32), np.full(grid, np.inf)
+    for label in range(count):
+        costs = cost_of(np.full(grid, label, np.int32))
+        np.copyto(labels, label, where=costs < best)
+        np.minimum(best, costs, out=best)
+        monitor.update((label + 1) / count)
+    return labels
+
+
+def solve_in_band(
+    cost_of: CostFunction,
+    count: int,
+    interfaces: Interfaces,
+    labels: np.ndarray,
+    width: int,
+    method: Method,
+    monitor: Monitor,
+) -> Solution:
+    """A move is kept only if it lowers the energy. The end is a local minimum, with no bound."""
+    lifted, tol, max_num_iter = method.name == "lifted", method.tol, method.max_num_iter
+
+    def energy_of(option: np.ndarray) -> float:
+        return float(cost_of(option).sum(dtype=float)) + interfaces.energy(option)
+
+    energy = energy_of(labels)
+    history = [Checkpoint(0, energy, None, None)]
+    idle = 0
+    for iteration in range(1, (max_num_iter or _ROUND_LIMIT) + 1):
+        quiet = monitor.part(0, 0)
+        moved = (
+            _lifted_move(cost_of, count, interfaces, labels, width, tol, quiet) if lifted else None
+        )
+        patience = 1 if moved is not None else 2  # the next round draws on other neighbours
+        if moved is None:
+            moved = _candidate_move(
+                cost_of, count, interfaces, labels, width, iteration, tol, quiet
+            )
+        gain = energy - (reached := energy_of(moved))
+        if gain > 0:
+            labels, energy = moved, reached
+        history.append(Checkpoint(iteration, energy, None, None))
+        # Measured against the interface term, which no offset in the costs can inflate.
+        small = tol * interfaces.energy(labels)
+        idle = 0 if gain > small else idle + 1
+        if idle >= patience:
+            break
+        monitor.update(0.9 * fraction_towards(small, gain, order=3))
+    report = Report(
+        energy, converged=idle >= patience, iterations=iteration, history=tuple(history)
+    )
+    return Solution(labels, report)
+
+
+def _candidate_move(
+    cost_of: CostFunction,
+    count: int,
+    interfaces: Interfaces,
+    labels: np.ndarray,
+    width: int,
+    iteration: int,
+    tol: float,
+    monitor: Monitor,
+) -> np.ndarray:
+    slots = candidate_count(width, labels.ndim)
+    near = (
+        np.clip(labels + step, 0, count - 1) for step in sorted(range(-width, width + 1), key=abs)
+    )
+    distances = itertools.islice(itertools.cycle((1, 4, 2, 12)), (iteration - 1) % 4, None)
+    borrowed = (
+        labels.take(np.arange(length) + sign * distance, axis, mode="clip")
+        for distance in distances
+        for axis, length in enumerate(labels.shape)
+        for sign in (1, -1)
+    )
+    candidates = np.empty((*labels.shape, slots), np.float32)
+    costs = None
+    for slot, option in zip(range(slots), itertools.chain(near, borrowed), strict=False):
+        cost = cost_of(option)
+        if costs is None:
+            costs = np.empty(candidates.shape, np.result_type(cost, np.float32))
+        candidates[..., slot], costs[..., slot] = option, cost
+        monitor.poll()
+    assert costs is not None
+    volume = normalise(costs, interfaces, count - 1, overwrite=True)
+    del costs
+    solution = pass_messages(
+        volume, interfaces.truncation, tol, _SWEEPS_PER_ROUND, monitor, candidates=candidates
+    )
+    return solution.labels
+
+
+def _lifted_move(
+    cost_of: CostFunction,
+    count: int,
+    interfaces: Interfaces,
+    labels: np.ndarray,
+    width: int,
+    tol: float,
+    monitor: Monitor,
+) -> np.ndarray | None:
+    """None if the labels jump about so much that their band would not be narrow."""
+    low, high = labels, labels
+    for _ in range(width):  # dilate by one step in label or in space
+        lower, higher = low - 1, high + 1
+        for edge in interfaces.edges():
+            for here, there in (edge, edge[::-1]):
+                np.minimum(lower[here], low[there], out=lower[here])
+                np.maximum(higher[here], high[there], out=higher[here])
+        low, high = lower.clip(0), higher.clip(max=count - 1)
+    if stored_levels(interfaces, low, high)[1].mean() > _WIDEST_LIFTED_BAND * (2 * width + 1):
+        return None
+    scale = float(interfaces.capacity.max()) or 1.0
+    unit = replace(interfaces, capacity=interfaces.capacity / scale)
+    present = cost_of(labels)
+    ceiling = 2 * unit.incident * min(interfaces.truncation, count - 1) + 1e-6
+
+    def relative_cost(option: np.ndarray) -> np.ndarray:
+        return np.minimum(np.subtract(cost_of(option), present, dtype=float) / scale, ceiling)
+
+    return solve_lifted(
+        relative_cost, unit, (low, high), labels, tol, _LIFTED_ITERATIONS_PER_ROUND, monitor
+    ).labels

@@ -1,0 +1,67 @@
+"""A restoration problem with every setting decided. It pickles, so it can travel to workers."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..rof.solve import RofProblem
+from .anscombe import Stabilizer
+from .blur import fft_shape
+from .fidelities import Fidelity
+from .inputs import Frame
+from .regularizers import Regularizer
+
+
+class LocalNoise(NamedTuple):
+    """The mean squared residual under a Gaussian `window` may nowhere exceed sigma²."""
+
+    sigma: float
+    window: tuple[float, ...]  # deviation along each axis, in pixels
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """min Σ fidelity(psf ∗ u; g) + regularizer(u), and how closely to solve it."""
+
+    regularizer: Regularizer
+    fidelity: Fidelity = field(default_factory=Fidelity)
+    stabilizer: Stabilizer | None = None
+    psf: np.ndarray | None = None
+    non_negative: bool = False
+    local_noise: LocalNoise | None = None
+    coupled: bool = True
+    method: str = "primal_dual"
+    tol: float = 0.0
+    max_num_iter: int | None = None
+    oscillation: bool = False
+    levels: np.ndarray | None = None
+
+    def with_weight(self, weight: float) -> "Model":
+        return replace(self, regularizer=replace(self.regularizer, weight=weight))
+
+    def is_rof(self, maps: Frame | None = None) -> bool:
+        """Whether this is plain TV denoising, which has faster solvers."""
+        smooth = self.regularizer.delta > 0 or self.regularizer.second_order
+        mapped = maps is not None and (maps.holes is not None or maps.weight_map is not None)
+        special = smooth or mapped or self.psf is not None or self.local_noise
+        return self.fidelity.name == "l2" and not special
+
+    def rof(self) -> RofProblem:
+        stencil = self.regularizer.stencil.scaled(self.regularizer.weight)
+        return RofProblem(
+            stencil, self.method, self.tol, self.max_num_iter, self.oscillation, self.levels
+        )
+
+    def working_bytes(self, channels: int, grid: tuple[int, ...], mapped: bool = False) -> int:
+        """Roughly the peak memory that solving one frame takes."""
+        values = (channels if self.coupled else 1) * math.prod(grid)
+        extra = 32 * (self.stabilizer is not None) + 32 * (self.local_noise is not None)
+        if self.is_rof() and not mapped:
+            return values * (self.rof().bytes_per_value() + extra)
+        fields, components = self.regularizer.size()
+        if self.psf is not None:
+            values = values // math.prod(grid) * math.prod(fft_shape(grid, self.psf.shape))
+            extra += 72
+        return values * (40 + 13 * fields + 9 * components + extra)

@@ -1,0 +1,192 @@
+"""Chambolle and Pock's method for min Σ trust · F(u; g) + regulariser, with any of either."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.threads import parallel_map, spans
+from . import primal_dual_kernels as kernels
+from .fidelities import FIDELITIES, Fidelity
+from .regularizers import Regularizer, make_table
+
+_LOCAL_SHRINKS = 2
+_SLOPE_SCALE = 0.6  # TGV's slopes are smaller than the image, and take smaller steps
+_VALUES_PER_STRIP = 1 << 20
+_VALUES_PER_THREAD = 1 << 16
+_CACHE_BYTES = 1 << 20
+_PIXELS_PER_SUM = 1 << 14
+
+
+class Gap(NamedTuple):
+    energy: float
+    lower: float | None = None
+    mismatch: float = 0.0  # ‖u − the dual's image‖²
+    infeasibility: float = 0.0  # about how much of the gap comes from shrinking the dual
+
+
+class PrimalDual:
+    """For a (channels, *grid) frame with values of order 1, unit gain and a finest spacing of 1.
+
+    `g`, `trust`, `radius` and `u` are grid-shaped views that may be changed between iterations.
+    """
+
+    def __init__(
+        self,
+        frame: np.ndarray,
+        regularizer: Regularizer,
+        fidelity: Fidelity,
+        limits: tuple[float, float],
+        dtype: Any,
+    ) -> None:
+        self.regularizer, self.fidelity, self.limits = regularizer, fidelity, limits
+        self._channels, self._grid = len(frame), frame.shape[1:]
+        self._table = table = make_table(regularizer, len(frame), self._grid, dtype)
+        fields, components = (count * len(frame) for count in regularizer.size())
+        rows = (fields, fields, components, len(frame), 1, 1)
+        # Pock and Chambolle's diagonal preconditioning.
+        scales = np.where(np.arange(fields) < len(frame), 1, _SLOPE_SCALE)
+        columns = np.add.reduceat(np.abs(table.back_taps).sum(axis=1), table.back_start[:-1])
+        lines = (np.abs(table.taps) * scales[(table.reads + table.margin) // table.length]).sum(1)
+        constants = [*np.clip(limits, -1e30, 1e30), fidelity.offset, regularizer.delta]
+        x, leading, p, g, trust, radius = (np.zeros(n * table.length, dtype) for n in rows)
+        self.state = kernels.State(
+            *(x, leading, p, g, trust, radius),
+            FIDELITIES.index(fidelity.name),
+            np.array(constants, dtype),
+            (scales / columns).astype(dtype),
+            (1 / np.maximum.reduceat(lines, table.group_start[:-1])).astype(dtype),
+        )
+        self.u, self.g = self._view(x)[: len(frame)], self._view(g)
+        self.trust, self.radius = self._view(trust)[0], self._view(radius)[0]
+        self.g[...] = self.u[...] = self._view(leading)[: len(frame)] = frame
+        self.trust[...], self.radius[...] = 1, regularizer.weight
+
+    def _rows(self, flat: np.ndarray) -> np.ndarray:
+        return flat.reshape(-1, self._table.length)
+
+    def _view(self, flat: np.ndarray) -> np.ndarray:
+        margin = self._table.margin
+        return self._rows(flat)[:, margin:-margin].reshape(-1, *self._grid)
+
+    def _spans(self, count: int) -> list[tuple[int, int]]:
+        margin = self._table.margin
+        return [(a + margin, b + margin) for a, b in spans(math.prod(self._grid), count)]
+
+    def iterate(self, balances: np.ndarray, poll: Callable[[], None], relax: float = 1.0) -> None:
+        """One iteration for each balance, which multiplies primal steps and divides dual ones.
+
+        All but the last two go `relax` times as far, so the state ends within its constraints.
+        """
+        table, state, pixels = self._table, self.state, math.prod(self._grid)
+        # The cuts depend on the problem alone, so the thread count cannot change the rounding.
+        count = 2 * -(-state.p.size // (2 * _VALUES_PER_STRIP))
+        count = min(count, pixels // (4 * table.reach), state.p.size // _VALUES_PER_THREAD)
+        strips = self._spans(count)
+        pixel_bytes = 4 * (state.x.nbytes + state.p.nbytes) / table.length
+        depth = int(np.clip(_CACHE_BYTES / (pixel_bytes * table.reach), 2, 32))
+        if len(strips) > 1:
+            depth = min(depth, pixels // len(strips) // (4 * table.reach))
+        last = len(strips) - 1
+        shrinking = [(a, int(n > 0), b, -int(n < last)) for n, (a, b) in enumerate(strips)]
+        seams = [(a, -1, a, 1) for a, _ in strips[1:]]
+
+        balances = balances.astype(state.x.dtype)
+        relaxes = np.ones_like(balances)
+        relaxes[:-2] = relax
+        stretches = 1 + int(np.diff(table.group_start).max())
+
+        def run(block: slice, trapezoid: tuple[int, int, int, int]) -> None:
+            work = np.empty(stretches * kernels.STRETCH, balances.dtype)
+            kernels.iterate_trapezoid(
+                table, state, balances[block], relaxes[block], work, trapezoid
+            )
+
+        for start in range(0, len(balances), depth):
+            parallel_map(partial(run, slice(start, start + depth)), shrinking, poll)
+            parallel_map(partial(run, slice(start, start + depth)), seams, poll)
+
+    def _over_pieces(self, function: Callable[[int, int], Any]) -> np.ndarray:
+        pieces = self._spans(math.prod(self._grid) // _PIXELS_PER_SUM)
+        return np.array(parallel_map(lambda piece: function(*piece), pieces))
+
+    def penalty(self) -> tuple[float, float, float]:
+        """The regulariser, its conjugate at p, and the factor by which p exceeds its bounds."""
+
+        def part(start: int, stop: int) -> tuple[float, float, float]:
+            work = np.zeros((5, stop - start))
+            kernels.penalty_terms(self._table, self.state, start, work)
+            return work[0].sum(), work[1].sum(), work[2].max()
+
+        parts = self._over_pieces(part)
+        return float(parts[:, 0].sum()), float(parts[:, 1].sum()), math.sqrt(parts[:, 2].max())
+
+    def _adjoint(self, first: int, count: int, start: int, stop: int) -> np.ndarray:
+        out = np.zeros((count, stop - start))
+        kernels.add_adjoint(self._table, self.state.p, first, start, out)
+        return out
+
+    def _mend(self, slopes: int) -> None:
+        """TGV's dual needs Kᵀp = 0 on the slopes, which fixes its first-order part.
+
+        That part then exceeds its bound here and there. Shrinking p round those places, smoothly
+        so as to make little new excess, costs far less of the bound than shrinking all of it.
+        """
+        p, radius = self._rows(self.state.p), np.maximum(self.state.radius, 1e-15)
+        strides = [math.prod(self._grid[axis + 1 :]) for axis in range(len(self._grid))]
+
+        def balance(start: int, stop: int) -> None:
+            p[:slopes, start:stop] += self._adjoint(self._channels, slopes, start, stop)
+
+        self._over_pieces(balance)
+        for _ in range(_LOCAL_SHRINKS):
+            excess = np.sqrt(np.einsum("ij,ij->j", p[:slopes], p[:slopes])) / radius - 1
+            if excess.max() <= 0:
+                return
+            p /= 1 + 1.1 * _spread(np.maximum(excess, 0), strides[-slopes // self._channels :])
+            self._over_pieces(balance)
+
+    def certify(self) -> Gap:
+        slopes = self.state.x.size // self._table.length - self._channels
+        kept = self.state.p.copy() if slopes else self.state.p
+        if slopes:
+            self._mend(slopes)
+        penalty, conjugate, excess = self.penalty()
+        shrink = 1 / max(excess, 1.0)
+        misfit, dual, mismatch = self._over_pieces(partial(self._data_terms, shrink)).sum(axis=0)
+        self.state.p[...] = kept
+        # The taps, the radius and the mended p are all rounded to the working precision.
+        tilt = np.abs(self._rows(self.state.x)[self._channels :]).sum(dtype=float)
+        rounding = 2 * np.finfo(kept.dtype).eps * (penalty + float(self.radius.max()) * tilt)
+        bound = float(dual - shrink**2 * conjugate - rounding)
+        lower = bound if math.isfinite(bound) else None
+        return Gap(float(misfit + penalty), lower, float(mismatch), (1 - shrink) * penalty)
+
+    def _data_terms(self, shrink: float, start: int, stop: int) -> tuple[float, float, float]:
+        u, g, trust = (
+            self._rows(flat)[: self._channels, start:stop].astype(float)
+            for flat in (self.state.x, self.state.g, self.state.trust)
+        )
+        pull = shrink * self._adjoint(0, self._channels, start, stop)
+        best = self.fidelity.minimiser(g, trust, pull, *self.limits)
+        misfit = (trust * self.fidelity.value(u, g)).sum()
+        if not np.isfinite(best).all():
+            return misfit, -math.inf, 0.0
+        dual = (trust * self.fidelity.value(best, g) + pull * best).sum()
+        return misfit, dual, np.square(best - u).sum()
+
+
+def _spread(field: np.ndarray, strides: list[int]) -> np.ndarray:
+    """A smooth field that is at least as large, on a flat grid. Borders do not matter."""
+    for stride in strides:
+        for shift in (stride, 2 * stride):
+            wider = field.copy()
+            np.maximum(wider[shift:], field[:-shift], out=wider[shift:])
+            np.maximum(wider[:-shift], field[shift:], out=wider[:-shift])
+            field = wider
+        for _ in range(2):
+            field[stride:-stride] += field[2 * stride :] + field[: -2 * stride]
+            field /= 3
+    return field

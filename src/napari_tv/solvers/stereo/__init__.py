@@ -1,0 +1,4 @@
+"""Stereo matching as a labelling problem: costs, range survey, pyramid and clean-up.
+
+Start at `costs.py`.
+"""

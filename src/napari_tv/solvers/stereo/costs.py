@@ -1,0 +1,177 @@
+"""Stereo matching costs: what it costs to match left[y, x] with right[y, x − d]."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from scipy import ndimage
+
+from ...core.jit import fast_kernel, fast_subroutine, unsigned
+from ...core.threads import parallel_map, spans
+
+_CENSUS_RADIUS = 2
+_VALUES_PER_CALL = 1 << 21
+
+# Each term's share of the robust cost, and the difference at which it saturates.
+_CENSUS = (0.25, 14.0)  # bits
+_COLOUR = (0.2, 0.3)  # standard deviations of the image
+_GRADIENT = (0.4, 0.05)
+_UNSEEN = 0.5  # the cost of a match outside the other view
+
+
+class View(NamedTuple):
+    """One image, ready for matching."""
+
+    colour: np.ndarray  # (channels, y, x)
+    gradient: np.ndarray
+    census: np.ndarray
+
+
+@intrinsic
+def _count_bits(_: Any, value: Any) -> Any:
+    return types.uint32(types.uint32), lambda _context, builder, _signature, args: builder.ctpop(
+        args[0]
+    )
+
+
+@fast_kernel
+def _census(padded: np.ndarray, out: np.ndarray) -> None:
+    """One bit for each neighbour that is darker than the centre."""
+    side, centre = 2 * _CENSUS_RADIUS + 1, unsigned(_CENSUS_RADIUS)
+    for y in range(out.shape[0]):
+        for dy in range(side):
+            for dx in range(unsigned(side)):
+                for x in range(unsigned(out.shape[1])):
+                    darker = padded[y + dy, x + dx] < padded[y + _CENSUS_RADIUS, x + centre]
+                    out[y, x] = out[y, x] << np.uint32(1) | np.uint32(darker)
+
+
+def without_column_pattern(grey: np.ndarray) -> np.ndarray:
+    """Many sensors read odd and even columns with different gain, which favours even shifts."""
+    return np.asarray(ndimage.correlate1d(grey, [0.25, 0.5, 0.25], axis=1))
+
+
+def make_view(colour: np.ndarray) -> View:
+    colour = np.ascontiguousarray(colour, np.float32)
+    grey = colour.mean(axis=0)
+    census = np.zeros(grey.shape, np.uint32)
+    _census(np.pad(without_column_pattern(grey), _CENSUS_RADIUS, mode="edge"), census)
+    return View(colour, ndimage.correlate1d(grey, [-0.5, 0, 0.5], axis=1), census)
+
+
+def mirrored(view: View) -> View:
+    """Swapping and mirroring the views gives the right view's disparities."""
+    return View(*(np.ascontiguousarray(part[..., ::-1]) for part in view))
+
+
+@fast_subroutine
+def _robust(bits: Any, colour: Any, gradient: Any, terms: np.ndarray) -> Any:
+    one = np.float32(1)
+    return (
+        terms[0] * min(np.float32(np.int32(_count_bits(bits))) * terms[1], one)
+        + terms[2] * min(colour * terms[3], one)
+        + terms[4] * min(abs(gradient) * terms[5], one)
+    )
+
+
+@fast_kernel
+def _volume(
+    left: View,
+    flipped: View,
+    squared: bool,
+    terms: np.ndarray,
+    lowest: int,
+    count: int,
+    out: np.ndarray,
+    rows: tuple[int, int],
+) -> None:
+    """`flipped` is the right view mirrored, so that rising disparities are contiguous."""
+    width = out.shape[1]
+    terms = terms.copy()
+    for y in range(*rows):
+        for x in range(width):
+            origin = width - 1 - x + lowest
+            first, stop = min(max(-origin, 0), count), max(min(width - origin, count), 0)
+            for n in range(unsigned(count)):
+                out[y, x, n] = terms[6]
+            slot, at, seen = (
+                unsigned(first),
+                unsigned(max(origin + first, 0)),
+                unsigned(max(stop - first, 0)),
+            )
+            for n in range(seen):
+                out[y, x, slot + n] = 0
+            for channel in range(left.colour.shape[0]):
+                value = left.colour[channel, y, x]
+                for n in range(seen):
+                    difference = abs(value - flipped.colour[channel, y, at + n])
+                    out[y, x, slot + n] += difference * difference if squared else difference
+            if not squared:
+                census, gradient = left.census[y, x], left.gradient[y, x]
+                for n in range(seen):
+                    out[y, x, slot + n] = _robust(
+                        np.uint32(census ^ flipped.census[y, at + n]),
+                        out[y, x, slot + n],
+                        gradient - flipped.gradient[y, at + n],
+                        terms,
+                    )
+
+
+@fast_kernel
+def _at_labels(
+    left: View,
+    flipped: View,
+    squared: bool,
+    terms: np.ndarray,
+    lowest: int,
+    labels: np.ndarray,
+    out: np.ndarray,
+    rows: tuple[int, int],
+) -> None:
+    width = out.shape[1]
+    for y in range(*rows):
+        for x in range(width):
+            at = width - 1 - x + lowest + labels[y, x]
+            if not 0 <= at < width:
+                out[y, x] = terms[6]
+                continue
+            total = np.float32(0)
+            for channel in range(left.colour.shape[0]):
+                difference = abs(left.colour[channel, y, x] - flipped.colour[channel, y, at])
+                total += difference * difference if squared else difference
+            if not squared:
+                bits = np.uint32(left.census[y, x] ^ flipped.census[y, at])
+                total = _robust(bits, total, left.gradient[y, x] - flipped.gradient[y, at], terms)
+            out[y, x] = total
+
+
+class Matcher:
+    """Label n stands for the disparity `lowest + n`."""
+
+    def __init__(self, left: View, right: View, lowest: int, count: int, squared: bool) -> None:
+        self.count, self.grid = count, left.census.shape
+        # For squared differences an unseen match costs a tenth of a random one.
+        unseen = 0.2 * left.colour.var(axis=(1, 2)).sum() if squared else _UNSEEN
+        rates = (1, 1 / len(left.colour), 1)
+        terms = [
+            v
+            for (share, cap), rate in zip((_CENSUS, _COLOUR, _GRADIENT), rates, strict=True)
+            for v in (share, rate / cap)
+        ]
+        self._fixed = left, mirrored(right), squared, np.array([*terms, unseen], np.float32), lowest
+
+    def _rows(self, depth: int) -> list[tuple[int, int]]:
+        return spans(self.grid[0], 1 + self.grid[0] * self.grid[1] * depth // _VALUES_PER_CALL)
+
+    def volume(self, poll: Any = None) -> np.ndarray:
+        out = np.empty((*self.grid, self.count), np.float32)
+        parallel_map(
+            lambda rows: _volume(*self._fixed, self.count, out, rows), self._rows(self.count), poll
+        )
+        return out
+
+    def __call__(self, labels: np.ndarray) -> np.ndarray:
+        out, labels = np.empty(self.grid, np.float32), np.ascontiguousarray(labels, np.int32)
+        parallel_map(lambda rows: _at_labels(*self._fixed, labels, out, rows), self._rows(16))
+        return out

@@ -1,0 +1,300 @@
+"""`solve_labeling`: the best labels for any cost volume."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core import arrays, checks
+from ...core.layout import Axes, Layout, Spacing
+from ...core.progress import Monitor, ProgressCallback
+from ...core.results import LabelResult, combine_reports, warn, warn_if_unfinished
+from ...core.warm_start import WarmStart
+from ...solvers.labeling.model import CostFunction, Solution, pick
+from ...solvers.labeling.narrow_band import cheapest_labels, solve_in_band
+from ...solvers.labeling.solve import solve_volume
+from ._options import LabelOptions
+
+
+def solve_labeling(
+    costs: ArrayLike | Callable[[np.ndarray], ArrayLike],
+    weight: float,
+    *,
+    penalty: str = "potts",
+    regularizer: str = "anisotropic",
+    method: str = "auto",
+    band: int | None = None,
+    truncation: float | None = None,
+    edge_weights: ArrayLike | None = None,
+    constraints: ArrayLike | None = None,
+    initial: ArrayLike | None = None,
+    shape: Sequence[int] | None = None,
+    inner_solver: str | None = None,
+    tol: float | None = None,
+    max_num_iter: int | None = None,
+    spacing: Spacing = None,
+    batch_axes: Axes = None,
+    warm_start: WarmStart | None = None,
+    progress: ProgressCallback | None = None,
+) -> LabelResult:
+    """Minimise Σ costs[x, label(x)] + weight · Σ penalty(jumps between neighbours).
+
+    Parameters
+    ----------
+    costs : array (..., L), or callable
+        What each label costs at each pixel; +inf forbids it, and NaN leaves the pixel to its
+        neighbours. A function takes an integer array with one label for each pixel and returns
+        their costs; it needs `shape`.
+    weight : float
+        The cost of a unit length of interface. Larger is smoother.
+    penalty : {"potts", "linear", "truncated"}
+        A jump of n labels counts 1, n, or min(n, `truncation`).
+    regularizer : {"anisotropic", "isotropic"}
+        Whether interfaces are measured along the axes or by Euclidean length.
+    method : {"auto", "message_passing", "graph_cut", "simplex", "douglas_rachford", "lifted"}
+        "auto" takes the fastest that solves the stated problem.
+    band : int, optional
+        Move at most this many labels a round, storing only that band. The energy never rises,
+        but the end is a local minimum, so there is no lower bound.
+    truncation : float, optional
+        For the truncated penalty; by default 2.
+    edge_weights : array, optional
+        Factors on the edges from each pixel to its next neighbours. Shaped like the labels,
+        or with a further first axis that has one entry for each spatial axis.
+    constraints : array of int, optional
+        The label each pixel must take, or −1 where it is free.
+    initial : array of int, optional
+        Where a band starts; by default at each pixel's cheapest label.
+    shape : sequence of int, optional
+        The shape (..., L) that a cost function stands for.
+    inner_solver : {"forward_backward", "half_quadratic"}, optional
+        For Douglas–Rachford.
+    tol : float, optional
+        The duality gap at which to stop, as a share of the energy above Σ min(costs).
+    max_num_iter, spacing, batch_axes, warm_start, progress
+        As for `denoise`. Axes are those of the labels.
+
+    Returns
+    -------
+    LabelResult
+        `.labels` runs from 0 to L − 1, and `.report.energy` is their true energy.
+
+    Examples
+    --------
+    >>> import napari_tv as tv
+    >>> tv.solve_labeling([[0, 3], [1, 0], [0, 3], [4, 0]], weight=1).labels
+    array([0, 0, 0, 1], dtype=int32)
+    """
+    started = time.perf_counter()
+    monitor = Monitor(progress, "Labelling")
+    weight = checks.non_negative("weight", weight)
+    source, full_shape = _cost_source(costs, shape)
+    layout = Layout.of(full_shape[:-1], spacing, None, batch_axes, "costs")
+    count = full_shape[-1]
+    options = LabelOptions.of(
+        count,
+        penalty=penalty,
+        truncation=truncation,
+        regularizer=regularizer,
+        method=method,
+        inner_solver=inner_solver,
+        band=band,
+        tol=tol,
+        max_num_iter=max_num_iter,
+    )
+    if callable(source) and layout.batch_axes:
+        raise ValueError("batch_axes needs costs as an array; call once for each frame instead.")
+    if initial is not None and band is None:
+        raise ValueError("initial applies only with band; the other methods need no start.")
+    soft = options.band is None and options.method.is_soft
+    options.require_memory(
+        layout.grid,
+        math.prod(layout.shape) * (4 + 4 * count * soft),
+        "Use band= with costs as a function, or solve slice by slice with batch_axes.",
+    )
+    factors = _edge_factors(edge_weights, layout, options)
+    fixed = _label_image("constraints", constraints, layout, -1, count)
+    start = _label_image("initial", initial, layout, 0, count)
+
+    def solve_frame(index: tuple[int, ...], part: Monitor) -> Solution:
+        weights = (
+            weight
+            if factors is None
+            else weight * np.stack([layout.plane(f, index) for f in factors])
+        )
+        interfaces = options.interfaces(layout.grid, layout.spacing, weights)
+        pins = None if fixed is None else layout.plane(fixed, index)
+        if callable(source):
+            cost_of = _checked_function(source, layout)
+        else:
+            volume = _read_volume(source, layout, index)
+            cost_of = partial(pick, volume)
+        if options.band is None:
+            if callable(source):
+                planes = [cost_of(np.full(layout.grid, n, np.int32)) for n in range(count)]
+                volume = np.stack(planes, axis=-1)
+            if pins is not None:
+                allowed = (pins[..., None] < 0) | (pins[..., None] == np.arange(count))
+                volume = np.where(allowed, volume, np.inf)
+            if volume.max() == np.inf:
+                _require_a_label(volume.min(axis=-1))
+            return solve_volume(volume, interfaces, options.method, part, warm_start)
+        if pins is not None:
+            cost_of = _pinned(cost_of, pins)
+        if start is None:
+            first = cheapest_labels(cost_of, layout.grid, count, part.part(0, 0.1))
+        else:
+            first = layout.plane(start, index)
+            first = first if pins is None else np.where(pins < 0, first, pins)
+        _require_a_label(cost_of(first), "" if start is None else "initial ")
+        return solve_in_band(
+            cost_of, count, interfaces, first, options.band, options.method, part.part(0.1, 1)
+        )
+
+    solutions = {index: solve_frame(index, part) for index, part in layout.each_frame(monitor)}
+    parameters = {
+        "weight": weight,
+        **options.parameters,
+        "edge_weights": edge_weights,
+        "constraints": constraints,
+        "initial": initial,
+        "shape": None if shape is None else full_shape,
+        "spacing": layout.spatial_spacing,
+        "batch_axes": layout.batch_axes,
+    }
+    return assemble(solutions, layout, parameters, started)
+
+
+def assemble(
+    solutions: dict[tuple[int, ...], Solution],
+    layout: Layout,
+    parameters: dict[str, Any],
+    started: float,
+    ids: np.ndarray | None = None,
+) -> LabelResult:
+    """Put the frames' solutions together, naming label n `ids[n]`."""
+    labels = np.empty(layout.pixel_shape, np.int32 if ids is None else ids.dtype)
+    frames = list(solutions.values())
+    soft = relaxed = None
+    if frames[0].soft is not None:
+        soft = np.empty((*layout.pixel_shape, frames[0].soft.shape[-1]), np.float32)
+        relaxed = sum(frame.relaxed_energy or 0.0 for frame in frames)
+    for index, frame in solutions.items():
+        layout.plane(labels, index)[...] = frame.labels if ids is None else ids[frame.labels]
+        if soft is not None and frame.soft is not None:
+            layout.with_channels(soft.shape[-1]).frame(soft, index)[...] = np.moveaxis(
+                frame.soft, -1, 0
+            )
+    report = combine_reports([frame.report for frame in frames], time.perf_counter() - started)
+    warn_if_unfinished(report)
+    return LabelResult(
+        labels=labels, soft=soft, relaxed_energy=relaxed, parameters=parameters, report=report
+    )
+
+
+def _cost_source(costs: Any, shape: Sequence[int] | None) -> tuple[Any, tuple[int, ...]]:
+    if callable(costs):
+        if shape is None or np.ndim(shape) != 1:
+            raise ValueError(
+                f"costs is a function, so shape must be (..., n_labels), got {shape!r}."
+            )
+        full = tuple(checks.whole("shape", length) for length in shape)
+    else:
+        costs = arrays.array_like("costs", costs)
+        full = tuple(costs.shape)
+        if shape is not None and tuple(shape) != full:
+            raise ValueError(f"shape is {shape!r} but costs has shape {full}; leave shape out.")
+    if len(full) < 2:
+        raise ValueError(f"costs must have shape (..., n_labels) with a spatial axis, got {full}.")
+    return costs, full
+
+
+def _as_costs(values: np.ndarray) -> np.ndarray:
+    exact_in_float32 = values.dtype.itemsize <= (4 if values.dtype.kind == "f" else 2)
+    values = values.astype(np.float32 if exact_in_float32 else np.float64, copy=False)
+    if not values.min() > -np.inf:
+        raise ValueError(
+            "costs holds NaN or −inf. Give all labels the same cost where a pixel is missing, "
+            "and use +inf to forbid a label."
+        )
+    return values
+
+
+def _read_volume(source: Any, layout: Layout, index: tuple[int, ...]) -> np.ndarray:
+    with_labels = layout.with_channels(source.shape[-1])
+    volume = np.moveaxis(with_labels.frame(source, index), 0, -1)
+    if volume.dtype.kind == "f" and np.isnan(volume.min()):
+        missing = np.isnan(volume).any(axis=-1, keepdims=True)
+        if missing.all():
+            raise ValueError("Every pixel of costs, or of one of its frames, is missing (NaN).")
+        warn(f"costs has {missing.sum()} missing (NaN) pixels, labelled from their surroundings.")
+        volume = np.where(missing & (volume != np.inf), 0, volume)
+    return _as_costs(volume)
+
+
+def _checked_function(function: Callable[[np.ndarray], Any], layout: Layout) -> CostFunction:
+    def cost_of(labels: np.ndarray) -> np.ndarray:
+        values = np.array(
+            arrays.array_like("What costs returned", function(labels.reshape(layout.shape).copy()))
+        )
+        if values.shape != layout.shape:
+            raise ValueError(
+                f"costs must return one value a pixel, shape {layout.shape}, got {values.shape}."
+            )
+        return _as_costs(values).reshape(layout.grid)
+
+    return cost_of
+
+
+def _pinned(cost_of: CostFunction, pins: np.ndarray) -> CostFunction:
+    return lambda labels: np.where((pins < 0) | (pins == labels), cost_of(labels), np.inf)
+
+
+def _require_a_label(costs: np.ndarray, which: str = "") -> None:
+    if count := int(np.isinf(costs).sum()):
+        raise ValueError(
+            f"{count} pixels have no allowed {which}label: costs and constraints forbid it with "
+            "+inf. Give each pixel one of finite cost."
+        )
+
+
+def _edge_factors(
+    edge_weights: Any, layout: Layout, options: LabelOptions
+) -> list[np.ndarray] | None:
+    """One array for all grid axes, or one for each."""
+    if edge_weights is None:
+        return None
+    factors = arrays.load(arrays.array_like("edge_weights", edge_weights)).astype(float)
+    per_axis = (len(layout.spatial_axes), *layout.shape)
+    if factors.shape not in (layout.shape, per_axis):
+        raise ValueError(
+            f"edge_weights must have shape {layout.shape} or {per_axis}, got {factors.shape}."
+        )
+    if not 0 <= factors.min() <= factors.max() < np.inf:
+        raise ValueError("edge_weights must be finite and 0 or more everywhere.")
+    if factors.shape == layout.shape:
+        return [factors]
+    if options.method.inner_solver == "half_quadratic":
+        raise ValueError(
+            "inner_solver='half_quadratic' takes one edge weight a pixel, not one an axis; "
+            "use 'forward_backward'."
+        )
+    return [factors[layout.spatial_axes.index(axis)] for axis in layout.grid_axes]
+
+
+def _label_image(
+    name: str, value: Any, layout: Layout, lowest: int, count: int
+) -> np.ndarray | None:
+    if value is None:
+        return None
+    labels = arrays.whole_numbers(name, value, layout.shape)
+    if labels.min() < lowest or labels.max() >= count:
+        raise ValueError(
+            f"{name} must lie between {lowest} and {count - 1}, "
+            f"got {labels.min()} to {labels.max()}."
+        )
+    return labels.astype(np.int32)

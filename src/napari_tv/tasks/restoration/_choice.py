@@ -1,0 +1,265 @@
+"""Choosing, from samples of the image, the restoration settings that were left open."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...core import arrays
+from ...core.inspection.noise_model import NoiseModel, fit_noise
+from ...core.progress import Monitor
+from ...core.results import warn
+from ...core.warm_start import WarmStart
+from ...solvers.restoration.blur import unexplained_detail
+from ...solvers.restoration.crops import Crops, sample_crops
+from ...solvers.restoration.inputs import Frame, Inputs
+from ...solvers.restoration.risk import Risk, weight_for_residual
+from ...solvers.restoration.solve import restore
+from ._settings import Settings
+
+_DEFAULT_TOL = 1e-3  # of the intensity range
+_GRAPH_CUT_BELOW = 2e-4  # for a tighter tol, graph cuts beat the dual method
+_LEAST_NOISE = 5e-4  # of the range; holes and blur need a weight even where there is no noise
+_RISK_VALUES, _RISK_VALUES_WITH_BLUR, _LEAST_RISK_VALUES = 80_000, 64_000, 256
+_HUBER_DELTA = 0.3  # of the noise, for each finest step
+_SECOND_ORDER = 1.0
+_WHOLE_FRAME_VALUES = 1 << 22
+_TGV_HANDICAP = 0.011
+_MOST_DETAIL = 1.5  # noise deviations
+
+
+def _handicap(risk: float, settings: Settings) -> float:
+    """TGV takes ten times as long, the stiffer the longer, so it has to be visibly better."""
+    return _TGV_HANDICAP * abs(risk) * (1 + settings.second_order if settings.second_order else 0)
+
+
+class Chooser:
+    """Reads the image only as far as the open settings need it."""
+
+    def __init__(
+        self, inputs: Inputs, settings: Settings, monitor: Monitor, chunked: bool = False
+    ) -> None:
+        self._inputs, self._layout, self._monitor = inputs, inputs.layout, monitor
+        self._given, self._psf = settings, settings.psf
+        self._in_memory = not chunked
+
+    @cached_property
+    def crops(self) -> Crops | None:
+        at_least = None
+        if self._psf is not None:
+            planar = len(self._layout.grid) == 2
+            at_least = tuple(
+                max(min(4 * n, 96) * planar, min(3 * n // 2, 256)) for n in self._psf.shape
+            )
+        return sample_crops(self._inputs, at_least)
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        """The intensity range; for lazy data that of the samples, unless they are blank."""
+        if self._in_memory:
+            return self._inputs.value_range()
+        if self.crops is not None:
+            low, high = arrays.value_range(self.crops.values[:, self.crops.known])
+            if high > low:
+                return low, high
+        return arrays.finite_range(arrays.as_dask(self._inputs.image))
+
+    @property
+    def _span(self) -> float:
+        return self.limits[1] - self.limits[0]
+
+    @cached_property
+    def noise(self) -> NoiseModel:
+        noise = NoiseModel(0.0, 0.0, self.limits[0], self.limits[0])
+        if self.crops is not None:
+            values, known = self.crops
+            noise = fit_noise(values, self._layout.spacing, None if known.all() else known)
+        needs_weight = self._psf is not None or self._inputs.mask is not None
+        return replace(noise, sigma=max(noise.sigma, _LEAST_NOISE * self._span * needs_weight))
+
+    def complete(self) -> Settings:
+        settings = self._given
+        if settings.tol is None:
+            rounding = arrays.rounding(self.limits, arrays.result_dtype(self._inputs.image))
+            settings = replace(settings, tol=max(_DEFAULT_TOL * self._span, 2 * rounding))
+        if isinstance(settings.levels, int):
+            levels = np.unique(np.linspace(*self.limits, settings.levels))
+            settings = replace(settings, levels=tuple(levels.tolist()))
+        if settings.window is not None and settings.sigma is None:
+            settings = replace(settings, sigma=self._local_sigma(settings.window))
+        if settings.weight is not None:
+            return self._with_method(self._shaped(settings))
+        if settings.sigma is not None:
+            return self._for_sigma(self._with_method(self._shaped(settings)), settings.sigma)
+        return self._with_method(self._least_risk(settings))
+
+    def _with_method(self, settings: Settings) -> Settings:
+        layout, method, span = self._layout, settings.method, self._span
+        if method == "auto" and settings.beyond_rof(mapped=False):
+            method = "primal_dual"
+        elif method == "auto":
+            coupled = settings.couple_channels and layout.channels > 1
+            can_cut = settings.regularizer == "anisotropic" and not coupled
+            can_cut &= self._in_memory or settings.tol == 0  # tiles have no worst-pixel bound
+            tight = (settings.tol or 0) < _GRAPH_CUT_BELOW * span or len(layout.grid) == 1
+            method = "graph_cut" if can_cut and tight else "dual"
+        if settings.tol == 0 and span and method != "graph_cut" and settings.max_num_iter is None:
+            raise ValueError(
+                "tol=0 (exact) needs denoising by method='graph_cut' with regularizer="
+                "'anisotropic' or 'oscillation'. For this problem give a tol above 0, "
+                "or a max_num_iter."
+            )
+        return replace(settings, method=method)
+
+    def _shaped(self, settings: Settings, **changes: Any) -> Settings:
+        """With `changes`, and with defaults for all that the model needs but the weight."""
+        settings = replace(settings, **changes)
+        settings = replace(settings, stabilize=bool(settings.stabilize))
+        if (settings.fidelity == "poisson" or settings.stabilize) and None in (
+            settings.gain,
+            settings.offset,
+        ):
+            gain, offset = self.noise.photons(settings.gain, settings.offset)
+            settings = replace(settings, gain=gain, offset=offset)
+        if settings.regularizer == "huber" and settings.delta is None:
+            step = _HUBER_DELTA * self._deviation(settings) or _DEFAULT_TOL * self._span or 1.0
+            settings = replace(settings, delta=step / min(self._layout.spacing))
+        if settings.regularizer == "tgv" and settings.second_order is None:
+            settings = replace(settings, second_order=_SECOND_ORDER)
+        return settings
+
+    def _deviation(self, settings: Settings) -> float:
+        """Of the noise that the solver sees."""
+        return settings.gain or 0.0 if settings.stabilize else self.noise.sigma
+
+    def _by_rule(self, settings: Settings) -> Settings:
+        """With a weight that suits typical images; the search starts from it."""
+        stencil = settings.model(self._layout).regularizer.stencil
+        # Scaled so that every stencil pulls on a noisy pixel about as hard as the 2D isotropic one.
+        weights = stencil.weights
+        pull = math.hypot(*weights) / math.sqrt(2) if stencil.isotropic else weights.sum() / 1.6
+        sigma = self._deviation(settings)
+        if settings.fidelity == "l1":
+            weight = 0.7 if self._psf is None else 0.05
+        elif self._psf is None:
+            weight = 0.85 * sigma
+        else:
+            weight = min(8 * sigma * (sigma / (self._span or 1)), 0.5 * sigma)
+        if settings.fidelity == "poisson" and sigma:  # its parabola is (gain / sigma)² as steep
+            weight *= ((settings.gain or 1) / sigma) ** 2
+        channels = self._layout.channels if settings.couple_channels else 1
+        return replace(settings, weight=float(weight * math.sqrt(channels) / pull))
+
+    def _separate(self, crops: Crops) -> Crops:
+        """Channels that are solved alone count as more crops."""
+        if self._given.couple_channels:
+            return crops
+        known = np.concatenate([crops.known] * len(crops.values))
+        return Crops(crops.values.reshape(1, *known.shape), known)
+
+    def _too_sharp(self) -> bool:
+        """Whether the image contradicts the PSF. If so, its surplus detail counts as noise."""
+        if self._psf is None or self.crops is None or not self.crops.known.all():
+            return False
+        detail = unexplained_detail(self.crops.values, self._psf)
+        if detail <= _MOST_DETAIL * self.noise.sigma:
+            return False
+        self.noise = replace(self.noise, sigma=detail)
+        warn(
+            "The image has finer detail than this PSF would leave, so the weight was chosen with "
+            "caution. The PSF is probably too wide."
+        )
+        return True
+
+    def _least_risk(self, settings: Settings) -> Settings:
+        too_sharp = settings.fidelity != "l1" and self._too_sharp()
+        fallback = self._by_rule(
+            self._shaped(settings, regularizer=settings.regularizer or "isotropic")
+        )
+        if (
+            too_sharp
+            or settings.fidelity == "l1"
+            or settings.regularizer == "oscillation"
+            or not fallback.weight
+        ):
+            return fallback
+        if (
+            self.crops is None
+            or self.crops.values.size < _LEAST_RISK_VALUES
+            or not self.noise.sigma
+        ):
+            return fallback
+        budget = _RISK_VALUES if self._psf is None else _RISK_VALUES_WITH_BLUR
+        estimate = Risk(self._separate(self.crops.representative(budget)), self.noise, self._psf)
+        tried: list[tuple[float, Settings]] = []
+
+        def attempt(start: Settings, walk: bool = True) -> float:
+            self._monitor.update(len(tried) / 7)
+            risk, model = estimate.best_weight(start.model(self._layout), self._monitor.poll, walk)
+            tried.append((risk, replace(start, weight=model.regularizer.weight)))
+            return risk
+
+        def variant(**changes: Any) -> Settings:
+            return self._shaped(settings, weight=tried[-1][1].weight, **changes)
+
+        free = settings.regularizer is None
+        may_stabilize = free and settings.stabilize is None and settings.fidelity == "l2"
+        plain = attempt(fallback)
+        if may_stabilize and self._psf is None and self.noise.slope > 0:
+            photons = replace(settings, stabilize=True)
+            if attempt(self._by_rule(self._shaped(photons, regularizer="isotropic"))) < plain:
+                settings = photons
+            tried.sort(key=lambda entry: -entry[0])
+        if free:  # under blur trials are dear, and Huber's best weight is TV's within a quarter
+            attempt(variant(regularizer="huber"), walk=self._psf is None)
+        if (free and self._psf is None) or (
+            settings.regularizer == "tgv" and settings.second_order is None
+        ):
+            middle = attempt(variant(regularizer="tgv", second_order=0.7))
+            if attempt(variant(regularizer="tgv", second_order=1.5)) > middle:
+                attempt(variant(regularizer="tgv", second_order=0.35))
+        return min(tried, key=lambda entry: entry[0] + _handicap(*entry))[1]
+
+    def _local_sigma(self, window: float) -> float:
+        """A good denoising keeps some of the noise. Under blur that would be amplified, so there
+        the limit allows for the scatter of the noise's local variance."""
+        if self._psf is None:
+            return 0.92 * self.noise.sigma
+        finest = min(self._layout.spacing)
+        sides = [
+            max(1.0, 2 * math.sqrt(math.pi) * window * finest / h) for h in self._layout.spacing
+        ]
+        scatter = math.sqrt(2 / math.prod(sides))
+        return self.noise.sigma * math.sqrt(1 + scatter)
+
+    def _for_sigma(self, settings: Settings, sigma: float) -> Settings:
+        """Local constraints only start from a weight; a global one amounts to a weight."""
+        self.noise = NoiseModel(sigma, 0.0, *self.limits)
+        settings = self._by_rule(settings)
+        if settings.window is not None and sigma:
+            return settings
+        if not (sigma and self._span):
+            return replace(settings, weight=0.0, sigma=None, window=None)
+        frames = self._sample_frames()
+        warm_starts = [WarmStart() for _ in frames]
+        tol = min(settings.tol or math.inf, sigma / (50 if self._psf is None else 5))
+        model = replace(settings, tol=tol, levels=None).model(self._layout)
+
+        def residual(weight: float) -> float:
+            squares = []
+            for frame, warm_start in zip(frames, warm_starts, strict=True):
+                quiet = self._monitor.part(0, 0)
+                restored = restore(frame, model.with_weight(weight), float, quiet, warm_start)
+                squares.append(restored.misfit(frame))
+            return math.sqrt(np.mean(squares))
+
+        weight = weight_for_residual(residual, sigma, settings.weight or sigma)
+        return replace(settings, weight=weight, sigma=None)
+
+    def _sample_frames(self) -> list[Frame]:
+        if self._in_memory or self.crops is None or self._layout.frame_size <= _WHOLE_FRAME_VALUES:
+            return [self._inputs.read(index) for index in self._layout.sample_indices()]
+        values, known = self.crops.representative(4 * _RISK_VALUES)
+        return [Frame(values[:, n], None if k.all() else ~k) for n, k in enumerate(known)]

@@ -1,0 +1,203 @@
+"""The options that `denoise` and `deconvolve` share: their checks, and the model they state."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ...core import checks
+from ...core.layout import Layout
+from ...core.stencils import Neighbors, check_neighbors, make_stencil
+from ...solvers.restoration.anscombe import Stabilizer
+from ...solvers.restoration.fidelities import FIDELITIES, Fidelity
+from ...solvers.restoration.model import LocalNoise, Model
+from ...solvers.restoration.regularizers import Regularizer
+from ...solvers.rof.schedules import SCHEDULES
+
+REGULARIZERS = ("isotropic", "anisotropic", "oscillation", "huber", "tgv")
+METHODS = ("auto", *SCHEDULES, "graph_cut")
+
+_NUMBERS = {
+    "weight": checks.non_negative,
+    "delta": checks.positive,
+    "second_order": checks.positive,
+    "gain": checks.positive,
+    "offset": checks.finite,
+    "sigma": checks.non_negative,
+    "window": checks.positive,
+    "tol": checks.non_negative,
+    "max_num_iter": checks.whole,
+}
+#: Options that belong to one regulariser, and so choose it.
+_OWNERS = {"neighbors": "anisotropic", "delta": "huber", "second_order": "tgv"}
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """Named as the tasks' arguments. None is still to be chosen, or does not apply."""
+
+    weight: float | None = None
+    regularizer: str | None = None
+    neighbors: Neighbors = None
+    delta: float | None = None
+    second_order: float | None = None
+    fidelity: str = "l2"
+    gain: float | None = None
+    offset: float | None = None
+    stabilize: bool | None = None
+    sigma: float | None = None
+    window: float | None = None
+    non_negative: bool = False
+    method: str = "auto"
+    tol: float | None = None
+    max_num_iter: int | None = None
+    levels: Any = None
+    couple_channels: bool | None = None
+    psf: np.ndarray | None = None
+
+    def parameters(self, *left_out: str) -> dict[str, Any]:
+        names = [field.name for field in fields(self) if field.name not in (*left_out, "psf")]
+        return {name: getattr(self, name) for name in names}
+
+    def model(self, layout: Layout) -> Model:
+        isotropic = self.regularizer not in ("anisotropic", "oscillation")
+        stencil = make_stencil(layout.spacing, self.neighbors, isotropic=isotropic)
+        photons = (self.gain or 1.0, self.offset or 0.0)
+        local_noise = None
+        if self.window and self.sigma:
+            finest = min(layout.spacing)
+            local_noise = LocalNoise(
+                self.sigma, tuple(self.window * finest / h for h in layout.spacing)
+            )
+        return Model(
+            Regularizer(stencil, self.weight or 0.0, self.delta or 0.0, self.second_order),
+            Fidelity(self.fidelity, *photons)
+            if self.fidelity == "poisson"
+            else Fidelity(self.fidelity),
+            Stabilizer(*photons) if self.stabilize else None,
+            self.psf,
+            self.non_negative,
+            local_noise,
+            self.couple_channels is not False,
+            self.method,
+            self.tol or 0.0,
+            self.max_num_iter,
+            self.regularizer == "oscillation",
+            None if np.ndim(self.levels) == 0 else np.array(self.levels),
+        )
+
+    def beyond_rof(self, mapped: bool) -> str | None:
+        """What, if anything, keeps the solvers of plain TV denoising from applying."""
+        reasons = {
+            "a PSF": self.psf is not None,
+            f"regularizer={self.regularizer!r}": self.regularizer in ("huber", "tgv"),
+            f"fidelity={self.fidelity!r}": self.fidelity != "l2",
+            "a mask or weight_map": mapped,
+            "a window": self.window is not None,
+        }
+        return next((reason for reason, holds in reasons.items() if holds), None)
+
+
+def checked(given: Settings, layout: Layout, mapped: bool) -> Settings:
+    """Refuse what is wrong or contradictory, and fill in what follows without seeing the data."""
+    numbers: dict[str, Any] = {
+        name: check(name, value)
+        for name, check in _NUMBERS.items()
+        if (value := getattr(given, name)) is not None
+    }
+    settings = replace(
+        given,
+        **numbers,
+        fidelity=checks.one_of("fidelity", given.fidelity, FIDELITIES),
+        method=checks.one_of("method", given.method, METHODS),
+        stabilize=checks.one_of("stabilize", given.stabilize, (None, True, False)),
+        non_negative=checks.one_of("non_negative", given.non_negative, (True, False)),
+        couple_channels=checks.one_of(
+            "couple_channels", given.couple_channels, (None, True, False)
+        ),
+        levels=_levels(given.levels),
+    )
+    _check_noise(settings)
+    settings = _with_regularizer(settings, layout)
+    settings = replace(settings, method=_required_method(settings, mapped))
+    cuts = settings.method == "graph_cut"
+    if settings.couple_channels and cuts and layout.channels > 1:
+        raise ValueError(
+            "A graph cut cannot couple channels; use couple_channels=False or method='dual'."
+        )
+    if settings.couple_channels is None:
+        settings = replace(settings, couple_channels=not cuts)
+    return settings
+
+
+def _levels(levels: Any) -> Any:
+    if np.ndim(levels) == 0:
+        return None if levels is None else checks.whole("levels", levels, minimum=2)
+    if len(levels) == 0:
+        raise ValueError("levels is empty; give a count, or at least one value.")
+    return tuple(sorted({checks.finite("levels", level) for level in levels}))
+
+
+def _check_noise(settings: Settings) -> None:
+    constrained = settings.sigma is not None or settings.window is not None
+    if constrained and settings.weight is not None:
+        raise ValueError(
+            "With sigma or window the noise decides how much to smooth; leave out weight."
+        )
+    if constrained and (settings.fidelity != "l2" or settings.stabilize):
+        raise ValueError(
+            "sigma and window describe Gaussian noise; use fidelity='l2' without stabilize."
+        )
+    if settings.stabilize and (settings.fidelity != "l2" or settings.levels is not None):
+        raise ValueError("stabilize=True needs fidelity='l2' and no levels; leave one of them out.")
+    counts = settings.fidelity == "poisson" or settings.stabilize
+    if not counts and (settings.gain is not None or settings.offset is not None):
+        raise ValueError(
+            "gain and offset describe photon noise; pass fidelity='poisson' with them "
+            "(or, when denoising, stabilize=True), or leave them out."
+        )
+
+
+def _with_regularizer(settings: Settings, layout: Layout) -> Settings:
+    """It stays open only if the weight is open too, and any solver may be used."""
+    regularizer = settings.regularizer
+    if regularizer is not None:
+        regularizer = checks.one_of("regularizer", regularizer, REGULARIZERS)
+    for name, owner in _OWNERS.items():
+        if (value := getattr(settings, name)) is not None and (
+            regularizer := regularizer or owner
+        ) != owner:
+            raise ValueError(
+                f"{name}={value!r} applies only to regularizer={owner!r}, "
+                f"not {regularizer!r}; leave it out."
+            )
+    if regularizer is None and (settings.method == "graph_cut" or settings.levels is not None):
+        regularizer = "anisotropic"
+    smoothing = (settings.weight, settings.sigma, settings.window)
+    if smoothing != (None, None, None) or settings.method != "auto" or settings.fidelity == "l1":
+        regularizer = regularizer or "isotropic"
+    neighbors = None
+    if regularizer == "anisotropic":
+        neighbors = check_neighbors(settings.neighbors, len(layout.grid), len(layout.spatial_axes))
+    return replace(settings, regularizer=regularizer, neighbors=neighbors)
+
+
+def _required_method(settings: Settings, mapped: bool) -> str:
+    """Refuse a method that cannot solve the problem; "auto" stays open if several can."""
+    method, regularizer, levels = settings.method, settings.regularizer, settings.levels
+    if (reason := settings.beyond_rof(mapped)) is not None:
+        if regularizer == "oscillation" or levels is not None:
+            what = "regularizer='oscillation'" if levels is None else "levels"
+            raise ValueError(f"{what} cannot be combined with {reason}; leave one of them out.")
+        checks.one_of("method", method, ("auto", "primal_dual"), f" with {reason}")
+        return "primal_dual"
+    if regularizer == "isotropic" and (method == "graph_cut" or levels is not None):
+        raise ValueError(
+            "method='graph_cut' and levels need regularizer='anisotropic' or 'oscillation'; "
+            "regularizer='isotropic' is solved by method='dual'."
+        )
+    if regularizer != "oscillation" and levels is None:
+        return method
+    context = " with regularizer='oscillation'" if levels is None else " with levels"
+    checks.one_of("method", method, ("auto", "graph_cut"), context)
+    return "graph_cut"

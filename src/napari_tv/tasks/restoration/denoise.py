@@ -1,0 +1,155 @@
+"""`denoise`."""
+
+from collections.abc import Sequence
+from os import PathLike
+
+from numpy.typing import ArrayLike
+
+from ...chunked.ome import OmeZarr
+from ...core import arrays
+from ...core.layout import Axes, Layout, Spacing
+from ...core.progress import Monitor, ProgressCallback
+from ...core.results import ImageResult
+from ...core.stencils import Neighbors
+from ...core.warm_start import WarmStart
+from ...solvers.restoration.inputs import Inputs
+from ._run import run_restoration, split_weight
+from ._settings import Settings
+
+
+def denoise(
+    image: ArrayLike,
+    weight: ArrayLike | None = None,
+    *,
+    regularizer: str | None = None,
+    neighbors: Neighbors = None,
+    delta: float | None = None,
+    second_order: float | None = None,
+    fidelity: str = "l2",
+    gain: float | None = None,
+    offset: float | None = None,
+    stabilize: bool | None = None,
+    sigma: float | None = None,
+    window: float | None = None,
+    mask: ArrayLike | None = None,
+    weight_map: ArrayLike | None = None,
+    method: str = "auto",
+    tol: float | None = None,
+    max_num_iter: int | None = None,
+    levels: int | Sequence[float] | None = None,
+    couple_channels: bool | None = None,
+    spacing: Spacing = None,
+    channel_axis: int | None = None,
+    batch_axes: Axes = None,
+    out: str | PathLike[str] | OmeZarr | None = None,
+    tile_shape: int | Sequence[int] | None = None,
+    warm_start: WarmStart | None = None,
+    progress: ProgressCallback | None = None,
+) -> ImageResult:
+    """Remove noise and keep edges, by minimising ½ Σ(u − image)² + weight · TV(u).
+
+    With nothing set, the regulariser and its weights are chosen from the image, and
+    `result.parameters` records them.
+
+    Parameters
+    ----------
+    image : array
+        One to three spatial axes, plus any channel and batch axes. NaN and infinite values
+        are filled from their surroundings, with a warning.
+    weight : float or array, optional
+        Larger is smoother, in the image's own units. By default the one with the least
+        estimated error. An array is a `weight_map`.
+    regularizer : {"isotropic", "anisotropic", "oscillation", "huber", "tgv"}, optional
+        With a `weight`, isotropic by default; anisotropic for `levels` or a graph cut.
+    neighbors : {4, 8, 16, "hexagonal"} or, in 3D, {6, 18, 26}, optional
+        For the anisotropic TV. By default the nearest.
+    delta : float, optional
+        For "huber": gradients below this are penalised by their square. By default 0.3 noise
+        deviations a pixel.
+    second_order : float, optional
+        For "tgv": the weight on bending, relative to `weight`. Smaller is softer. With a
+        `weight`, 1 by default.
+    fidelity : {"l2", "l1", "poisson"}
+        The data term, for Gaussian, impulse or photon noise.
+    gain, offset : float, optional
+        For "poisson" and `stabilize`: (image − offset) / gain counts photons. By default
+        estimated.
+    stabilize : bool, optional
+        Denoise after Anscombe's transform, which evens out photon noise. By default only where
+        the regulariser is chosen too, and it helps.
+    sigma : float, optional
+        In place of `weight`: smooth until the residual has this root mean square.
+    window : float, optional
+        In place of `weight`: keep the residual within `sigma` in every Gaussian window of this
+        deviation, in finest pixels. `sigma` is then estimated if not given.
+    mask : array, optional
+        True on pixels to ignore and fill in from their surroundings.
+    weight_map : array, optional
+        Multiplies `weight` at each pixel.
+    method : {"auto", "dual", "graph_cut", "primal_dual", "projected_gradient", "fixed_point"}
+        "auto" takes the fastest that solves the stated problem.
+    tol : float, optional
+        Proved distance to the true minimiser: worst pixel for graph cuts, where 0 is exact,
+        and root mean square otherwise. Where there is no proof, the change at which to stop.
+        By default 0.1 % of the intensity range.
+    max_num_iter : int, optional
+        Stop, with a warning, after this many iterations. A graph cut always finishes.
+    levels : int or sequence of float, optional
+        Solve exactly among images that take only these values, or this many evenly spaced
+        ones across the intensity range.
+    couple_channels : bool, optional
+        Whether channels share their edges. By default they do, except in graph cuts.
+    spacing : float or sequence of float, optional
+        Pixel size along each spatial axis; differences are divided by it.
+    channel_axis : int, optional
+        The colour axis.
+    batch_axes : int or sequence of int, optional
+        Axes solved frame by frame, such as time.
+    out : path or OmeZarr, optional
+        Stream the result into this new OME-Zarr store, in tiles. The same call resumes it.
+    tile_shape : int or sequence of int, optional
+        Solve in tiles of this size. By default only `out` and dask frames too large for memory
+        are tiled.
+    warm_start : WarmStart, optional
+        Carries the solver's state between similar calls.
+    progress : callable, optional
+        Called with a `Progress`; raise `Cancelled` in it to stop.
+
+    Returns
+    -------
+    ImageResult
+        `.image` is float64 for float64 input and float32 otherwise. It is a dask array with `out`
+        or for a dask input, whose batch frames are then solved when looked at.
+
+    Examples
+    --------
+    >>> import napari_tv as tv
+    >>> tv.denoise([0.0, 10.0], weight=1, method="graph_cut", tol=0).image
+    array([1., 9.])
+    """
+    monitor = Monitor(progress, "Denoising")
+    source = arrays.array_like("image", image)
+    layout = Layout.of(source.shape, spacing, channel_axis, batch_axes)
+    number, weight_map = split_weight(weight, weight_map)
+    settings = Settings(
+        weight=number,
+        regularizer=regularizer,
+        neighbors=neighbors,
+        delta=delta,
+        second_order=second_order,
+        fidelity=fidelity,
+        gain=gain,
+        offset=offset,
+        stabilize=stabilize,
+        sigma=sigma,
+        window=window,
+        method=method,
+        tol=tol,
+        max_num_iter=max_num_iter,
+        levels=levels,
+        couple_channels=couple_channels,
+    )
+    inputs = Inputs.of(source, layout, mask, weight_map)
+    return run_restoration(
+        inputs, settings, ("non_negative",), out, tile_shape, monitor, warm_start
+    )

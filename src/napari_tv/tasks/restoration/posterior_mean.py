@@ -1,0 +1,112 @@
+"""`posterior_mean`."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core import arrays, checks
+from ...core.layout import Axes, Layout, Spacing
+from ...core.memory import require_memory
+from ...core.progress import Monitor, ProgressCallback
+from ...core.results import ImageResult, Report
+from ...core.stencils import Neighbors
+from ...solvers.restoration.inputs import Inputs
+from ...solvers.rof.posterior import sample_posterior
+from ...solvers.rof.solve import solve_rof
+from ._choice import Chooser
+from ._settings import Settings, checked
+
+#: Averaging leaves more noise than minimising does, so the best weight is larger.
+_WEIGHT_FACTOR = 1.5
+
+
+def posterior_mean(
+    image: ArrayLike,
+    weight: float | None = None,
+    *,
+    sigma: float | None = None,
+    regularizer: str | None = None,
+    neighbors: Neighbors = None,
+    n_samples: int = 400,
+    seed: int = 0,
+    spacing: Spacing = None,
+    channel_axis: int | None = None,
+    batch_axes: Axes = None,
+    progress: ProgressCallback | None = None,
+) -> ImageResult:
+    """The mean and standard deviation of exp(−(½ Σ(u − image)² + weight · TV(u)) / sigma²).
+
+    `denoise` finds that density's peak. Its mean has no flat patches, and its deviation says how
+    far the data leave each pixel open. Arguments that are not described here are those of
+    `denoise`.
+
+    Parameters
+    ----------
+    weight : float, optional
+        By default 1.5 times the one that `denoise` would choose for this regulariser.
+    sigma : float, optional
+        The noise's standard deviation. By default estimated.
+    regularizer : {"isotropic", "anisotropic"}, optional
+    n_samples : int
+        Metropolis sweeps that are averaged, half from each of two chains. The sampling error
+        falls like its square root.
+    seed : int
+        The same seed gives the same result.
+
+    Returns
+    -------
+    ImageResult
+        `.image` is the mean and `.std` the standard deviation. There is no error bound.
+
+    Examples
+    --------
+    >>> import napari_tv as tv
+    >>> tv.posterior_mean([0, 10], weight=1, sigma=1, n_samples=10_000).image.round()
+    array([1., 9.], dtype=float32)
+    """
+    started, monitor = time.perf_counter(), Monitor(progress, "Sampling")
+    source = arrays.array_like("image", image)
+    layout = Layout.of(source.shape, spacing, channel_axis, batch_axes)
+    sigma = None if sigma is None else checks.non_negative("sigma", sigma)
+    n_samples, seed = checks.whole("n_samples", n_samples), checks.whole("seed", seed, minimum=0)
+    if regularizer is not None:
+        checks.one_of("regularizer", regularizer, ("isotropic", "anisotropic"))
+    settings = checked(Settings(weight, regularizer, neighbors, method="dual"), layout, False)
+    directions = len(settings.model(layout).regularizer.stencil.weights)
+    require_memory(
+        24 * math.prod(layout.shape) + layout.frame_size * (140 + 25 * directions),
+        "Crop the image, or solve it slice by slice with batch_axes.",
+    )
+    data, dtype = arrays.clean("image", source, layout), arrays.result_dtype(source)
+    chooser = Chooser(Inputs(data, layout), settings, monitor.part(0, 0.05, "Choosing settings"))
+    if sigma is None:
+        sigma = chooser.noise.sigma
+    settings = chooser.complete()
+    if weight is None:
+        settings = replace(settings, weight=_WEIGHT_FACTOR * (settings.weight or 0))
+    problem = settings.model(layout).rof()
+    mean, std, energy = np.empty(layout.shape, dtype), np.zeros(layout.shape, dtype), 0.0
+    for index, part in layout.each_frame(monitor.part(0.05, 1)):
+        frame = layout.frame(data, index)
+        estimate = solve_rof(frame, problem, float, part.part(0, 0))[0]
+        if sigma:
+            sweeps, stream = -(-n_samples // 2), np.random.SeedSequence([seed, *index])
+            estimate, layout.frame(std, index)[...] = sample_posterior(
+                frame, estimate, problem.stencil, sigma, sweeps, stream, part
+            )
+        layout.frame(mean, index)[...] = estimate
+        energy += problem.energy(estimate, frame)
+    parameters = {
+        "weight": settings.weight,
+        "sigma": sigma,
+        "regularizer": settings.regularizer,
+        "neighbors": settings.neighbors,
+        "n_samples": n_samples,
+        "seed": seed,
+        **layout.parameters,
+    }
+    report = Report(energy, iterations=n_samples, seconds=time.perf_counter() - started)
+    return ImageResult(image=mean, std=std, parameters=parameters, report=report)
