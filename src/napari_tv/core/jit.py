@@ -7,6 +7,7 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from .kernel_cache import fingerprint, remove_outdated
 from .progress import compilations
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -18,10 +19,16 @@ unsigned: Callable[[Any], Any] = numba.uint64
 
 def _compile(function: Function, *, fastmath: bool) -> Function:
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    file, name = function.__code__.co_filename, function.__qualname__
+    function.__qualname__ = f"{name}.{fingerprint(file)}"  # numba names its files after this
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
+        if not numba.config.DISABLE_JIT:
+            remove_outdated(compiled.stats.cache_path, file)
     except RuntimeError:  # numba found no writable folder for its cache
-        return cast(Function, numba.njit(**options)(function))
+        compiled = numba.njit(**options)(function)
+    function.__qualname__ = compiled.__qualname__ = name
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:
