@@ -13,7 +13,7 @@ import numpy as np
 from ..core import arrays
 from ..core.layout import Box, Layout
 from ..core.progress import Monitor
-from ..solvers.restoration.inputs import Frame, Inputs, assemble
+from ..solvers.restoration.inputs import Frame, Inputs, frame_from_parts
 from ..solvers.restoration.model import Model
 from .execution import run_calls
 from .store import Store, write_atomically
@@ -65,7 +65,7 @@ class TiledJob:
     def frame(self, tile: Tile, parts: list[Any]) -> Frame:
         """With its halo. Missing values are counted on the tile's own pixels only."""
         whole = self.tiling.is_whole
-        frame = assemble(self.layout, parts, None if whole else self.limits[0])
+        frame = frame_from_parts(self.layout, parts, None if whole else self.limits[0])
         if frame.missing and not whole:
             absent = ~np.isfinite(self.layout.as_frame(arrays.load(parts[0])))
             absent &= True if frame.holes is None else ~frame.holes

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from ..core.layout import Box
-from ..solvers.rof.state import GapSums, RofState
+from ..solvers.rof.certificate import GapSums
+from ..solvers.rof.state import RofState
 from .job import Tile
 from .store import write_atomically
 from .tiling import Place, Tiling, shifted, within

@@ -16,13 +16,16 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import value_range
+from ..core.iteration import report_of
 from ..core.layout import Box
 from ..core.progress import Monitor, fraction_towards
 from ..core.results import Checkpoint, Report
+from ..solvers.restoration.anscombe import Transform
 from ..solvers.restoration.inputs import Inputs
-from ..solvers.rof.schedules import advance, iterate_to
-from ..solvers.rof.solve import ITERATION_LIMIT, attainable_error, working_type
-from ..solvers.rof.state import GapSums, RofState
+from ..solvers.rof.certificate import GapSums
+from ..solvers.rof.iterations import ITERATION_LIMIT, attainable_error, working_type
+from ..solvers.rof.schedules import ERROR_ORDER, advance, iterate_to
+from ..solvers.rof.state import RofState
 from .job import Record, Tile, TiledJob, read_record, write_record
 from .seams import save_rims, seam_allowance, stitched
 from .store import write_atomically
@@ -31,6 +34,7 @@ from .tiling import within
 _TILE_TOL = 0.85  # of the frame's, which leaves room for the seams
 _TILE_ITERATIONS = 16  # times the halo; a tile that needs more is not independent anyway
 _SIDE_PER_HALO = 8  # a wider halo would break the memory budget
+_FIRST_PASS_SHARE, _SWEEPING_SHARE = 0.7, 0.95  # of the progress bar, and of its remainder
 _SWEEP_HALOS = {1: 1024, 2: 64, 3: 16}
 
 
@@ -39,27 +43,25 @@ def has_certificate(job: TiledJob, inputs: Inputs) -> bool:
 
 
 @dataclass(frozen=True)
-class _Problem:
+class _SolverView:
     """The job as the solver sees it: after any stabilising transform, channels in groups."""
 
     job: TiledJob
 
-    def forward(self, values: np.ndarray) -> np.ndarray:
-        stabilizer = self.job.model.stabilizer
-        return values if stabilizer is None else stabilizer.forward(values)
+    @property
+    def transform(self) -> Transform:
+        return self.job.model.transform
 
     def write(self, tile: Tile, image: np.ndarray) -> None:
-        stabilizer = self.job.model.stabilizer
-        self.job.write(tile, image if stabilizer is None else stabilizer.inverse(image))
+        self.job.write(tile, self.transform.inverse(image))
 
     @property
     def limits(self) -> tuple[float, float]:
-        return value_range(self.forward(np.array(self.job.limits)))
+        return value_range(self.transform.forward(np.array(self.job.limits)))
 
     @property
     def stretch(self) -> float:
-        stabilizer = self.job.model.stabilizer
-        return 1.0 if stabilizer is None else stabilizer.stretch(self.limits[1])
+        return self.transform.stretch(self.limits[1])
 
     @property
     def tol(self) -> float:
@@ -99,15 +101,14 @@ class _Problem:
                 stitched(sums, sum(variations), np.sum(squares, axis=0)).certificate()
             )
         energy, lower, bound = np.transpose(certificates)
-        return Checkpoint(
-            iteration, float(energy.sum()), float(lower.sum()), float(bound.max()) * self.stretch
-        )
+        last = Checkpoint(iteration, float(energy.sum()), float(lower.sum()), float(bound.max()))
+        return self.transform.undone(last, self.limits[1])
 
 
 def with_halo_for_weight(job: TiledJob) -> TiledJob:
     """A solve takes about 2 · weight / tol iterations, and four carry an influence one pixel."""
-    problem = _Problem(job)
-    reaches = problem.weights[: len(job.halo)] / max(2 * problem.tol, 1e-300)
+    problem = _SolverView(job)
+    reaches = problem.weights[: len(job.halo)] / (2 * problem.tol) if problem.tol else np.inf
     widest = np.array(job.tiling.shape) // _SIDE_PER_HALO
     halo = np.maximum(job.halo, np.minimum(reaches, widest)).astype(int)
     return replace(job, halo=tuple(halo.tolist()))
@@ -118,23 +119,19 @@ def solve_certified(
 ) -> tuple[list[Report], list[Record]]:
     """A report for each frame, and the first pass's record for each tile."""
     tiles, count = job.tiles(), len(job.tiling.places())
-    records = job.run(_solve_apart, tiles, monitor.part(0, 0.7), inputs)
-    reports = []
+    records = job.run(_solve_apart, tiles, monitor.part(0, _FIRST_PASS_SHARE), inputs)
+    reports, finishing = [], monitor.part(_FIRST_PASS_SHARE, 1)
     for start in range(0, len(tiles), count):
         own, first = tiles[start : start + count], records[start : start + count]
         lows, highs = zip(*(record["range"] for record in first), strict=True)
-        problem = _Problem(replace(job, limits=(min(lows), max(highs))))
-        part = monitor.part(
-            0.7 + 0.3 * start / len(tiles), 0.7 + 0.3 * (start + count) / len(tiles)
-        )
+        problem = _SolverView(replace(job, limits=(min(lows), max(highs))))
+        part = finishing.part(start / len(tiles), (start + count) / len(tiles))
         history = _finish_frame(problem, inputs, own, first, part)
-        last = history[-1]
-        converged = (last.error_bound or 0) <= job.model.tol
-        reports.append(Report(*last[1:], "rms", converged, last.iteration, history=tuple(history)))
+        reports.append(report_of(history, (history[-1].error_bound or 0) <= job.model.tol))
     return reports, records
 
 
-def _is_flat(problem: _Problem) -> bool:
+def _is_flat(problem: _SolverView) -> bool:
     """Whether the weight levels any frame within the limits; see `levelling_load`."""
     layout, (low, high) = problem.job.layout, problem.limits
     pulls = (high - low) * math.sqrt(layout.channels) * np.array(layout.grid) / 4
@@ -143,14 +140,14 @@ def _is_flat(problem: _Problem) -> bool:
 
 def _solve_apart(job: TiledJob, tile: Tile, monitor: Monitor, parts: list[Any]) -> Record:
     def work() -> Record:
-        frame, core, problem = job.frame(tile, parts), job.core(tile), _Problem(job)
+        frame, core, problem = job.frame(tile, parts), job.core(tile), _SolverView(job)
         low, high = value_range(frame.values)
-        values = problem.forward(frame.values)
+        values = problem.transform.forward(frame.values)
         record: Record = {"range": (low, high), "missing": frame.missing, "iterations": 0}
         if _is_flat(problem):
             own = values[:, *core].reshape(len(values), -1).astype(float)
             return record | {"means": own.mean(axis=1).tolist(), "spread": own.var(axis=1).sum()}
-        limits = _Problem(
+        limits = _SolverView(
             replace(job, limits=(min(low, job.limits[0]), max(high, job.limits[1])))
         ).limits
         limit = min(job.model.max_num_iter or ITERATION_LIMIT, _TILE_ITERATIONS * max(job.halo))
@@ -173,7 +170,7 @@ def _solve_apart(job: TiledJob, tile: Tile, monitor: Monitor, parts: list[Any]) 
 
 
 def _finish_frame(
-    problem: _Problem, inputs: Inputs, tiles: list[Tile], first: list[Record], monitor: Monitor
+    problem: _SolverView, inputs: Inputs, tiles: list[Tile], first: list[Record], monitor: Monitor
 ) -> list[Checkpoint]:
     job = problem.job
     if _is_flat(problem) and "means" in first[0]:
@@ -192,7 +189,7 @@ def _finish_frame(
 
 
 def _level(
-    problem: _Problem, tiles: list[Tile], first: list[Record], monitor: Monitor
+    problem: _SolverView, tiles: list[Tile], first: list[Record], monitor: Monitor
 ) -> Checkpoint:
     sizes = np.array([problem.job.size(tile) / problem.job.layout.channels for tile in tiles])
     means = np.array([record["means"] for record in first])
@@ -204,11 +201,11 @@ def _level(
 
 
 def _write_level(mean: np.ndarray, job: TiledJob, tile: Tile, *_: Any) -> None:
-    _Problem(job).write(tile, mean.reshape(-1, *(1,) * len(tile.place)))
+    _SolverView(job).write(tile, mean.reshape(-1, *(1,) * len(tile.place)))
 
 
 def _sweep_until_proved(
-    problem: _Problem, inputs: Inputs, tiles: list[Tile], folder: Path, monitor: Monitor
+    problem: _SolverView, inputs: Inputs, tiles: list[Tile], folder: Path, monitor: Monitor
 ) -> list[Checkpoint]:
     """Step n's state is in `folder / n`, and the history says which step is complete."""
     model, ndim = problem.job.model, len(tiles[0].place)
@@ -233,10 +230,12 @@ def _sweep_until_proved(
         history.append(problem.checkpoint(folder / str(goal), tiles, records, goal))
         write_record(folder / "history", {"entries": history})
         shutil.rmtree(folder / str(done), ignore_errors=True)
-        monitor.update(0.95 * fraction_towards(tol, history[-1].error_bound or 0, 1.5))
+        monitor.update(
+            _SWEEPING_SHARE * fraction_towards(tol, history[-1].error_bound or 0, ERROR_ORDER)
+        )
         done = goal
     (job.store.records / f"{tiles[0].name}.rewritten").touch()
-    job.run(partial(_write_state, folder, done), tiles, monitor.part(0.95, 1))
+    job.run(partial(_write_state, folder, done), tiles, monitor.part(_SWEEPING_SHARE, 1))
     return history
 
 
@@ -257,14 +256,19 @@ def _gather(folder: Path, job: TiledJob, tile: Tile, suffix: str, box: Box) -> n
 
 
 def _keep_data(folder: Path, job: TiledJob, tile: Tile, _: Monitor, parts: list[Any]) -> None:
-    values = _Problem(job).forward(job.frame(tile, parts).values[:, *job.core(tile)])
+    values = _SolverView(job).transform.forward(job.frame(tile, parts).values[:, *job.core(tile)])
     _save(folder / f"{tile.name}.npy", values)
 
 
 def _sweep(
     folder: Path, start: int, stop: int, job: TiledJob, tile: Tile, monitor: Monitor, _: list[Any]
 ) -> Record:
-    problem, outer, core, after = _Problem(job), job.outer(tile), job.core(tile), folder / str(stop)
+    problem, outer, core, after = (
+        _SolverView(job),
+        job.outer(tile),
+        job.core(tile),
+        folder / str(stop),
+    )
     if (record := read_record(after / tile.name)) is not None:
         return record
     values, sums = _gather(folder, job, tile, ".npy", outer), []
@@ -281,7 +285,7 @@ def _sweep(
 
 
 def _write_state(folder: Path, step: int, job: TiledJob, tile: Tile, *_: Any) -> None:
-    problem, values, images = _Problem(job), np.load(folder / f"{tile.name}.npy"), []
+    problem, values, images = _SolverView(job), np.load(folder / f"{tile.name}.npy"), []
     for number, group in enumerate(problem.groups):
         state = problem.state(values[group], problem.limits)
         state.resume(np.load(folder / str(step) / f"{tile.name}.{number}.npy"))

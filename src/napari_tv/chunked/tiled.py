@@ -11,9 +11,11 @@ from ..core import arrays
 from ..core.memory import require_memory
 from ..core.progress import Monitor
 from ..core.results import Checkpoint, Report, combine_reports, warn
-from ..solvers.restoration.inputs import Inputs, assemble
+from ..solvers.restoration.anscombe import IDENTITY
+from ..solvers.restoration.inputs import Inputs, frame_from_parts
 from ..solvers.restoration.model import Model
 from ..solvers.restoration.solve import judge, restore
+from ..solvers.rof.solve import NEGLIGIBLE_REACH
 from .job import Record, Tile, TiledJob, checksum
 from .lazy_frames import lazy_frames
 from .ome import OmeZarr, Pyramid
@@ -30,7 +32,9 @@ def restore_lazily(inputs: Inputs, model: Model, tol: float, rounding: float) ->
     layout, dtype = inputs.layout, arrays.result_dtype(inputs.image)
 
     def solve(_: tuple[int, ...], **parts: np.ndarray) -> dict[str, np.ndarray]:
-        frame = assemble(layout, [parts.get(name) for name in ("image", "mask", "weight_map")])
+        frame = frame_from_parts(
+            layout, [parts.get(name) for name in ("image", "mask", "weight_map")]
+        )
         arrays.warn_missing("A frame of image", frame.missing)
         restored = restore(frame, model, dtype, Monitor())
         judge(restored.report, tol, rounding)
@@ -105,7 +109,7 @@ def restore_to_store(
 def _solve(job: TiledJob, inputs: Inputs, monitor: Monitor) -> Record:
     # No pixel can move further than this, so a tiny weight needs no sweeps.
     reach = 2 * float(job.model.rof().stencil.weights.sum())
-    negligible = reach <= min(job.model.tol, 1e-6 * (job.limits[1] - job.limits[0]))
+    negligible = reach <= min(job.model.tol, NEGLIGIBLE_REACH * (job.limits[1] - job.limits[0]))
     certified = has_certificate(job, inputs)
     if certified and not negligible and not job.tiling.is_whole:
         reports, records = solve_certified(job, inputs, monitor)
@@ -114,7 +118,7 @@ def _solve(job: TiledJob, inputs: Inputs, monitor: Monitor) -> Record:
         records = job.run(_restore_tile, job.tiles(), monitor, inputs)
         report = combine_reports([_report(record["report"]) for record in records])
         if not job.tiling.is_whole:
-            copied = certified and job.model.stabilizer is None
+            copied = certified and job.model.transform == IDENTITY
             bound, norm = (2 * reach, "rms") if copied else (None, None)
             report = Report(None, None, bound, norm, report.converged, report.iterations)
     lows, highs = zip(*(record["range"] for record in records), strict=True)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from .progress import Monitor
 from .results import Checkpoint, Report
 
+_OVERSHOOT = 1.03  # a check costs several iterations, so aim just past the predicted finish
+
 
 class Verdict(NamedTuple):
     """What a check found."""
@@ -13,7 +15,7 @@ class Verdict(NamedTuple):
     checkpoint: Checkpoint
     converged: bool
     share: float  # of the work that is done, as far as the solver can tell
-    next_check: int  # the iteration; a check costs several of them
+    next_check: int  # the iteration
     stuck: bool = False  # more iterations would not help
 
 
@@ -36,6 +38,11 @@ def iterate_until(
             return report_of(history, verdict.converged)
         monitor.update(max(verdict.share, done / limit))
         goal = max(verdict.next_check, done + 1)
+
+
+def growth_to_finish(share: float, most: float) -> float:
+    """By which factor to lengthen a run that has done this share of its iterations."""
+    return _OVERSHOOT / max(share, _OVERSHOOT / most)
 
 
 def report_of(history: list[Checkpoint], converged: bool) -> Report:

@@ -17,6 +17,13 @@ _SIDES = {1: 32, 2: 8}
 _BIN_EDGES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.82, 0.92, 0.97)  # quantiles; bright objects are rare
 _ENOUGH_BLOCKS = 4000
 _BLOCKS_PER_BIN = 60
+_LEAST_GAIN = 1e-4  # of the mean light, for an image without noise
+_LEAST_VARIATION = 1e-9  # of the range; less is rounding
+_CLEAN_ROUGHNESS = 4.0  # low ÷ high power; white noise has 1, and edges far more
+_CLEAN_SHARE = 0.7  # of the blocks; in a drawing fewer than this vary at all
+_DARK_QUANTILES = 0.001, 0.005, 0.05
+_TIE = 1e-6  # of the range, so that rounding splits no ties
+_PLAIN = 1.1  # times the noise's power, the most that a plain block has at low frequencies
 
 
 @dataclass(frozen=True)
@@ -42,7 +49,7 @@ class NoiseModel:
         light = self.mean - offset
         return gain or (self.sigma**2 / light if light > 0 else 0) or abs(
             light
-        ) * 1e-4 or 1.0, offset
+        ) * _LEAST_GAIN or 1.0, offset
 
 
 def fit_noise(
@@ -56,12 +63,12 @@ def fit_noise(
         sigma = np.mean([noise_level(crop, spacing) for crop in crops.swapaxes(0, 1)])
         return NoiseModel(float(sigma), 0.0, mean, floor)
     span = float(np.ptp(values))
-    varied = low + high > (1e-9 * span) ** 2  # padding and saturation hide the noise
+    varied = low + high > (_LEAST_VARIATION * span) ** 2  # padding and saturation hide the noise
     if not varied.any():
         return NoiseModel(0.0, 0.0, mean, floor)
     bins = np.array(_bins(level[varied], low[varied], high[varied], span))
     centres, variances, counts, roughness = bins.T
-    if not variances.all() or (roughness.min() > 4 and varied.mean() < 0.7):
+    if not variances.all() or (roughness.min() > _CLEAN_ROUGHNESS and varied.mean() < _CLEAN_SHARE):
         return NoiseModel(0.0, 0.0, mean, floor)  # flat areas and clean edges
     slope, intercept = _fit_line(centres, variances, counts)
     return NoiseModel(math.sqrt(intercept), slope, mean, floor)
@@ -69,7 +76,7 @@ def fit_noise(
 
 def _floor(values: np.ndarray) -> float:
     """The value of no light: where values pile up, or else well below their dark tail."""
-    darkest, darker, dark = np.quantile(values, (0.001, 0.005, 0.05), method="lower")
+    darkest, darker, dark = np.quantile(values, _DARK_QUANTILES, method="lower")
     return float(darkest if darker == darkest else 2 * darkest - dark)
 
 
@@ -103,18 +110,23 @@ def _bins(
     level: np.ndarray, low: np.ndarray, high: np.ndarray, span: float
 ) -> list[tuple[float, float, int, float]]:
     """By intensity: (mean, variance, blocks used, their low ÷ high power)."""
-    edges = np.quantile(level, _BIN_EDGES) + 1e-6 * span  # so that rounding splits no ties
+    edges = np.quantile(level, _BIN_EDGES) + _TIE * span
     number = np.searchsorted(edges, level)
     members = [np.flatnonzero(number == n) for n in range(len(edges) + 1)]
     bins = []
     for blocks in [m for m in members if len(m) >= _BLOCKS_PER_BIN] or [np.arange(len(level))]:
         blocks = blocks[np.argsort(low[blocks])]
         first_guess = high[blocks[: len(blocks) // 4 + 1]].mean()
-        plain = int(np.count_nonzero(low[blocks] <= 1.1 * first_guess))
+        plain = int(np.count_nonzero(low[blocks] <= _PLAIN * first_guess))
         used = blocks[: max(plain, len(blocks) // 20, 10)]
         variance = high[used].mean()
         bins.append(
-            (level[used].mean(), variance, len(used), low[used].mean() / (variance or 1e-300))
+            (
+                level[used].mean(),
+                variance,
+                len(used),
+                low[used].mean() / (variance or np.finfo(float).tiny),
+            )
         )
     return bins
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.jit import subroutine
-from ...core.stencils import edge_slices
+from ...core.stencils import edge_slices, flat_strides
 
 OUTSIDE = -1
 
@@ -42,8 +42,7 @@ class GridGraph:
         self, grid: tuple[int, ...], offsets: np.ndarray, mask: np.ndarray | None = None
     ) -> None:
         self.grid, self.offsets = grid, offsets
-        strides = np.array([math.prod(grid[axis + 1 :]) for axis in range(len(grid))])
-        jumps = np.outer(offsets @ strides, (1, -1)).ravel().astype(np.int64)
+        jumps = np.outer(offsets @ flat_strides(grid), (1, -1)).ravel().astype(np.int64)
         self._margin = int(np.abs(jumps).max())
         self.size = math.prod(grid) + 2 * self._margin
         if self.size >= 2**31:

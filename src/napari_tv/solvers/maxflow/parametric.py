@@ -19,7 +19,7 @@ from .parametric_kernels import (
     END,
     START,
     STOP,
-    Problem,
+    Plateaus,
     gather_groups,
     join_groups,
     region_end,
@@ -28,6 +28,8 @@ from .parametric_kernels import (
 from .push_relabel import BUDGET, new_workspace
 
 _NODES_PER_JOB = 1 << 12
+_ROUNDING = 2.0**-46  # of the largest value: what some dozens of float64 sums leave
+_ROUND_SHARE = 0.8  # of the progress bar that is left; later rounds are much shorter
 
 
 class Levels(NamedTuple):
@@ -56,8 +58,8 @@ def solve_parametric(
     ladder = None
     if values is not None:
         ladder = np.interp(np.arange(2 * len(values) - 1) / 2, np.arange(len(values)), values)
-    rounding = 2.0**-46 * float(max(network.excess.max(), -network.excess.min()))
-    problem = Problem(
+    rounding = _ROUNDING * float(max(network.excess.max(), -network.excess.min()))
+    plateaus = Plateaus(
         level=network.excess.copy(),
         group=np.arange(size, dtype=np.uint32),
         is_pixel=np.ones(size, bool),
@@ -67,20 +69,20 @@ def solve_parametric(
     network.excess[:] = 0
     nodes, space = network.nodes(), new_workspace(size)
     if is_pixel is not None:
-        problem.is_pixel[:] = is_pixel
-        problem.group[nodes] = nodes[0]  # helper nodes have no value yet to guess groups from
+        plateaus.is_pixel[:] = is_pixel
+        plateaus.group[nodes] = nodes[0]  # helper nodes have no value yet to guess groups from
 
     def work(job: np.ndarray) -> None:
-        solve_regions(network, problem, space, nodes, job, BUDGET, ladder)
+        solve_regions(network, plateaus, space, nodes, job, BUDGET, ladder)
 
     def regroup(count: int, arc_step: int) -> int:
         for start in range(0, count, BUDGET):
             join_groups(
-                network, problem, space.marked, nodes[start : min(start + BUDGET, count)], arc_step
+                network, plateaus, space.marked, nodes[start : min(start + BUDGET, count)], arc_step
             )
             monitor.poll()
         return (
-            gather_groups(network.region, problem.group, space, nodes) if space.marked.any() else 0
+            gather_groups(network.region, plateaus.group, space, nodes) if space.marked.any() else 0
         )
 
     space.marked[:] = True
@@ -91,10 +93,10 @@ def solve_parametric(
             parallel_map(work, jobs, monitor.poll)
             jobs = [rest for job in jobs for rest in _remainder(network.region, nodes, job)]
             left = sum(int(job[END] - job[START]) for job in jobs)
-            monitor.update(done + (1 - done) * 0.8 * (1 - left / count))
-        done += (1 - done) * 0.8
+            monitor.update(done + (1 - done) * _ROUND_SHARE * (1 - left / count))
+        done += (1 - done) * _ROUND_SHARE
         count = regroup(count, 1)
-    return Levels(problem.level, network.excess)
+    return Levels(plateaus.level, network.excess)
 
 
 def _new_jobs(region: np.ndarray, nodes: np.ndarray, start: int, end: int) -> list[np.ndarray]:

@@ -16,7 +16,7 @@ from .push_relabel import UNREACHED, Workspace, flow_phase
 START, STOP, END = range(3)
 
 
-class Problem(NamedTuple):
+class Plateaus(NamedTuple):
     level: np.ndarray
     group: np.ndarray
     is_pixel: np.ndarray  # False for helper nodes, which have no data term
@@ -34,14 +34,14 @@ def _root(group: np.ndarray, i: Any) -> Any:
 
 @kernel
 def join_groups(
-    network: Network, problem: Problem, unsolved: np.ndarray, nodes: np.ndarray, arc_step: int
+    network: Network, plateaus: Plateaus, unsolved: np.ndarray, nodes: np.ndarray, arc_step: int
 ) -> None:
     """Join groups across edges that could carry flow downhill, or both ways, and mark them.
 
     `group` is a union-find forest. An `arc_step` of 2 visits each edge from one end only.
     """
     jumps, residual, _, region = network
-    level, group = problem.level, problem.group
+    level, group = plateaus.level, plateaus.group
     for i in nodes:
         for k in range(0, residual.shape[1], arc_step):
             j = across(jumps, i, k)
@@ -76,22 +76,22 @@ def gather_groups(region: np.ndarray, group: np.ndarray, work: Workspace, nodes:
 
 
 @subroutine
-def _measure_from(network: Network, problem: Problem, members: np.ndarray, level: float) -> bool:
+def _measure_from(network: Network, plateaus: Plateaus, members: np.ndarray, level: float) -> bool:
     """Express a region's values as excess over `level`. Returns whether all are within `tol`."""
     close = True
     for i in members:
-        if problem.is_pixel[i]:
-            network.excess[i] += problem.level[i] - level
-        problem.level[i] = level
+        if plateaus.is_pixel[i]:
+            network.excess[i] += plateaus.level[i] - level
+        plateaus.level[i] = level
         close &= abs(network.excess[i]) <= (
-            problem.tol if problem.is_pixel[i] else problem.rounding
+            plateaus.tol if plateaus.is_pixel[i] else plateaus.rounding
         )
     return close
 
 
 @subroutine
 def _spread_along_trees(
-    network: Network, problem: Problem, work: Workspace, members: np.ndarray, start: int
+    network: Network, plateaus: Plateaus, work: Workspace, members: np.ndarray, start: int
 ) -> None:
     """Even out each plateau along a spanning tree, as far as capacities allow.
 
@@ -109,7 +109,7 @@ def _spread_along_trees(
         while place < count:
             i = order[place]
             place += 1
-            total, pixels = total + excess[i], pixels + problem.is_pixel[i]
+            total, pixels = total + excess[i], pixels + plateaus.is_pixel[i]
             for k in range(residual.shape[1]):
                 j = across(jumps, i, k)
                 if region[j] == region[i] and not seen[j]:
@@ -122,7 +122,7 @@ def _spread_along_trees(
             i = order[place]
             k = parent[i]
             j = across(jumps, i, k)
-            wanted = excess[i] - mean * problem.is_pixel[i]
+            wanted = excess[i] - mean * plateaus.is_pixel[i]
             amount = min(max(wanted, -residual[j, k ^ 1]), residual[i, k])
             residual[i, k] -= amount
             residual[j, k ^ 1] += amount
@@ -134,34 +134,34 @@ def _spread_along_trees(
 
 @subroutine
 def _settle_at_mean(
-    network: Network, problem: Problem, work: Workspace, members: np.ndarray, start: int
+    network: Network, plateaus: Plateaus, work: Workspace, members: np.ndarray, start: int
 ) -> bool:
     """§4.3.2: the level to cut at is the mean. Returns True if no cut is needed."""
-    base, total, pixels = problem.level[members[0]], 0.0, 0
+    base, total, pixels = plateaus.level[members[0]], 0.0, 0
     for i in members:
-        total += network.excess[i] + (problem.level[i] - base) * problem.is_pixel[i]
-        pixels += problem.is_pixel[i]
+        total += network.excess[i] + (plateaus.level[i] - base) * plateaus.is_pixel[i]
+        pixels += plateaus.is_pixel[i]
     mean = base + total / pixels if pixels else base
-    if _measure_from(network, problem, members, mean) or pixels == 0:
+    if _measure_from(network, plateaus, members, mean) or pixels == 0:
         return True
-    _spread_along_trees(network, problem, work, members, start)
-    return _measure_from(network, problem, members, mean)
+    _spread_along_trees(network, plateaus, work, members, start)
+    return _measure_from(network, plateaus, members, mean)
 
 
 @subroutine
 def _settle_quantised(
-    network: Network, problem: Problem, members: np.ndarray, ladder: np.ndarray
+    network: Network, plateaus: Plateaus, members: np.ndarray, ladder: np.ndarray
 ) -> bool:
     """§4.3.1: cut at the middle one of the thresholds that the region still spans."""
     values, thresholds = ladder[::2], ladder[1::2]
     low, high = np.inf, -np.inf
     for i in members:
-        value = problem.level[i] + network.excess[i]
+        value = plateaus.level[i] + network.excess[i]
         low, high = min(low, value), max(high, value)
-    last = np.searchsorted(thresholds, high - problem.rounding)
-    first = min(np.searchsorted(thresholds, low + problem.rounding), last)
+    last = np.searchsorted(thresholds, high - plateaus.rounding)
+    first = min(np.searchsorted(thresholds, low + plateaus.rounding), last)
     level = values[last] if first == last else thresholds[(first + last) // 2]
-    _measure_from(network, problem, members, level)
+    _measure_from(network, plateaus, members, level)
     return first == last
 
 
@@ -204,7 +204,7 @@ def region_end(region: np.ndarray, nodes: np.ndarray, start: int, end: int) -> i
 @kernel
 def solve_regions(
     network: Network,
-    problem: Problem,
+    plateaus: Plateaus,
     work: Workspace,
     nodes: np.ndarray,
     job: np.ndarray,
@@ -222,9 +222,9 @@ def solve_regions(
             members = nodes[start : job[STOP]]
             budget -= members.size
             if ladder is not None:
-                settled = _settle_quantised(network, problem, members, ladder)
+                settled = _settle_quantised(network, plateaus, members, ladder)
             else:
-                settled = _settle_at_mean(network, problem, work, members, start)
+                settled = _settle_at_mean(network, plateaus, work, members, start)
             if settled:
                 job[START] = job[STOP]
                 continue

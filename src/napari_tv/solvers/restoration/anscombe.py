@@ -5,11 +5,39 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.results import Checkpoint
+
 _DARK = 2 * math.sqrt(3 / 8)  # what no photons become
+_CORRECTION_SLOPE = 0.3  # the most that the inverse's terms in 1 / value add to its slope
 
 
 @dataclass(frozen=True)
-class Stabilizer:
+class Transform:
+    """What is applied before solving and undone afterwards; by itself, nothing.
+
+    Energies stay those of the transformed image. Distances come back to the input's units.
+    """
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    def inverse(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    def stretch(self, highest: float) -> float:
+        """The inverse's largest slope, for transformed values up to `highest`."""
+        return 1.0
+
+    def undone(self, checkpoint: Checkpoint, highest: float) -> Checkpoint:
+        bound = checkpoint.error_bound
+        return checkpoint._replace(error_bound=bound and bound * self.stretch(highest))
+
+
+IDENTITY = Transform()
+
+
+@dataclass(frozen=True)
+class Stabilizer(Transform):
     """(value − offset) / gain counts photons. Transformed noise has a deviation of `gain`."""
 
     gain: float
@@ -26,5 +54,4 @@ class Stabilizer:
         return np.asarray(self.offset + self.gain * counts)
 
     def stretch(self, highest: float) -> float:
-        """The inverse's largest slope, for transformed values up to `highest`."""
-        return max(highest / self.gain, _DARK) / 2 + 0.3
+        return max(highest / self.gain, _DARK) / 2 + _CORRECTION_SLOPE

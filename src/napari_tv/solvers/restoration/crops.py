@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core import arrays
 from ...core.layout import Box, Layout
-from .inputs import Inputs, assemble
+from .inputs import Inputs, frame_from_parts
 
 _SIDES = {1: 1024, 2: 64, 3: 32}
 _SAMPLE_VALUES = 1 << 20
@@ -49,7 +49,7 @@ def sample_crops(inputs: Inputs, at_least: tuple[int, ...] | None = None) -> Cro
     values, known = [], []
     for parts in patches:
         parts[0] = arrays.load(parts[0])
-        frame = assemble(layout, parts, blank=0.0)
+        frame = frame_from_parts(layout, parts, blank=0.0)
         real = np.isfinite(layout.as_frame(parts[0])).all(axis=0)
         if frame.holes is not None:
             real &= ~frame.holes

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from .blur import Blur
-from .fidelities import FIDELITIES, Fidelity
-from .primal_dual import Gap, PrimalDual
+from .fidelities import Fidelity, Quadratic
+from .primal_dual import PrimalDual
 from .primal_dual_kernels import reflect_data, reflect_spectra
+from .protocol import Energies
 from .regularizers import Regularizer
 
 _RELAXATION = 0.9  # 1 would be Peaceman–Rachford
@@ -23,7 +24,7 @@ _TYPICAL_STEP = 0.1  # between neighbours, as a share of the range
 
 
 class Deblurrer:
-    """Takes the place of a `Denoiser`. The PSF acts on the frame's trailing axes."""
+    """A `Solver` with blur. The PSF acts on the frame's trailing axes."""
 
     def __init__(
         self,
@@ -39,12 +40,11 @@ class Deblurrer:
         self._around = [(0, 0)] * (frame.ndim - psf.ndim) + around
         self._g = np.pad(frame.astype(dtype, order="C"), self._around, "edge")
         self._trust, self._pair = np.zeros_like(self._g), np.stack([self._g, self._g])
-        self._inner = PrimalDual(self._g[blur.scene], regularizer, Fidelity(), limits, dtype)
+        self._inner = PrimalDual(self._g[blur.scene], regularizer, Quadratic(), limits, dtype)
         self.fidelity, self.u = fidelity, self._inner.u[blur.image]
         self.g, self.trust = self._g[blur.image], self._trust[0][blur.image]
         self.set_trust(np.ones(()))
-        light = max(float(frame.mean()) - fidelity.offset, 1e-3)
-        self._curvature = {"l2": 1.0, "l1": 30.0, "poisson": 1 / light}[fidelity.name]
+        self._curvature = fidelity.curvature(float(frame.mean()))
         self._weight = regularizer.weight
         self.set_weight(regularizer.weight)
 
@@ -79,11 +79,11 @@ class Deblurrer:
     def advance(self, count: int, poll: Callable[[], None]) -> None:
         blur, inner, pair = self._blur, self._inner, self._pair
         balances = np.full(_INNER_STEPS, 1 / self._rho_u)
-        constants = np.array([1 / self._rho_y, self.fidelity.offset], pair.dtype)
+        constants = np.array([1 / self._rho_y, self.fidelity.dark], pair.dtype)
         data = (pair[0].ravel(), self._g.ravel(), self._trust.ravel(), constants)
         mirrored = np.empty_like(pair)
         for _ in range(count):
-            reflect_data(FIDELITIES.index(self.fidelity.name), *data, mirrored[0].ravel())
+            reflect_data(self.fidelity.code, *data, mirrored[0].ravel())
             inner.g[...] = pair[1][blur.scene]
             inner.iterate(balances, poll)
             mirrored[1] = pair[1]
@@ -98,7 +98,7 @@ class Deblurrer:
     def penalty(self) -> tuple[float, float, float]:
         return self._inner.penalty()
 
-    def certify(self) -> Gap:
+    def certify(self) -> Energies:
         """Only the energy: blur takes away the strong convexity that a bound rests on."""
         misfit = self.trust * self.fidelity.value(self.predicted().astype(float), self.g)
-        return Gap(float(misfit.sum()) + self.penalty()[0])
+        return Energies(float(misfit.sum()) + self.penalty()[0])

@@ -1,53 +1,189 @@
-"""Data terms F(u; g): ½(u − g)², |u − g|, and the Poisson negative log-likelihood."""
+"""Data terms F(u; g): ½(u − g)², |u − g|, and the Poisson negative log-likelihood.
 
+A fidelity knows all that depends on it, so solvers never ask which one they have. Its numerical
+methods are for what `rescaled` returns: values of order 1, no lower than `floor`, at unit gain.
+"""
+
+import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-FIDELITIES = ("l2", "l1", "poisson")
+L2, L1, POISSON = range(3)  # what kernels know them by
+
+_LEAST_RESIDUAL = 1e-9  # of the range; keeps a reweighted fit finite where it is exact
+_LEAST_LIGHT = 1e-3  # of the range; a darker frame would make the steps vanish
+_LEAST_SHARE = 1e-12  # of a pixel's light; keeps the energy finite where u has none
+#: Starting weights that suit typical images, in noise deviations or, for ℓ1, in pixels.
+_DENOISING_WEIGHT, _MOST_DEBLURRING_WEIGHT = 0.85, 0.5
+_DEBLURRING_WEIGHT = 8.0  # times σ² ÷ range
+_L1_WEIGHT, _L1_DEBLURRING_WEIGHT = 0.7, 0.05
+_L1_CURVATURE = 30.0  # ℓ1 has none; this is that of a typical residual, a thirtieth of the range
 
 
 @dataclass(frozen=True)
-class Fidelity:
-    """For "poisson", (value − offset) / gain counts photons, and F is gain² times the
-    Kullback–Leibler divergence of the counts. The methods are for what `rescaled`
-    returns, whose gain is 1, and need g ≥ offset.
-    """
+class Fidelity(ABC):
+    code: ClassVar[int]
+    #: Whether F is the unit parabola, whose strong convexity gives an error bound.
+    is_quadratic: ClassVar[bool] = False
+    #: Whether `gain` and `offset` belong to it.
+    counts_photons: ClassVar[bool] = False
+    #: Whether it describes noise with a variance, so that a risk can be estimated.
+    has_variance: ClassVar[bool] = True
+    #: How far a pixel may move an iteration, as a share of the range, where no parabola holds it.
+    drift: ClassVar[float]
+    #: Below this weight, for values that span 1, looking for a flat minimiser is not worth it.
+    flattening_weight: ClassVar[float] = 0.5
 
-    name: str = "l2"
-    gain: float = 1.0
-    offset: float = 0.0
+    @property
+    def floor(self) -> float:
+        """The lowest value that u may take."""
+        return -math.inf
 
+    @property
+    def dark(self) -> float:
+        """The value of no photons, for the kernels."""
+        return 0.0
+
+    @abstractmethod
     def rescaled(self, centre: float, scale: float) -> tuple["Fidelity", float]:
         """The same for (value − centre) / scale with unit gain, and the factor on its energy."""
-        factor = scale * {"l2": scale, "l1": 1.0, "poisson": self.gain}[self.name]
-        return Fidelity(self.name, 1.0, (self.offset - centre) / scale), factor
 
-    def value(self, u: np.ndarray, g: np.ndarray) -> np.ndarray:
-        misfit = u - g
-        if self.name == "l2":
-            return np.asarray(misfit * misfit / 2)
-        if self.name == "l1":
-            return np.abs(misfit)
-        light = np.maximum(g - self.offset, 0)
-        growth = np.divide(misfit, light, out=np.zeros_like(misfit), where=light > 0)
-        return np.asarray(misfit - light * np.log1p(np.maximum(growth, 1e-12 - 1)))
+    @abstractmethod
+    def value(self, u: np.ndarray, g: np.ndarray) -> np.ndarray: ...
 
+    @abstractmethod
     def stiffness(self, u: np.ndarray, g: np.ndarray) -> np.ndarray:
-        """F′(u) / (u − g), for values of order 1."""
-        if self.name == "l2":
-            return np.ones_like(g)
-        return 1 / np.maximum(np.abs(u - g) if self.name == "l1" else u - self.offset, 1e-9)
+        """F′(u) / (u − g)."""
 
+    @abstractmethod
     def minimiser(
         self, g: np.ndarray, trust: np.ndarray, pull: np.ndarray, low: float, high: float
     ) -> np.ndarray:
         """argmin of trust · F(u) + pull · u between low and high."""
-        if self.name == "l2" and trust.min() > 0:
+
+    @abstractmethod
+    def give(self, mean: float) -> float:
+        """1 ÷ F″ at the frame's mean, or 0 if F does not bend."""
+
+    def curvature(self, mean: float) -> float:
+        """A typical F″, always above 0, for balancing steps."""
+        return 1 / max(self.give(mean), _LEAST_LIGHT)
+
+    def usual_weight(self, sigma: float, span: float, blurred: bool) -> float:
+        """In the image's units, for noise of deviation `sigma`. A search starts from it."""
+        if not blurred:
+            return _DENOISING_WEIGHT * sigma
+        weight = _DEBLURRING_WEIGHT * sigma * (sigma / (span or 1))
+        return min(weight, _MOST_DEBLURRING_WEIGHT * sigma)
+
+
+@dataclass(frozen=True)
+class Quadratic(Fidelity):
+    code, is_quadratic, drift = L2, True, 0.0
+
+    def rescaled(self, centre: float, scale: float) -> tuple[Fidelity, float]:
+        return self, scale * scale
+
+    def value(self, u: np.ndarray, g: np.ndarray) -> np.ndarray:
+        return np.asarray(np.square(u - g) / 2)
+
+    def stiffness(self, u: np.ndarray, g: np.ndarray) -> np.ndarray:
+        return np.ones_like(g)
+
+    def minimiser(
+        self, g: np.ndarray, trust: np.ndarray, pull: np.ndarray, low: float, high: float
+    ) -> np.ndarray:
+        if trust.min() > 0:
             return (g - pull / trust).clip(low, high)
-        far = np.where(pull > 0, low, high)
-        if self.name == "l1":
-            return np.where(np.abs(pull) <= trust, g, far).clip(low, high)
-        bend, reach = (trust, 1.0) if self.name == "l2" else (trust + pull, g - self.offset)
-        move = np.divide(-pull * reach, bend, out=np.zeros_like(pull), where=bend > 0)
-        return np.where(bend > 0, (g + move).clip(low, high), far)
+        return _moved(g, pull, pull, trust, low, high)
+
+    def give(self, mean: float) -> float:
+        return 1.0
+
+
+@dataclass(frozen=True)
+class Absolute(Fidelity):
+    code, has_variance, drift, flattening_weight = L1, False, 0.3, 2.0
+
+    def rescaled(self, centre: float, scale: float) -> tuple[Fidelity, float]:
+        return self, scale
+
+    def value(self, u: np.ndarray, g: np.ndarray) -> np.ndarray:
+        return np.abs(u - g)
+
+    def stiffness(self, u: np.ndarray, g: np.ndarray) -> np.ndarray:
+        return 1 / np.maximum(np.abs(u - g), _LEAST_RESIDUAL)
+
+    def minimiser(
+        self, g: np.ndarray, trust: np.ndarray, pull: np.ndarray, low: float, high: float
+    ) -> np.ndarray:
+        return np.where(np.abs(pull) <= trust, g, np.where(pull > 0, low, high)).clip(low, high)
+
+    def give(self, mean: float) -> float:
+        return 0.0
+
+    def curvature(self, mean: float) -> float:
+        return _L1_CURVATURE
+
+    def usual_weight(self, sigma: float, span: float, blurred: bool) -> float:
+        return _L1_DEBLURRING_WEIGHT if blurred else _L1_WEIGHT
+
+
+@dataclass(frozen=True)
+class Poisson(Fidelity):
+    """gain² times the Kullback–Leibler divergence of the counts (value − offset) / gain."""
+
+    code, counts_photons, drift = POISSON, True, 0.06
+
+    gain: float = 1.0
+    offset: float = 0.0
+
+    @property
+    def floor(self) -> float:
+        return self.offset
+
+    @property
+    def dark(self) -> float:
+        return self.offset
+
+    def rescaled(self, centre: float, scale: float) -> tuple[Fidelity, float]:
+        return Poisson(1.0, (self.offset - centre) / scale), scale * self.gain
+
+    def value(self, u: np.ndarray, g: np.ndarray) -> np.ndarray:
+        misfit, light = u - g, np.maximum(g - self.offset, 0)
+        growth = np.divide(misfit, light, out=np.zeros_like(misfit), where=light > 0)
+        return np.asarray(misfit - light * np.log1p(np.maximum(growth, _LEAST_SHARE - 1)))
+
+    def stiffness(self, u: np.ndarray, g: np.ndarray) -> np.ndarray:
+        return 1 / np.maximum(u - self.offset, _LEAST_RESIDUAL)
+
+    def minimiser(
+        self, g: np.ndarray, trust: np.ndarray, pull: np.ndarray, low: float, high: float
+    ) -> np.ndarray:
+        return _moved(g, pull, pull * (g - self.offset), trust + pull, low, high)
+
+    def give(self, mean: float) -> float:
+        return mean - self.offset
+
+    def usual_weight(self, sigma: float, span: float, blurred: bool) -> float:
+        """Its parabola is (gain / sigma)² as steep."""
+        return super().usual_weight(sigma, span, blurred) * (self.gain / (sigma or self.gain)) ** 2
+
+
+FIDELITIES: dict[str, type[Fidelity]] = {"l2": Quadratic, "l1": Absolute, "poisson": Poisson}
+
+
+def make_fidelity(name: str, gain: float, offset: float) -> Fidelity:
+    kind = FIDELITIES[name]
+    return Poisson(gain, offset) if kind.counts_photons else kind()
+
+
+def _moved(
+    g: np.ndarray, pull: np.ndarray, push: np.ndarray, bend: np.ndarray, low: float, high: float
+) -> np.ndarray:
+    """g − push / bend or, where nothing holds u back, the limit that it is pulled to."""
+    move = np.divide(-push, bend, out=np.zeros_like(push), where=bend > 0)
+    return np.where(bend > 0, (g + move).clip(low, high), np.where(pull > 0, low, high))

@@ -43,13 +43,13 @@ def flat_limit(
     Values are of order 1 and the finest spacing is 1.
     """
     weights, ratio = regularizer.stencil.weights[: g.ndim - 1], regularizer.second_order
-    if regularizer.weight * weights.sum() < (2.0 if fidelity.name == "l1" else 0.5):
+    if regularizer.weight * weights.sum() < fidelity.flattening_weight:
         return None
     g = g.astype(float)
     positions = _positions(g.shape[1:]) if ratio else []
     basis = np.stack([np.broadcast_to(b, g.shape[1:]).ravel() for b in (np.ones(()), *positions)])
     fit, slopes, stiffness = np.empty_like(g), np.zeros((len(g), len(shift))), np.ones_like(g)
-    for done in range(1, 1 + (1 if fidelity.name == "l2" else _REWEIGHTINGS)):
+    for done in range(1, 1 + (1 if fidelity.is_quadratic else _REWEIGHTINGS)):
         if done > 1:
             stiffness = fidelity.stiffness(fit, g)
         for channel in range(len(g)):

@@ -66,7 +66,7 @@ class Inputs:
         return [None if array is None else array[index] for array, index in self.cuts(frame, box)]
 
     def read(self, frame: tuple[int, ...]) -> Frame:
-        return assemble(self.layout, self.parts(frame))
+        return frame_from_parts(self.layout, self.parts(frame))
 
     def value_range(self) -> tuple[float, float]:
         """Of the values that are neither missing nor masked."""
@@ -88,7 +88,7 @@ def _map(name: str, value: Any, layout: Layout) -> Any:
     return array
 
 
-def assemble(layout: Layout, parts: Sequence[Any], blank: float | None = None) -> Frame:
+def frame_from_parts(layout: Layout, parts: Sequence[Any], blank: float | None = None) -> Frame:
     """A frame from what `Inputs.parts` cut out. A part with no data becomes `blank`, if given."""
     values = layout.as_frame(arrays.load(parts[0]))
     mask, weight_map = (

@@ -11,23 +11,26 @@ import math
 import numpy as np
 import scipy
 
+from ...core.iteration import Verdict, iterate_until
 from ...core.progress import Monitor, fraction_towards
-from ...core.results import Checkpoint
+from ...core.results import Report
 from .inputs import Frame
-from .scaled import Restorer
+from .scaled import ScaledSolver
 
 SLACK = 0.02  # by which share a local variance may still exceed sigma² at the end
 _STEPS = (12, 6)  # between updates, without and with blur
-_RATE, _MOMENTUM = 1.5, 0.3
-_RANGE = (1e-3, 1e5)
+_RATE, _MOMENTUM = 1.5, 0.3  # of the updates of log α; more makes them swing
+_LARGEST_FACTOR = 2.0  # of a variance that one update answers to
+_RANGE = (1e-3, 1e5)  # of α, relative to its start
+_LEAST_COVER = 1e-6  # of a window that lies in a hole
 _UPDATES_PER_CHECK = 5
 
 
 def meet_constraints(
-    restorer: Restorer, frame: Frame, limit: int, monitor: Monitor
-) -> tuple[list[Checkpoint], bool, np.ndarray]:
-    """The history, whether it converged, and α as in (79) of the paper."""
-    model = restorer.model
+    scaled: ScaledSolver, frame: Frame, limit: int, monitor: Monitor
+) -> tuple[Report, np.ndarray]:
+    """The report, and α as in (79) of the paper."""
+    model = scaled.model
     assert model.local_noise is not None
     sigma, window = model.local_noise
 
@@ -39,26 +42,30 @@ def meet_constraints(
 
     grid = frame.values.shape[1:]
     known = np.ones(grid, np.float32) if frame.holes is None else (~frame.holes).astype(np.float32)
-    allowed = np.maximum(blurred(known), 1e-6)
+    allowed = np.maximum(blurred(known), _LEAST_COVER)
     log_alpha, velocity = np.zeros(grid, np.float32), np.zeros(grid, np.float32)
-    history: list[Checkpoint] = []
-    steps, done, before = _STEPS[model.psf is not None], 0, restorer.image()
-    while True:
-        for _ in range(_UPDATES_PER_CHECK):
-            restorer.solver.set_trust(blurred(np.exp(log_alpha)) * known)
-            restorer.advance(count := min(steps, limit - done), monitor.poll)
-            done += count
-            misfit = np.square((restorer.predicted() - frame.values) / sigma).mean(axis=0)
+    steps, before, load = _STEPS[model.psf is not None], scaled.image(), np.zeros(1)
+    weight = model.regularizer.weight
+
+    def advance(start: int, stop: int) -> None:
+        nonlocal load, velocity, log_alpha
+        for done in range(start, stop, steps):
+            scaled.solver.set_trust(blurred(np.exp(log_alpha)) * known)
+            scaled.advance(min(steps, stop - done), monitor.poll)
+            misfit = np.square((scaled.predicted() - frame.values) / sigma).mean(axis=0)
             load = blurred(misfit.astype(np.float32) * known) / allowed
             velocity *= _MOMENTUM
-            velocity += _RATE * np.log(load.clip(0.5, 2))
+            velocity += _RATE * np.log(load.clip(1 / _LARGEST_FACTOR, _LARGEST_FACTOR))
             log_alpha = (log_alpha + velocity).clip(*np.log(_RANGE, dtype=np.float32))
-        history.append(restorer.check(done))
-        now = restorer.image()
+
+    def check(done: int) -> Verdict:
+        nonlocal before
+        checkpoint, now = scaled.check(done), scaled.image()
+        checkpoint = checkpoint._replace(energy=(checkpoint.energy or 0) / weight)
         change, before = math.sqrt(np.square(now - before).mean()), now
-        distance = max((float(load.max()) - 1) / SLACK, change / (model.tol or 1e-300))
-        if distance <= 1 or done == limit:
-            weight = model.regularizer.weight
-            history = [entry._replace(energy=(entry.energy or 0) / weight) for entry in history]
-            return history, distance <= 1, np.exp(log_alpha, dtype=float) / (2 * weight)
-        monitor.update(max(fraction_towards(1, distance), done / limit))
+        excess = max(float(load.max()) - 1, 0)
+        share = min(fraction_towards(SLACK, excess), fraction_towards(model.tol, change))
+        return Verdict(checkpoint, share == 1, share, done + steps * _UPDATES_PER_CHECK)
+
+    report = iterate_until(advance, check, steps * _UPDATES_PER_CHECK, limit, monitor)
+    return report, np.exp(log_alpha, dtype=float) / (2 * weight)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..rof.solve import RofProblem
-from .anscombe import Stabilizer
+from ..rof.problem import RofProblem
+from .anscombe import IDENTITY, Transform
 from .blur import fft_shape
-from .fidelities import Fidelity
+from .fidelities import Fidelity, Quadratic
 from .inputs import Frame
 from .regularizers import Regularizer
 
@@ -21,13 +21,13 @@ class LocalNoise(NamedTuple):
     window: tuple[float, ...]  # deviation along each axis, in pixels
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Model:
     """min Σ fidelity(psf ∗ u; g) + regularizer(u), and how closely to solve it."""
 
     regularizer: Regularizer
-    fidelity: Fidelity = field(default_factory=Fidelity)
-    stabilizer: Stabilizer | None = None
+    fidelity: Fidelity = field(default_factory=Quadratic)
+    transform: Transform = IDENTITY
     psf: np.ndarray | None = None
     non_negative: bool = False
     local_noise: LocalNoise | None = None
@@ -46,18 +46,23 @@ class Model:
         smooth = self.regularizer.delta > 0 or self.regularizer.second_order
         mapped = maps is not None and (maps.holes is not None or maps.weight_map is not None)
         special = smooth or mapped or self.psf is not None or self.local_noise
-        return self.fidelity.name == "l2" and not special
+        return self.fidelity.is_quadratic and not special
 
     def rof(self) -> RofProblem:
         stencil = self.regularizer.stencil.scaled(self.regularizer.weight)
         return RofProblem(
-            stencil, self.method, self.tol, self.max_num_iter, self.oscillation, self.levels
+            stencil=stencil,
+            method=self.method,
+            tol=self.tol,
+            max_num_iter=self.max_num_iter,
+            oscillation=self.oscillation,
+            levels=self.levels,
         )
 
     def working_bytes(self, channels: int, grid: tuple[int, ...], mapped: bool = False) -> int:
         """Roughly the peak memory that solving one frame takes."""
         values = (channels if self.coupled else 1) * math.prod(grid)
-        extra = 32 * (self.stabilizer is not None) + 32 * (self.local_noise is not None)
+        extra = 32 * (self.transform != IDENTITY) + 32 * (self.local_noise is not None)
         if self.is_rof() and not mapped:
             return values * (self.rof().bytes_per_value() + extra)
         fields, components = self.regularizer.size()

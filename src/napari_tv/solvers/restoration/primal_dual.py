@@ -3,28 +3,25 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from ...core.stencils import flat_strides
 from ...core.threads import parallel_map, spans
 from . import primal_dual_kernels as kernels
-from .fidelities import FIDELITIES, Fidelity
+from .fidelities import Fidelity
+from .protocol import Energies
 from .regularizers import Regularizer, make_table
 
 _LOCAL_SHRINKS = 2
+_OVERSHRINK = 1.1  # times the excess, since shrinking makes a little new excess
+_LEAST_RADIUS = 1e-15  # its square still fits float32
 _SLOPE_SCALE = 0.6  # TGV's slopes are smaller than the image, and take smaller steps
 _VALUES_PER_STRIP = 1 << 20
 _VALUES_PER_THREAD = 1 << 16
 _CACHE_BYTES = 1 << 20
 _PIXELS_PER_SUM = 1 << 14
-
-
-class Gap(NamedTuple):
-    energy: float
-    lower: float | None = None
-    mismatch: float = 0.0  # ‖u − the dual's image‖²
-    infeasibility: float = 0.0  # about how much of the gap comes from shrinking the dual
 
 
 class PrimalDual:
@@ -50,11 +47,15 @@ class PrimalDual:
         scales = np.where(np.arange(fields) < len(frame), 1, _SLOPE_SCALE)
         columns = np.add.reduceat(np.abs(table.back_taps).sum(axis=1), table.back_start[:-1])
         lines = (np.abs(table.taps) * scales[(table.reads + table.margin) // table.length]).sum(1)
-        constants = [*np.clip(limits, -1e30, 1e30), fidelity.offset, regularizer.delta]
+        constants = [
+            *np.clip(limits, -kernels.HUGE, kernels.HUGE),
+            fidelity.dark,
+            regularizer.delta,
+        ]
         x, leading, p, g, trust, radius = (np.zeros(n * table.length, dtype) for n in rows)
         self.state = kernels.State(
             *(x, leading, p, g, trust, radius),
-            FIDELITIES.index(fidelity.name),
+            fidelity.code,
             np.array(constants, dtype),
             (scales / columns).astype(dtype),
             (1 / np.maximum.reduceat(lines, table.group_start[:-1])).astype(dtype),
@@ -134,8 +135,8 @@ class PrimalDual:
         That part then exceeds its bound here and there. Shrinking p round those places, smoothly
         so as to make little new excess, costs far less of the bound than shrinking all of it.
         """
-        p, radius = self._rows(self.state.p), np.maximum(self.state.radius, 1e-15)
-        strides = [math.prod(self._grid[axis + 1 :]) for axis in range(len(self._grid))]
+        p, radius = self._rows(self.state.p), np.maximum(self.state.radius, _LEAST_RADIUS)
+        strides = flat_strides(self._grid).tolist()
 
         def balance(start: int, stop: int) -> None:
             p[:slopes, start:stop] += self._adjoint(self._channels, slopes, start, stop)
@@ -145,10 +146,12 @@ class PrimalDual:
             excess = np.sqrt(np.einsum("ij,ij->j", p[:slopes], p[:slopes])) / radius - 1
             if excess.max() <= 0:
                 return
-            p /= 1 + 1.1 * _spread(np.maximum(excess, 0), strides[-slopes // self._channels :])
+            p /= 1 + _OVERSHRINK * _spread(
+                np.maximum(excess, 0), strides[-slopes // self._channels :]
+            )
             self._over_pieces(balance)
 
-    def certify(self) -> Gap:
+    def certify(self) -> Energies:
         slopes = self.state.x.size // self._table.length - self._channels
         kept = self.state.p.copy() if slopes else self.state.p
         if slopes:
@@ -162,7 +165,7 @@ class PrimalDual:
         rounding = 2 * np.finfo(kept.dtype).eps * (penalty + float(self.radius.max()) * tilt)
         bound = float(dual - shrink**2 * conjugate - rounding)
         lower = bound if math.isfinite(bound) else None
-        return Gap(float(misfit + penalty), lower, float(mismatch), (1 - shrink) * penalty)
+        return Energies(float(misfit + penalty), lower, float(mismatch), (1 - shrink) * penalty)
 
     def _data_terms(self, shrink: float, start: int, stop: int) -> tuple[float, float, float]:
         u, g, trust = (

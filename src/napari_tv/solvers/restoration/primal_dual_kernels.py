@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.jit import fast_kernel, fast_subroutine, kernel, subroutine, unsigned
+from .fidelities import L1, L2
 from .regularizers import Table
 
 STRETCH = 1024
-L2, L1, POISSON = range(3)
+HUGE, _TINY = 1e30, 1e-30  # stand for ∞ and +0, which fastmath does not honour
+_TINY_SQUARE = 1e-300
 
 
 class State(NamedTuple):
@@ -56,7 +58,7 @@ def _ascend(
     """
     norm = work
     x, p, masks, radius = state.leading, state.p, table.masks, state.radius
-    one, tiny, here = x.dtype.type(1), x.dtype.type(1e-30), unsigned(start)
+    one, tiny, here = x.dtype.type(1), x.dtype.type(_TINY), unsigned(start)
     for group in range(state.dual_steps.size):
         components = range(table.group_start[group], table.group_start[group + 1])
         step = state.dual_steps[group] / balance
@@ -222,7 +224,7 @@ def penalty_terms(table: Table, state: State, start: int, work: np.ndarray) -> N
                 square[i] += np.float64(p[dual + i]) * p[dual + i]
         for i in range(count):
             t, r = np.sqrt(size[i]), np.float64(state.radius[unsigned(start) + i])
-            share = square[i] / (r * r + 1e-300)
+            share = square[i] / (r * r + _TINY_SQUARE)
             work[0, i] += r * (t - delta / 2 if t >= delta else size[i] / (2 * delta))
             work[1, i] += delta / 2 * r * share
             work[2, i] = max(work[2, i], share)

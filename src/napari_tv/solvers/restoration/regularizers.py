@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.stencils import Stencil, edge_slices
+from ...core.stencils import Stencil, edge_slices, flat_strides
 
 TAPS = 4  # the kernels take this many a pass
 
@@ -70,7 +70,7 @@ def make_table(regularizer: Regularizer, channels: int, grid: tuple[int, ...], d
     """Leading grid axes that the stencil lacks hold independent images."""
     offsets = regularizer.stencil.offsets
     offsets = np.pad(offsets, ((0, 0), (len(grid) - offsets.shape[1], 0)))
-    jumps = offsets @ np.array([math.prod(grid[axis + 1 :]) for axis in range(len(grid))])
+    jumps = offsets @ flat_strides(grid)
     reach = max(1, int(np.abs(jumps).max()))
     margin = 16 * (reach // 16 + 1) + 8  # the odd part keeps fields out of each other's cache sets
     length = math.prod(grid) + 2 * margin

@@ -4,7 +4,6 @@ The estimate needs the divergence of the restoration, which is measured as by Ra
 Unser: every crop is solved beside a slightly perturbed twin.
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from .blur import Blur
 from .crops import Crops
 from .inputs import Frame
 from .model import Model
-from .scaled import Restorer
+from .scaled import ScaledSolver
 
 _PERTURBATION = 0.05  # of the noise
 _INVERSE_DAMPING = 0.005
@@ -55,16 +54,14 @@ class Risk:
     ) -> tuple[float, Model]:
         """Walk downhill from the model's weight. Returns the least risk and the model with it."""
         effort = _DENOISING if model.psf is None else _DEBLURRING
-        stabilizer, frame, start = model.stabilizer, self._frame, model.regularizer.weight
-        if stabilizer is not None:
-            frame = frame._replace(values=stabilizer.forward(frame.values))
-        restorer, risks = Restorer(frame, model, np.float32), dict[int, float]()
+        transform, start = model.transform, model.regularizer.weight
+        frame = self._frame._replace(values=transform.forward(self._frame.values))
+        scaled, risks = ScaledSolver(frame, model, np.float32), dict[int, float]()
         rung = 0
         while rung not in risks and len(risks) < (_MOST_TRIALS if walk else 1):
-            restorer.set_weight(start * effort.factor**rung)
-            restorer.advance(effort.later_steps if risks else effort.first_steps, poll)
-            predicted = restorer.predicted()
-            risks[rung] = self._estimate(stabilizer.inverse(predicted) if stabilizer else predicted)
+            scaled.set_weight(start * effort.factor**rung)
+            scaled.advance(effort.later_steps if risks else effort.first_steps, poll)
+            risks[rung] = self._estimate(transform.inverse(scaled.predicted()))
             best = min(risks, key=risks.__getitem__)
             rung = best - 1 if best + 1 in risks else best + 1
         step, risk = 0.0, risks[best]
@@ -90,27 +87,3 @@ def _inverse_filter(psf: np.ndarray, shape: tuple[int, ...]) -> Callable[[np.nda
         )
 
     return sharpen
-
-
-def weight_for_residual(residual: Callable[[float], float], sigma: float, start: float) -> float:
-    """The weight at which `residual`, which rises with it, equals sigma to 0.1 %.
-
-    Where even a flat image fits that well, a weight that gives the flat image.
-    """
-    below, above, x = None, None, math.log(start)
-    last: tuple[float, float] | None = None
-    for _ in range(40):
-        y = math.log(max(residual(math.exp(x)) / sigma, 1e-12))
-        if abs(y) < 1e-3:
-            break
-        below, above = (x, above) if y < 0 else (below, x)
-        slope = 0.5 if last is None else (y - last[1]) / (x - last[0])
-        move = float(np.clip(-y / max(slope, 1e-9), -3, 3))
-        if below is not None and above is not None:
-            if abs(above - below) < 1e-4:
-                break
-            move = move if below < x + move < above else (below + above) / 2 - x
-        elif slope < 1e-7:  # nothing changes any more
-            break
-        last, x = (x, y), x + move
-    return math.exp(x)

@@ -9,23 +9,24 @@ import numpy as np
 
 from ...core.arrays import value_range
 from ...core.results import Checkpoint
+from ..rof.certificate import distance_bound
 from .deblurring import Deblurrer
-from .direct import Denoiser
+from .direct import DirectSolver
 from .flat_limit import flat_limit
 from .inputs import Frame
 from .model import Model
+from .protocol import Solver
 
 #: For values that span 1. Holes and blur need some regularisation, and float32 a ceiling.
 _LEAST_WEIGHT, _LEAST_WEIGHT_WITH_HOLES, _MOST_WEIGHT = 1e-8, 1e-4, 1e6
 
 
-class Restorer:
+class ScaledSolver:
     """Leading grid axes that the model's stencil lacks hold independent images."""
 
     def __init__(self, frame: Frame, model: Model, dtype: Any) -> None:
         self.model, self._frame = model, frame
-        poisson = model.fidelity.name == "poisson"
-        floor = model.fidelity.offset if poisson else -math.inf
+        floor = model.fidelity.floor
         low, high = (max(limit, floor) for limit in value_range(frame.values))
         self._centre, self.scale = low / 2 + high / 2, (high - low) or abs(high) or 1.0
         g = np.maximum(frame.values, floor, dtype=float)
@@ -44,8 +45,8 @@ class Restorer:
         self._unit = unit.weight * self._map_mean
         self._regularizer = replace(unit, weight=self._scaled(model.regularizer.weight))
         arguments = (g, self._regularizer, fidelity, self._limits, dtype)
-        self.solver: Denoiser | Deblurrer = (
-            Denoiser(*arguments) if model.psf is None else Deblurrer(*arguments, model.psf)
+        self.solver: Solver = (
+            DirectSolver(*arguments) if model.psf is None else Deblurrer(*arguments, model.psf)
         )
         if frame.weight_map is not None and self._map_mean > 0:
             self.solver.shape_weight(frame.weight_map / self._map_mean)
@@ -62,7 +63,7 @@ class Restorer:
         model, frame = self.model, self._frame
         uneven_tgv = frame.weight_map is not None and model.regularizer.second_order
         flat = model.psf is not None or frame.holes is not None or model.local_noise or uneven_tgv
-        return model.fidelity.name == "l2" and not flat
+        return model.fidelity.is_quadratic and not flat
 
     def set_weight(self, weight: float) -> None:
         self.solver.set_weight(self._scaled(weight))
@@ -84,11 +85,10 @@ class Restorer:
         return self._unscaled(self.solver.predicted())
 
     def check(self, iteration: int) -> Checkpoint:
-        """The bound is that of `GapSums.certificate`."""
         energy, lower, mismatch, _ = self.solver.certify()
         bound = None
         if self.has_bound and lower is not None:
-            distance = math.sqrt(mismatch) / 2 + math.sqrt(max(energy - lower - mismatch / 4, 0))
+            distance = distance_bound(energy - lower, mismatch)
             stored = float(np.finfo(self.solver.u.dtype).eps)
             bound = (distance / math.sqrt(self.solver.u.size) + stored) * self.scale
         if self.model.local_noise:

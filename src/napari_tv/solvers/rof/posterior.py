@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.jit import kernel, subroutine, unsigned
 from ...core.progress import Monitor
-from ...core.stencils import Stencil, edge_slices
+from ...core.stencils import Stencil, edge_slices, flat_strides
 from ...core.threads import parallel_map, spans
 
 CHAINS = 2
@@ -99,7 +99,7 @@ def sample_posterior(
         return np.ascontiguousarray(((image - centre) / sigma).reshape(-1, pixels).T)
 
     count, weights = len(stencil.weights), stencil.weights / sigma
-    jumps = stencil.offsets @ np.array([math.prod(shape[a + 1 :]) for a in range(len(shape))])
+    jumps = stencil.offsets @ flat_strides(shape)
     groups = np.zeros(count, np.int64) if stencil.isotropic else np.arange(count, dtype=np.int64)
     inside, u = np.zeros((*shape, count), bool), flat(start)
     squares = np.zeros((*shape, groups[-1] + 1))

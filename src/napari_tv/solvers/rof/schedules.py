@@ -5,12 +5,18 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...core.iteration import Verdict, growth_to_finish, iterate_until
 from ...core.layout import Box
 from ...core.progress import Monitor, fraction_towards
 from ...core.results import Checkpoint, Report
 from .state import RofState
 
 Schedule = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+_AVERAGING = 7, 9  # the new iterate's share is a / (k + b)
+_STABLE_STEP = 3.85, 2.7  # a / relax − b, a little inside the limit 4 / relax − 2
+_ZHU_CHAN_TAU = 0.2, 0.08  # a + b · k, as published
+_CHAMBOLLE_TAU = 0.245  # just under the limit of 1 / 4, for two dimensions, where ‖D‖² = 8
 
 
 def _accelerated(k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -19,19 +25,19 @@ def _accelerated(k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     The iteration is linearly stable while step · relax < 4 − 2 · relax. Close to that limit
     a checkerboard rings for thousands of iterations, hence the margin.
     """
-    relax = 7 / (k + 9)
-    return 3.85 / relax - 2.7, relax
+    relax = _AVERAGING[0] / (k + _AVERAGING[1])
+    return _STABLE_STEP[0] / relax - _STABLE_STEP[1], relax
 
 
 def _primal_dual(k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Zhu and Chan's steps for (43) and (45) of Caselles, Chambolle and Novaga."""
-    tau = 0.2 + 0.08 * k
+    tau = _ZHU_CHAN_TAU[0] + _ZHU_CHAN_TAU[1] * k
     return 8 * tau, (0.5 - 5 / (15 + k)) / tau
 
 
 def _constant(k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Chambolle's τ = 0.245 for two dimensions, as a multiple of 1 / ‖D‖²."""
-    return np.full(k.shape, 1.96), np.ones(k.shape)
+    """Chambolle's step, as a multiple of 1 / ‖D‖²."""
+    return np.full(k.shape, 8 * _CHAMBOLLE_TAU), np.ones(k.shape)
 
 
 #: (dual step, relaxation) at iterations k.
@@ -43,6 +49,9 @@ SCHEDULES: dict[str, Schedule] = {
 }
 
 _FIRST_CHECK = 16
+#: The error falls like iteration ** -order; and by which factor a run may grow between checks.
+ERROR_ORDER = 1.5
+_AT_FIRST, _LATER = (1.2, 4.0), (ERROR_ORDER, 2.0)
 
 
 def advance(state: RofState, method: str, start: int, stop: int, monitor: Monitor) -> None:
@@ -64,27 +73,15 @@ def iterate_to(
 
     With a `box`, only its share of the gap counts, which proves nothing by itself.
     """
-    history: list[Checkpoint] = []
-    done, goal = 0, _FIRST_CHECK
-    while True:
-        goal = min(goal, max_num_iter)
-        advance(state, method, skip + done, skip + goal, monitor)
-        done = goal
+
+    def check(done: int) -> Verdict:
         certificate = state.gap_sums(monitor.poll, box).certificate()
-        history.append(Checkpoint(done, *certificate))
-        if certificate.error_bound <= tol or done == max_num_iter:
-            break
-        # The error falls slowly at first, then like iteration ** -1.5.
-        share = fraction_towards(tol, certificate.error_bound, 1.5 if done > _FIRST_CHECK else 1.2)
-        monitor.update(max(share, done / max_num_iter))
-        # A certificate costs several iterations, so aim just past the predicted finish.
-        goal = (
-            math.ceil(done * min(2.0 if done > _FIRST_CHECK else 4.0, 1.03 / max(share, 0.1))) + 1
-        )
-    return Report(
-        *certificate,
-        error_norm="rms",
-        converged=certificate.error_bound <= tol,
-        iterations=done,
-        history=tuple(history),
-    )
+        order, growth = _LATER if done > _FIRST_CHECK else _AT_FIRST
+        share = fraction_towards(tol, certificate.error_bound, order)
+        goal = math.ceil(done * growth_to_finish(share, growth)) + 1
+        return Verdict(Checkpoint(done, *certificate), certificate.error_bound <= tol, share, goal)
+
+    def run(start: int, stop: int) -> None:
+        advance(state, method, skip + start, skip + stop, monitor)
+
+    return iterate_until(run, check, _FIRST_CHECK, max_num_iter, monitor)

@@ -18,6 +18,8 @@ from ..maxflow.parametric import solve_parametric
 from .schedules import SCHEDULES
 
 _NODES_PER_CALL = 50_000
+_TINY = np.float32(1e-30)  # keeps a norm above 0
+_SATURATING_STEP = 1e3  # so long that p reaches its bound wherever g has a slope
 
 
 class SparseRof(NamedTuple):
@@ -63,7 +65,7 @@ def _ascend(problem: SparseRof, step: float, span: tuple[int, int]) -> None:
     links, weights, rates, isotropic, metric, _, _, u, p = problem
     dummy, stride = len(u) - 1, np.float32(step)
     for i in range(np.uint32(span[0]), np.uint32(span[1])):
-        square, radius = np.float32(1e-30), metric[i]
+        square, radius = _TINY, metric[i]
         for k in range(len(weights)):
             j = links[i, 2 * k]
             moved = p[i, k] + stride * rates[k] * (u[j if j != dummy else i] - u[i])
@@ -98,7 +100,7 @@ def iterate(problem: SparseRof, start: int, stop: int, monitor: Monitor) -> None
 
 def start_along_gradient(problem: SparseRof) -> None:
     """For a distance function, p = ∇g / |∇g| is nearly the answer."""
-    _ascend(problem, 1e3 * float(sum(problem.weights)), (0, len(problem.u) - 1))
+    _ascend(problem, _SATURATING_STEP * float(sum(problem.weights)), (0, len(problem.u) - 1))
 
 
 def dual_image(problem: SparseRof) -> np.ndarray:

@@ -3,50 +3,20 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...core.layout import Box
-from ...core.stencils import Stencil, edge_slices
+from ...core.stencils import Stencil, edge_slices, flat_strides
 from ...core.threads import parallel_map, spans, thread_count
+from .certificate import GapSums
 from .kernels import RowGrid, gap_terms, iterate_trapezoid
 
 _UPDATES_PER_CALL = 1 << 25
 _UPDATES_PER_THREAD = 1 << 18  # below this, waking a thread costs more than it saves
 _CACHE_BYTES = 1 << 20
 _VALUES_PER_CERTIFICATE_CALL = 1 << 17
-
-
-class Certificate(NamedTuple):
-    energy: float
-    lower_bound: float
-    error_bound: float  # root mean square
-
-
-class GapSums(NamedTuple):
-    """The terms of `gap_terms`, in the image's units. They add up over boxes."""
-
-    misfit: float
-    variation: float
-    slack: float
-    mismatch: float
-    stored: float  # squared rounding error of g
-    size: int
-
-    def certificate(self) -> Certificate:
-        """Bound the distance from u to the minimiser u*, by the duality gap G.
-
-        With v = g + div p, strong convexity of both problems gives ½‖u − u*‖² + ½‖v − u*‖² ≤ G.
-        So u* lies in a ball of radius √(G − ¼‖u − v‖²) round the midpoint of u and v.
-        For u = v this is Chambolle's (12).
-        """
-        slack, mismatch = max(self.slack, 0.0), self.mismatch
-        distance = math.sqrt(mismatch) / 2 + math.sqrt(slack + mismatch / 4)
-        moved = math.sqrt(self.stored)  # rounding g moves the minimiser no further
-        energy = self.misfit / 2 + self.variation
-        lower_bound = energy - slack - mismatch / 2 - moved * (math.sqrt(self.misfit) + distance)
-        return Certificate(energy, lower_bound, (distance + moved) / math.sqrt(self.size))
 
 
 class RofState:
@@ -222,7 +192,7 @@ def _row_grid(shape: tuple[int, ...], axes: list[int], stencil: Stencil, dtype: 
     channels = shape[0]
     slabs, rows, width = ((*shape[1:], 1, 1)[axis] for axis in axes)
     offsets = np.pad(stencil.offsets, ((0, 0), (0, 4 - len(shape))))[:, axes]
-    jumps = offsets @ np.array([rows * channels * width, channels * width, 1])
+    jumps = offsets @ flat_strides((slabs, rows, channels, width))[[0, 1, 3]]
 
     def inside(length: int, axis: int) -> np.ndarray:
         target = np.arange(length)[:, None] + offsets[:, axis]

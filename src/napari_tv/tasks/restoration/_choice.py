@@ -14,8 +14,9 @@ from ...core.results import warn
 from ...core.warm_start import WarmStart
 from ...solvers.restoration.blur import unexplained_detail
 from ...solvers.restoration.crops import Crops, sample_crops
+from ...solvers.restoration.discrepancy import weight_for_residual
 from ...solvers.restoration.inputs import Frame, Inputs
-from ...solvers.restoration.risk import Risk, weight_for_residual
+from ...solvers.restoration.risk import Risk
 from ...solvers.restoration.solve import restore
 from ._settings import Settings
 
@@ -27,6 +28,9 @@ _HUBER_DELTA = 0.3  # of the noise, for each finest step
 _SECOND_ORDER = 1.0
 _WHOLE_FRAME_VALUES = 1 << 22
 _TGV_HANDICAP = 0.011
+_ANISOTROPIC_PULL = 1.6  # what the 2D nearest neighbours' weights count for
+_KEPT_NOISE = 0.92  # of the noise's deviation, in the residual of a good denoising
+_BENDINGS = 0.35, 0.7, 1.5  # the values of second_order that are tried
 _MOST_DETAIL = 1.5  # noise deviations
 
 
@@ -117,7 +121,7 @@ class Chooser:
         """With `changes`, and with defaults for all that the model needs but the weight."""
         settings = replace(settings, **changes)
         settings = replace(settings, stabilize=bool(settings.stabilize))
-        if (settings.fidelity == "poisson" or settings.stabilize) and None in (
+        if settings.counts_photons and None in (
             settings.gain,
             settings.offset,
         ):
@@ -136,19 +140,17 @@ class Chooser:
 
     def _by_rule(self, settings: Settings) -> Settings:
         """With a weight that suits typical images; the search starts from it."""
-        stencil = settings.model(self._layout).regularizer.stencil
+        model = settings.model(self._layout)
+        stencil = model.regularizer.stencil
         # Scaled so that every stencil pulls on a noisy pixel about as hard as the 2D isotropic one.
         weights = stencil.weights
-        pull = math.hypot(*weights) / math.sqrt(2) if stencil.isotropic else weights.sum() / 1.6
+        pull = (
+            math.hypot(*weights) / math.sqrt(2)
+            if stencil.isotropic
+            else weights.sum() / _ANISOTROPIC_PULL
+        )
         sigma = self._deviation(settings)
-        if settings.fidelity == "l1":
-            weight = 0.7 if self._psf is None else 0.05
-        elif self._psf is None:
-            weight = 0.85 * sigma
-        else:
-            weight = min(8 * sigma * (sigma / (self._span or 1)), 0.5 * sigma)
-        if settings.fidelity == "poisson" and sigma:  # its parabola is (gain / sigma)² as steep
-            weight *= ((settings.gain or 1) / sigma) ** 2
+        weight = model.fidelity.usual_weight(sigma, self._span, self._psf is not None)
         channels = self._layout.channels if settings.couple_channels else 1
         return replace(settings, weight=float(weight * math.sqrt(channels) / pull))
 
@@ -174,13 +176,13 @@ class Chooser:
         return True
 
     def _least_risk(self, settings: Settings) -> Settings:
-        too_sharp = settings.fidelity != "l1" and self._too_sharp()
+        too_sharp = settings.data_term.has_variance and self._too_sharp()
         fallback = self._by_rule(
             self._shaped(settings, regularizer=settings.regularizer or "isotropic")
         )
         if (
             too_sharp
-            or settings.fidelity == "l1"
+            or not settings.data_term.has_variance
             or settings.regularizer == "oscillation"
             or not fallback.weight
         ):
@@ -205,7 +207,7 @@ class Chooser:
             return self._shaped(settings, weight=tried[-1][1].weight, **changes)
 
         free = settings.regularizer is None
-        may_stabilize = free and settings.stabilize is None and settings.fidelity == "l2"
+        may_stabilize = free and settings.stabilize is None and settings.data_term.is_quadratic
         plain = attempt(fallback)
         if may_stabilize and self._psf is None and self.noise.slope > 0:
             photons = replace(settings, stabilize=True)
@@ -217,16 +219,16 @@ class Chooser:
         if (free and self._psf is None) or (
             settings.regularizer == "tgv" and settings.second_order is None
         ):
-            middle = attempt(variant(regularizer="tgv", second_order=0.7))
-            if attempt(variant(regularizer="tgv", second_order=1.5)) > middle:
-                attempt(variant(regularizer="tgv", second_order=0.35))
+            middle = attempt(variant(regularizer="tgv", second_order=_BENDINGS[1]))
+            if attempt(variant(regularizer="tgv", second_order=_BENDINGS[2])) > middle:
+                attempt(variant(regularizer="tgv", second_order=_BENDINGS[0]))
         return min(tried, key=lambda entry: entry[0] + _handicap(*entry))[1]
 
     def _local_sigma(self, window: float) -> float:
         """A good denoising keeps some of the noise. Under blur that would be amplified, so there
         the limit allows for the scatter of the noise's local variance."""
         if self._psf is None:
-            return 0.92 * self.noise.sigma
+            return _KEPT_NOISE * self.noise.sigma
         finest = min(self._layout.spacing)
         sides = [
             max(1.0, 2 * math.sqrt(math.pi) * window * finest / h) for h in self._layout.spacing

@@ -7,6 +7,7 @@ import numpy as np
 from ...core import arrays
 from ...core.layout import Layout
 
+_LEAST_SUM = 1e-6  # of its absolute values; a smaller sum is rounding
 _NEGLIGIBLE = 1e-7  # share of the light that trimming may lose along one axis
 
 
@@ -15,7 +16,7 @@ def psf_on_grid(psf: Any, layout: Layout) -> np.ndarray:
     kernel = np.array(arrays.load(arrays.array_like("psf", psf)), dtype=float)
     if not np.isfinite(kernel).all():
         raise ValueError("psf holds NaN or infinite values; replace them, with 0 for instance.")
-    if not (total := kernel.sum()) > 1e-6 * np.abs(kernel).sum():
+    if not (total := kernel.sum()) > _LEAST_SUM * np.abs(kernel).sum():
         raise ValueError(f"psf must sum to more than 0, got {total:g}; pass the image of a point.")
     spatial, grid = layout.spatial_axes, layout.grid_axes
     if kernel.ndim == len(layout.shape):

@@ -22,7 +22,9 @@ from ...solvers.restoration.solve import judge, restore
 from ._choice import Chooser
 from ._settings import Settings, checked
 
-_CHOOSING_SHARE = 0.35
+_CHOOSING_SHARE, _STORED_CHOOSING_SHARE = 0.35, 0.03  # of the progress bar
+_LEAST_SOLVER_SHARE = 0.9  # of tol, when room is left for rounding
+_ATTAINABLE = 1.1  # roundings; a tol below this cannot be met, so no room is left for them
 
 
 def split_weight(weight: Any, weight_map: Any) -> tuple[Any, Any]:
@@ -54,11 +56,19 @@ def run_restoration(
     if not (stored or lazy):
         _require_memory(inputs, settings.model(layout))
         inputs = inputs.loaded()
-    share = 0.0 if settings.weight is not None else 0.03 if stored else _CHOOSING_SHARE
+    share = (
+        0.0
+        if settings.weight is not None
+        else _STORED_CHOOSING_SHARE
+        if stored
+        else _CHOOSING_SHARE
+    )
     chooser = Chooser(inputs, settings, monitor.part(0, share, "Choosing settings"), stored or lazy)
     settings = chooser.complete()
     tol, rounding = settings.tol or 0.0, _rounding(chooser.limits, inputs)
-    model = replace(settings.model(layout), tol=tol - rounding if tol > 1.1 * rounding else tol)
+    model = replace(
+        settings.model(layout), tol=tol - rounding if tol > _ATTAINABLE * rounding else tol
+    )
     if settings.window is not None:
         settings = replace(settings, weight=None)
     parameters, monitor = settings.parameters(*left_out) | layout.parameters, monitor.part(share, 1)
@@ -71,7 +81,7 @@ def run_restoration(
         identity = {"parameters": parameters, "samples": checksum(samples)}
         tiling = choose_tiling(inputs, model, tile_shape)
         # Values beyond the sampled range round more coarsely, so leave them some room.
-        model = replace(model, tol=max(model.tol - 3 * rounding, 0.9 * model.tol))
+        model = replace(model, tol=max(model.tol - 3 * rounding, _LEAST_SOLVER_SHARE * model.tol))
         levels, report, limits = restore_to_store(
             inputs, model, tiling, chooser.limits, out, identity, monitor
         )

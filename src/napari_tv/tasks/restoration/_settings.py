@@ -8,8 +8,8 @@ import numpy as np
 from ...core import checks
 from ...core.layout import Layout
 from ...core.stencils import Neighbors, check_neighbors, make_stencil
-from ...solvers.restoration.anscombe import Stabilizer
-from ...solvers.restoration.fidelities import FIDELITIES, Fidelity
+from ...solvers.restoration.anscombe import IDENTITY, Stabilizer
+from ...solvers.restoration.fidelities import FIDELITIES, Fidelity, make_fidelity
 from ...solvers.restoration.model import LocalNoise, Model
 from ...solvers.restoration.regularizers import Regularizer
 from ...solvers.rof.schedules import SCHEDULES
@@ -70,28 +70,36 @@ class Settings:
                 self.sigma, tuple(self.window * finest / h for h in layout.spacing)
             )
         return Model(
-            Regularizer(stencil, self.weight or 0.0, self.delta or 0.0, self.second_order),
-            Fidelity(self.fidelity, *photons)
-            if self.fidelity == "poisson"
-            else Fidelity(self.fidelity),
-            Stabilizer(*photons) if self.stabilize else None,
-            self.psf,
-            self.non_negative,
-            local_noise,
-            self.couple_channels is not False,
-            self.method,
-            self.tol or 0.0,
-            self.max_num_iter,
-            self.regularizer == "oscillation",
-            None if np.ndim(self.levels) == 0 else np.array(self.levels),
+            regularizer=Regularizer(
+                stencil, self.weight or 0.0, self.delta or 0.0, self.second_order
+            ),
+            fidelity=make_fidelity(self.fidelity, *photons),
+            transform=Stabilizer(*photons) if self.stabilize else IDENTITY,
+            psf=self.psf,
+            non_negative=self.non_negative,
+            local_noise=local_noise,
+            coupled=self.couple_channels is not False,
+            method=self.method,
+            tol=self.tol or 0.0,
+            max_num_iter=self.max_num_iter,
+            oscillation=self.regularizer == "oscillation",
+            levels=None if np.ndim(self.levels) == 0 else np.array(self.levels),
         )
+
+    @property
+    def data_term(self) -> type[Fidelity]:
+        return FIDELITIES[self.fidelity]
+
+    @property
+    def counts_photons(self) -> bool:
+        return self.data_term.counts_photons or bool(self.stabilize)
 
     def beyond_rof(self, mapped: bool) -> str | None:
         """What, if anything, keeps the solvers of plain TV denoising from applying."""
         reasons = {
             "a PSF": self.psf is not None,
             f"regularizer={self.regularizer!r}": self.regularizer in ("huber", "tgv"),
-            f"fidelity={self.fidelity!r}": self.fidelity != "l2",
+            f"fidelity={self.fidelity!r}": not self.data_term.is_quadratic,
             "a mask or weight_map": mapped,
             "a window": self.window is not None,
         }
@@ -144,14 +152,13 @@ def _check_noise(settings: Settings) -> None:
         raise ValueError(
             "With sigma or window the noise decides how much to smooth; leave out weight."
         )
-    if constrained and (settings.fidelity != "l2" or settings.stabilize):
+    if constrained and (not settings.data_term.is_quadratic or settings.stabilize):
         raise ValueError(
             "sigma and window describe Gaussian noise; use fidelity='l2' without stabilize."
         )
-    if settings.stabilize and (settings.fidelity != "l2" or settings.levels is not None):
+    if settings.stabilize and (not settings.data_term.is_quadratic or settings.levels is not None):
         raise ValueError("stabilize=True needs fidelity='l2' and no levels; leave one of them out.")
-    counts = settings.fidelity == "poisson" or settings.stabilize
-    if not counts and (settings.gain is not None or settings.offset is not None):
+    if not settings.counts_photons and (settings.gain is not None or settings.offset is not None):
         raise ValueError(
             "gain and offset describe photon noise; pass fidelity='poisson' with them "
             "(or, when denoising, stabilize=True), or leave them out."
@@ -174,7 +181,11 @@ def _with_regularizer(settings: Settings, layout: Layout) -> Settings:
     if regularizer is None and (settings.method == "graph_cut" or settings.levels is not None):
         regularizer = "anisotropic"
     smoothing = (settings.weight, settings.sigma, settings.window)
-    if smoothing != (None, None, None) or settings.method != "auto" or settings.fidelity == "l1":
+    if (
+        smoothing != (None, None, None)
+        or settings.method != "auto"
+        or not settings.data_term.has_variance
+    ):
         regularizer = regularizer or "isotropic"
     neighbors = None
     if regularizer == "anisotropic":

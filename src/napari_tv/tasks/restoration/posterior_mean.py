@@ -21,6 +21,7 @@ from ._settings import Settings, checked
 
 #: Averaging leaves more noise than minimising does, so the best weight is larger.
 _WEIGHT_FACTOR = 1.5
+_CHOOSING_SHARE = 0.05  # of the progress bar
 
 
 def posterior_mean(
@@ -81,7 +82,9 @@ def posterior_mean(
         "Crop the image, or solve it slice by slice with batch_axes.",
     )
     data, dtype = arrays.clean("image", source, layout), arrays.result_dtype(source)
-    chooser = Chooser(Inputs(data, layout), settings, monitor.part(0, 0.05, "Choosing settings"))
+    chooser = Chooser(
+        Inputs(data, layout), settings, monitor.part(0, _CHOOSING_SHARE, "Choosing settings")
+    )
     if sigma is None:
         sigma = chooser.noise.sigma
     settings = chooser.complete()
@@ -89,7 +92,7 @@ def posterior_mean(
         settings = replace(settings, weight=_WEIGHT_FACTOR * (settings.weight or 0))
     problem = settings.model(layout).rof()
     mean, std, energy = np.empty(layout.shape, dtype), np.zeros(layout.shape, dtype), 0.0
-    for index, part in layout.each_frame(monitor.part(0.05, 1)):
+    for index, part in layout.each_frame(monitor.part(_CHOOSING_SHARE, 1)):
         frame = layout.frame(data, index)
         estimate = solve_rof(frame, problem, float, part.part(0, 0))[0]
         if sigma:
