@@ -1,4 +1,6 @@
 """Boundaries that move by curvature, in a narrow band, and Cheeger sets.
 
-Start at `front.py`, which takes one step.
+Start at `front.py`, which takes one step with the help of `anisotropy.py`, `redistancing.py` and
+`phase_kernels.py`. `flow.py`, `stefan.py` and `balloon.py` each drive it with their own force.
+`cheeger.py` stands alone.
 """

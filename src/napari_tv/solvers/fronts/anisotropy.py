@@ -13,7 +13,7 @@ ANISOTROPIES = ("isotropic", "square", "hexagonal", "octagonal", "near_isotropic
 _NEIGHBORS = {"octagonal": {2: 8, 3: 18}, "near_isotropic": {2: 16, 3: 26}}
 #: At 0° and ±63.4°, the closest that short lattice steps come to a regular hexagon.
 _HEXAGON = np.array([(0, 1), (2, 1), (2, -1)])
-_ROW_TIE = 0.08
+_ROW_TIE = 0.08  # weight of the step between rows: ties them, and barely blunts the hexagon's tips
 
 
 @dataclass(frozen=True, eq=False)

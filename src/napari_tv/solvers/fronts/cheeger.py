@@ -6,19 +6,25 @@ and its height is that set's ratio.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 from skimage import morphology
 
+from ...core.iteration import Verdict, iterate_until
 from ...core.progress import Monitor, fraction_towards
 from ...core.results import Checkpoint, Report
-from ...core.stencils import make_stencil, total_variation
+from ...core.stencils import flat_strides, make_stencil, total_variation
 from ..rof import sparse
 
 _CEILING = 6.0  # times the whole domain's ratio; sets of a higher ratio are not found
 _PLATEAU = 1.04  # discretisation rounds a plateau's shoulders off
 _DEPTH = 1.15  # a local minimum counts if v rises by this factor all round it
+_LOWEST = 1e-6  # of the ceiling; float32 resolves no lower v
+_ROUNDING = 1e-5  # of the largest flow into a pixel; covers float32's error in the divergence
+_FIRST_CHECK = 50  # iterations at least, and as many as news needs to cross the grid
+_ITERATIONS_PER_POLL = 10
 
 
 def curvature_function(
@@ -56,7 +62,7 @@ def _solve(
     )
     free, node = int(domain.sum()), np.full(inside.size, len(pixels), np.uint32)
     node[pixels] = np.arange(len(pixels))
-    jumps = np.outer(stencil.offsets @ np.array(inside.strides), (1, -1)).ravel()
+    jumps = np.outer(stencil.offsets @ flat_strides(inside.shape), (1, -1)).ravel()
     links = node[np.append(pixels, pixels[0])[:, None] + jumps]
     links[-1] = len(pixels)
     weights = np.append(np.pad(metric, 2, mode="edge").ravel()[pixels], 0)
@@ -66,38 +72,30 @@ def _solve(
     problem = sparse.new_problem(
         links, stencil.scaled(1 / ceiling), (np.arange(len(links)) >= free) * 1.0, weights, free
     )
-    history, done, goal, before = [], 0, max(*domain.shape, 50), None
-    while True:
-        goal = min(goal, max_num_iter)
-        for start in range(done, goal, 10):
-            sparse.iterate(problem, start, min(start + 10, goal), monitor)
+    logs: list[np.ndarray] = []  # of v / ceiling at the last check
+
+    def advance(start: int, stop: int) -> None:
+        for first in range(start, stop, _ITERATIONS_PER_POLL):
+            sparse.iterate(problem, first, min(first + _ITERATIONS_PER_POLL, stop), monitor)
             monitor.poll()
-        done, v = goal, np.log(problem.u[:free].clip(1e-6, 1))
-        low = v <= np.median(v)
-        change = (
-            math.inf
-            if before is None or problem.u[:free].min() <= 1e-6
-            else float(np.abs(v - before)[low].mean())
-        )
+
+    def check(done: int) -> Verdict:
+        v, change = np.log(problem.u[:free].clip(_LOWEST, 1)), math.inf
+        if logs and problem.u[:free].min() > _LOWEST:
+            change = float(np.abs(v - logs[-1])[v <= np.median(v)].mean())
+        logs[:] = [v]
         # Any feasible field's divergence is, somewhere, no more than the Cheeger ratio.
-        bound = max(
-            float(sparse.dual_image(problem)[:free].min())
-            - 1e-5 * sum(problem.weights) * weights.max(),
-            0,
-        )
-        history.append(Checkpoint(done, math.exp(v.min()) * ceiling, float(bound * ceiling), None))
-        if change <= tol or done == max_num_iter:
-            break
-        monitor.update(fraction_towards(tol, change, order=2))
-        before, goal = v, goal * 4 // 3
+        allowance = _ROUNDING * sum(problem.weights) * weights.max()
+        bound = max(float(sparse.dual_image(problem)[:free].min()) - allowance, 0)
+        checkpoint = Checkpoint(done, math.exp(v.min()) * ceiling, float(bound * ceiling), None)
+        share = fraction_towards(tol, change, order=2)
+        return Verdict(checkpoint, change <= tol, share, done * 4 // 3)
+
+    report = iterate_until(advance, check, max(*domain.shape, _FIRST_CHECK), max_num_iter, monitor)
     values = np.full(domain.shape, ceiling, np.float32)
-    values[domain] = np.exp(v) * ceiling
-    bound = max(entry.lower_bound or 0 for entry in history)
-    return (
-        values,
-        ceiling,
-        Report(None, bound, converged=change <= tol, iterations=done, history=tuple(history)),
-    )
+    values[domain] = np.exp(logs[-1]) * ceiling
+    bound = max(entry.lower_bound or 0 for entry in report.history)
+    return values, ceiling, replace(report, energy=None, lower_bound=bound)
 
 
 def lowest_plateaus(v: np.ndarray, ceiling: float) -> tuple[np.ndarray, np.ndarray]:

@@ -5,24 +5,53 @@ d − h · force, and keeps the zero level. Lengths are in units of the finest s
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ...core.progress import Monitor
-from ...core.stencils import edge_slices
+from ...core.stencils import edge_slices, flat_strides
 from ..rof import sparse
 from .anisotropy import Anisotropy
 from .phase_kernels import commit, compete, measure
-from .redistancing import NONE, WALL, Band, Buffers, Lattice, rebuild_bands
+from .redistancing import NONE, TINY, WALL, Band, Buffers, Lattice, rebuild_bands
 
 #: Takes the nodes' flat padded pixels and their phases, and gives the outward force on each.
 Force = Callable[[np.ndarray, np.ndarray], np.ndarray | float]
+#: Moves a front, and yields the time and the share of the work done after each step.
+Steps = Iterator[tuple[float, float]]
 
 BYTES_PER_PIXEL = 40
-_PAD = 2
-_NODES_PER_CALL = 200_000
-_VOLUME_ROUNDS = 24
+LONGEST_TRAVEL = 1.5  # pixels that a force may move the front in one step, as it is explicit
+
+_PAD = 2  # pixels; the longest lattice step
+_NODES_PER_CALL = 200_000  # bounds a kernel's work, so that Cancel is heard
+_SPARE_NODES = 1024  # beyond twice the last band, so that a small one seldom outgrows its buffers
+_ROUNDING = 1e-6  # of a step; a remainder this small is rounding, and gets no step of its own
+
+#: The band's rim flattens u to a depth of √(2h) for each curved direction, and curvature moves the
+#: front too. This many such depths keep the two apart.
+_BAND_DEPTHS = 1.5
+_BAND_MARGIN = 2.2  # pixels of the coarsest axis: the two layers that give a slope, with slack
+#: Iterations of a step h: some to settle the warm start, and more for each pixel of √h, the
+#: distance over which the step smooths.
+_ITERATIONS, _ITERATIONS_PER_PIXEL = 14, 12
+
+_VOLUME_ROUNDS = 24  # at most, in a step; what is still missing is made up in the next
+_VOLUME_SHARE, _VOLUME_PIXELS = 2e-4, 0.05  # their sum is close enough to a target volume
+_GAIN_GROWTH = 1.2  # a round, until a correction overshoots: neighbours may push back
+_LONGEST_SHIFT = 0.5  # pixels a round; the area predicts the change of volume no further
+_COUNT_SLACK = 0.002  # share by which a pixel count may be off before pixels are traded
+_TIE_DECIMALS = 2  # distances that agree this far are one facet, which is traded in order
+_TRADED_DEPTH = 1e-3  # pixels; a traded pixel lies only just on its new side
+
+
+def field_force(flat: np.ndarray) -> Force:
+    return lambda pixels, _: flat[pixels]
+
+
+def count_steps(time: float, longest: float) -> int:
+    return math.ceil(time / longest - _ROUNDING)
 
 
 class Front:
@@ -41,9 +70,9 @@ class Front:
         level_set: np.ndarray | None = None,
         gaps: bool = False,
     ) -> None:
-        self.grid, self._spacing, self._stencil = phases.shape, spacing, anisotropy.stencil
+        self.grid, self.spacing, self._stencil = phases.shape, spacing, anisotropy.stencil
         self._padded = tuple(length + 2 * _PAD for length in self.grid)
-        strides = np.array([math.prod(self._padded[axis + 1 :]) for axis in range(phases.ndim)])
+        strides = flat_strides(self._padded)
         owner = self.pad(phases, WALL, np.int32)
         self._lattice = Lattice(
             owner,
@@ -75,6 +104,9 @@ class Front:
     @property
     def phases(self) -> np.ndarray:
         return self.unpad(self._lattice.owner)
+
+    def at_rest(self) -> bool:
+        return not self.moving.any()
 
     def _node_phases(self) -> np.ndarray:
         return np.repeat(np.arange(len(self.counts)), np.diff(self.band.start))
@@ -114,7 +146,7 @@ class Front:
 
     def redistance(self, width: float, monitor: Monitor) -> np.ndarray:
         """Make `band` the signed distances out to `width`. Returns its links, dummy included."""
-        room, phase = 2 * len(self.band.pixel) + 1024, NONE
+        room, phase = 2 * len(self.band.pixel) + _SPARE_NODES, NONE
         while phase < len(self.counts):
             if phase == NONE:
                 new = Band(
@@ -141,12 +173,8 @@ class Front:
         return np.minimum(work.links[: count + 1].view(np.uint32), np.uint32(count))
 
     def band_width(self, step: float, travel: float = 0.0) -> float:
-        """The band's rim flattens u to a depth of √(2h), and curvature moves it as far again."""
-        return (
-            1.5 * math.sqrt(2 * step * max(len(self.grid) - 1, 1))
-            + travel
-            + 2.2 * max(self._spacing)
-        )
+        depth = math.sqrt(2 * step * max(len(self.grid) - 1, 1))
+        return _BAND_DEPTHS * depth + travel + _BAND_MARGIN * max(self.spacing)
 
     def advance(
         self,
@@ -177,9 +205,10 @@ class Front:
             links, stencil, data, None if metric is None else np.append(metric[self.band.pixel], 0)
         )
         sparse.start_along_gradient(problem)
-        sparse.iterate(problem, 0, math.ceil(effort * (14 + 12 * math.sqrt(step))), monitor)
+        iterations = effort * (_ITERATIONS + _ITERATIONS_PER_PIXEL * math.sqrt(step))
+        sparse.iterate(problem, 0, math.ceil(iterations), monitor)
         u = problem.u if stencil.isotropic else sparse.finish_exactly(problem, monitor.part(0, 0))
-        if anchors is not None:
+        if anchors is not None:  # half a pixel deep, an anchor lies wholly inside
             np.minimum(
                 u[:-1], -0.5, out=u[:-1], where=anchors[self.band.pixel] == self._node_phases()
             )
@@ -195,31 +224,31 @@ class Front:
             if targets is None:
                 break
             missing = np.where(np.arange(len(targets)) > 0, targets - self.volumes, 0)
-            if (np.abs(missing) <= 2e-4 * targets + 0.05).all():
+            if (np.abs(missing) <= _VOLUME_SHARE * targets + _VOLUME_PIXELS).all():
                 break
-            gain = np.where(missing * last < 0, gain / 2, gain * 1.2)
-            self._shifts += (gain * missing / np.maximum(self.areas, 1)).clip(-0.5, 0.5)
+            gain = np.where(missing * last < 0, gain / 2, gain * _GAIN_GROWTH)
+            shifts = gain * missing / np.maximum(self.areas, 1)
+            self._shifts += shifts.clip(-_LONGEST_SHIFT, _LONGEST_SHIFT)
             last = missing
         commit(self._lattice.owner, self.band, self.counts)
 
-    def round_volumes(self, targets: np.ndarray, slack: float = 0.002) -> None:
+    def round_volumes(self, targets: np.ndarray) -> None:
         """A facet crosses a whole row of pixel centres at once. Trade the pixels nearest to each
         boundary with the background, until the pixel counts are right too.
         """
         owner, (start, pixel, value) = self._lattice.owner, self.band
         for phase in range(1, len(targets)):
             missing = round(targets[phase]) - self.counts[phase]
-            if abs(missing) > slack * targets[phase]:
+            if abs(missing) > _COUNT_SLACK * targets[phase]:
                 giver, taker = (0, phase) if missing > 0 else (phase, 0)
                 nodes = np.arange(start[phase], start[phase + 1])
                 near = (
                     owner[pixel[nodes, None] + self._lattice.jumps[: 2 * len(self.grid)]] == taker
                 )
                 nodes = nodes[(owner[pixel[nodes]] == giver) & near.any(axis=1)]
-                nodes = nodes[np.lexsort((pixel[nodes], np.abs(value[nodes]).round(2)))][
-                    : abs(missing)
-                ]
-                owner[pixel[nodes]], value[nodes] = taker, -1e-3 * np.sign(missing)
+                distances = np.abs(value[nodes]).round(_TIE_DECIMALS)
+                nodes = nodes[np.lexsort((pixel[nodes], distances))][: abs(missing)]
+                owner[pixel[nodes]], value[nodes] = taker, -_TRADED_DEPTH * np.sign(missing)
                 self.counts[[giver, taker]] += (-len(nodes), len(nodes))
 
     def filled(self) -> np.ndarray:
@@ -232,5 +261,5 @@ class Front:
         """From a fresh band: the distance to the nearest boundary, negative in objects."""
         flat = np.full(self._lattice.owner.size, width, np.float32)
         np.minimum.at(flat, self.band.pixel, np.abs(self.band.value))
-        distance = np.maximum(self.unpad(flat), np.float32(1e-20))
+        distance = np.maximum(self.unpad(flat), TINY)
         return np.where(self.phases > 0, -distance, distance)

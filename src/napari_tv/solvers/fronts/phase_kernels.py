@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...core.jit import fast_kernel
-from .redistancing import NONE, Band, Lattice
+from .redistancing import NONE, TINY, Band, Lattice
 
-FAR = np.float32(1e30)
+FAR = np.float32(1e30)  # the value of a rival that is not there; fastmath rules out infinity
 
 
 @fast_kernel
@@ -41,7 +41,7 @@ def compete(
             elif gaps:
                 value[n] = max(value[n], lead)
             elif rival[n] < FAR:
-                value[n] = min(lead, np.float32(-1e-20)) if slot[pixel[n]] == n else lead
+                value[n] = min(lead, -TINY) if slot[pixel[n]] == n else lead
             else:  # at the rim of the bands nothing changes hands
                 value[n] = -abs(value[n]) if holder == phase else abs(value[n])
     for n in range(band.start[-1]):

@@ -13,6 +13,11 @@ from ...core.jit import fast_kernel, fast_subroutine
 
 WALL = -1  # the owner of pixels beyond the border, or out of bounds to every phase
 NONE = -1
+TINY = np.float32(1e-20)  # pixels; stands for 0 where a value must keep its sign, or divide
+
+_IMPROVEMENT = np.float32(0.9999)  # a distance must fall below this share, or rounding would cycle
+#: Pixels of the coarsest axis. Discs of half a pixel's diagonal cover the surface without gaps.
+_PATCH_RADIUS = np.float32(0.7)
 
 
 class Lattice(NamedTuple):
@@ -54,9 +59,7 @@ def _first_layer(
         for s in range(lattice.jumps.size):
             j = i + lattice.jumps[s]
             if (owner[j] == phase) != inside and owner[j] != WALL:
-                rise = (
-                    abs(u) + abs(old.value[slot[j]] if slot[j] != NONE else u) + np.float32(1e-20)
-                )
+                rise = abs(u) + abs(old.value[slot[j]] if slot[j] != NONE else u) + TINY
                 if rise > slope * lattice.lengths[s]:
                     slope, across = rise / lattice.lengths[s], s
         if slope == 0:
@@ -112,7 +115,7 @@ def _spread(
                 for axis in range(3):
                     reach += (foot[n, axis] + lattice.vectors[s, axis]) ** 2
                 reach = np.sqrt(reach)
-            if reach >= (width if m == NONE else value[m] * np.float32(0.9999)) or owner[j] == WALL:
+            if reach >= (width if m == NONE else value[m] * _IMPROVEMENT) or owner[j] == WALL:
                 continue
             if m == NONE:
                 if count == room:
@@ -128,7 +131,7 @@ def _spread(
                 waiting[m], queue[(head + queued) % room] = True, m
                 queued += 1
     if lattice.isotropic:
-        radius = np.float32(0.7) * lattice.lengths[: lattice.ndim].max()
+        radius = _PATCH_RADIUS * lattice.lengths[: lattice.ndim].max()
         for n in range(fixed, count):
             height = np.float32(0)
             for axis in range(3):
@@ -173,7 +176,7 @@ def rebuild_bands(
         for n in range(first, count):
             slot[new.pixel[n]] = NONE
             if lattice.owner[new.pixel[n]] == phase:
-                new.value[n] = -max(new.value[n], np.float32(1e-20))
+                new.value[n] = -max(new.value[n], TINY)
         phase += 1
         new.start[phase] = count
     return phase

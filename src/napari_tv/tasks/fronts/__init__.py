@@ -1,4 +1,5 @@
 """`curvature_flow`, `grow_crystal`, `balloon` and `cheeger_sets`.
 
-Start at `curvature_flow.py`, then `_evolution.py`, which records a run.
+Start at `curvature_flow.py`. The first three read their shapes with `_shapes.py`, solve now or
+lazily through `_evolution.py`, and collect their result with `_recording.py`.
 """

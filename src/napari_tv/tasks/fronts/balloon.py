@@ -1,7 +1,5 @@
 """`balloon`: seeds that inflate until they meet their object's edge."""
 
-from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,16 +9,13 @@ from ...core import arrays, checks
 from ...core.layout import Axes, Layout, Spacing
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import ConvergenceWarning, FlowResult, warn
-from ...solvers.appearance import features
-from ...solvers.appearance import seeds as seed_model
-from ...solvers.fronts.front import Front
+from ...solvers.fronts.balloon import MODELS, Inflation, inflate
 from ...solvers.fronts.redistancing import WALL
-from ._evolution import LONGEST_TRAVEL, Evolution, number_phases, read_ids
+from ._evolution import Evolution
+from ._recording import Recording
+from ._shapes import number_phases, read_ids
 
-_PRESSURE = {"region": 0.55, "edges": 0.35}  # edges alone hold back less
-_FIRST_BOOST = 5
-_STILL_STEPS = 4
-_STILL_TRAVEL = 0.15  # pixels, on average over the boundary, in those steps
+_FEATURE_BYTES, _CHANNEL_BYTES = 60, 8  # a pixel: for features, metric and anchors; for a channel
 
 
 def balloon(
@@ -84,161 +79,86 @@ def balloon(
     monitor = Monitor(progress, "Inflating")
     source = arrays.array_like("image", image)
     layout = Layout.of(source.shape, spacing, channel_axis, batch_axes)
-    model = checks.one_of("model", model, ("region", "edges"))
-    force, smoothing = checks.finite("force", force), checks.positive("smoothing", smoothing)
-    sigma = checks.non_negative("sigma", sigma)
-    limit = None if max_num_iter is None else checks.whole("max_num_iter", max_num_iter)
-    evolution = partial(
-        Evolution,
-        anisotropy=anisotropy,
-        n_snapshots=n_snapshots,
-        extra_bytes=60 + 8 * layout.channels,
+    inflation = Inflation(
+        model=checks.one_of("model", model, MODELS),
+        force=checks.finite("force", force),
+        smoothing=checks.positive("smoothing", smoothing),
+        sigma=checks.non_negative("sigma", sigma),
+        max_num_iter=None if max_num_iter is None else checks.whole("max_num_iter", max_num_iter),
     )
-    run = evolution(source, layout)
-    settings: dict[str, Any] = {
-        "model": model,
-        "force": force,
-        "smoothing": smoothing,
-        "sigma": sigma,
-    }
-    settings |= {"mask": mask, "frozen": frozen, "anisotropy": anisotropy, "max_num_iter": limit}
+    extra_bytes = _FEATURE_BYTES + _CHANNEL_BYTES * layout.channels
+    run = Evolution(source, layout, anisotropy, n_snapshots, extra_bytes)
+    settings = inflation._asdict() | {"mask": mask, "frozen": frozen, "anisotropy": anisotropy}
     settings |= layout.parameters
     drawn = {
         name: arrays.per_pixel(name, value, layout.pixel_shape)
         for name, value in (("seeds", seeds), ("mask", mask), ("frozen", frozen))
         if value is not None or name == "seeds"
     }
-    if not run.lazy:
-        labels, walls = _read_seeds(layout, **drawn, required=True)
-        return _inflate(source, labels, walls, run, settings, monitor)
 
-    def solve(_: tuple[int, ...], image: np.ndarray, **parts: np.ndarray) -> FlowResult:
-        frame = layout.one_frame()
-        return _inflate(
-            image, *_read_seeds(frame, **parts), evolution(image, frame), settings, Monitor()
-        )
+    def evolve(
+        record: Recording, monitor: Monitor, image: Any, seeds: Any, **limits: Any
+    ) -> FlowResult:
+        frames = record.layout
+        marks = _read_seeds(seeds, frames)
+        labels, walls = _confine(marks, **limits)
+        if frames == layout:  # a single frame of a series may well have no seeds
+            _require_seeds(marks, walls)
+        data = arrays.clean("image", image, frames)
+        record.start(labels)
+        for index, part in frames.each_frame(monitor):
+            blocked = frames.plane(walls, index)
+            ids, phases = number_phases(np.where(blocked, 0, frames.plane(labels, index)))
+            front = run.front(np.where(blocked, WALL, phases.astype(np.int32)), gaps=True)
+            steps = inflate(front, frames.frame(data, index), inflation, part)
+            record.follow(index, front, ids, steps, part, front.at_rest)
+        result = record.result(settings)
+        if not result.report.converged:
+            warn(
+                f"Some balloons still moved after {result.report.iterations} steps; raise "
+                "max_num_iter.",
+                ConvergenceWarning,
+            )
+        return result
 
     kinds = [
         part.dtype if part.dtype.kind in "iu" else np.int32
         for part in (drawn["seeds"], drawn.get("frozen", drawn["seeds"]))
     ]
     outputs = {"labels": np.result_type(*kinds), "level_set": np.float32}
-    return run.lazy_result(solve, {"image": source, **drawn}, outputs, settings)
+    return run.solve(evolve, {"image": source, **drawn}, outputs, settings, monitor)
 
 
-def _inflate(
-    source: Any,
-    labels: np.ndarray,
-    walls: np.ndarray,
-    run: Evolution,
-    settings: dict[str, Any],
-    monitor: Monitor,
-) -> FlowResult:
-    model, force, smoothing, sigma, limit = (
-        settings[name] for name in ("model", "force", "smoothing", "sigma", "max_num_iter")
-    )
-    layout = run.layout
-    data = arrays.clean("image", source, layout)
-    run.start(labels)
-    push = _PRESSURE[model] * force / smoothing
-    step = min(LONGEST_TRAVEL / (abs(push) or 1e-9), 4.0)
+def _read_seeds(seeds: Any, layout: Layout) -> np.ndarray:
+    """In a boolean mask, each frame's connected pieces are numbered."""
+    marks = read_ids("seeds", seeds, layout.pixel_shape)
+    if seeds.dtype != bool:
+        return marks
+    from scipy import ndimage
 
-    def steps(front: Front, look: np.ndarray, part: Monitor) -> Iterator[tuple[float, float]]:
-        metric = front.pad(features.edge_metric(look, sigma, run.spacing, 1.4))
-        anchors = front.pad(front.phases, 0, np.int32)
-        learned = None
-        if model == "region":
-            look = features.blur(look, 0.4 * sigma, run.spacing)
-            count = len(front.counts)
-            learned = (
-                seed_model.look_outwards(look, front.phases, count, run.spacing)
-                if force >= 0
-                else seed_model.look_inwards(look, front.phases, count)
-            )
-            colours = np.stack([front.pad(channel) for channel in look], axis=1)
-
-        def pressure(boost: float, pixels: np.ndarray, phases: np.ndarray) -> np.ndarray:
-            if learned is None:
-                return boost * push * metric[pixels]
-            likeness = learned.likeness(colours[pixels], phases) * np.sqrt(metric[pixels])
-            if force < 0:
-                return -push * np.where(anchors[pixels] == phases, likeness, -1)
-            return boost * push * likeness
-
-        history, now = [front.volumes], 0.0
-        for number in range(1, (limit or 4 * sum(layout.grid) + 100) + 1):
-            # A small seed is all curvature, so the force starts stronger.
-            boost = max(1, (len(layout.grid) - 1) * _FIRST_BOOST / number) if force > 0 else 1
-            front.advance(
-                step / boost,
-                part,
-                force=partial(pressure, boost),
-                travel=step * abs(push),
-                metric=metric,
-                anchors=anchors if force > 0 else None,
-                effort=0.5,
-            )
-            now += step / boost
-            history = [*history[-_STILL_STEPS:], front.volumes]
-            if len(history) > _STILL_STEPS:
-                # Capped, or a long boundary at rest would hide a front that still advances.
-                front.moving &= np.abs(history[-1] - history[0]) > _STILL_TRAVEL * np.minimum(
-                    front.areas, 30 ** (len(layout.grid) - 1)
-                )
-            yield now, 1 - front.moving[1:].mean() * 0.98**number
-            if not front.moving.any():
-                return
-
-    for index, part in layout.each_frame(monitor):
-        blocked = layout.plane(walls, index)
-        ids, phases = number_phases(np.where(blocked, 0, layout.plane(labels, index)))
-        front = Front(
-            np.where(blocked, WALL, phases.astype(np.int32)), run.spacing, run.anisotropy, gaps=True
-        )
-        frame = layout.frame(data, index)
-        front.moving &= front.counts > 0
-        motion = (
-            steps(front, features.FeatureMap.fit([frame], run.spacing)(frame), part)
-            if front.moving.any()
-            else iter(())
-        )
-        run.follow(index, front, ids, motion, part, lambda front=front: not front.moving.any())  # type: ignore[misc]
-
-    result = run.result(settings)
-    if not result.report.converged:
-        warn(
-            f"Some balloons still moved after {result.report.iterations} steps; raise "
-            "max_num_iter.",
-            ConvergenceWarning,
-        )
-    return result
+    pieces, touching = np.zeros(marks.shape, np.int32), np.ones((3,) * len(layout.grid))
+    for index in np.ndindex(layout.batch_shape):
+        ndimage.label(layout.plane(marks, index), touching, layout.plane(pieces, index))
+    return pieces
 
 
-def _read_seeds(
-    layout: Layout, seeds: Any, mask: Any = None, frozen: Any = None, required: Any = False
+def _confine(
+    labels: np.ndarray, mask: Any = None, frozen: Any = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The labels at the start, frozen ones included, and where no balloon may go."""
-    labels = read_ids("seeds", seeds, layout.pixel_shape)
-    if seeds.dtype == bool:
-        from scipy import ndimage
-
-        pieces, labels = labels, np.zeros(labels.shape, np.int32)
-        for index in np.ndindex(layout.batch_shape):
-            ndimage.label(
-                layout.plane(pieces, index),
-                np.ones((3,) * len(layout.grid)),
-                layout.plane(labels, index),
-            )
-    if required and not labels.any():
-        raise ValueError("seeds is empty. Mark each object with a dot of its own label.")
     walls = np.zeros(labels.shape, bool)
     if mask is not None:
-        walls = arrays.whole_numbers("mask", mask, layout.pixel_shape) == 0
+        walls = arrays.whole_numbers("mask", mask, labels.shape) == 0
         labels = np.where(walls, 0, labels)
     if frozen is not None:
-        finished = read_ids("frozen", frozen, layout.pixel_shape)
+        finished = read_ids("frozen", frozen, labels.shape)
         walls |= finished > 0
         labels = np.where(finished > 0, finished, labels)
-    if required and not labels[~walls].any():
-        raise ValueError("Every seed lies outside mask or on a frozen label; move the seeds.")
     return labels, walls
+
+
+def _require_seeds(marks: np.ndarray, walls: np.ndarray) -> None:
+    if not marks.any():
+        raise ValueError("seeds is empty. Mark each object with a dot of its own label.")
+    if not marks[~walls].any():
+        raise ValueError("Every seed lies outside mask or on a frozen label; move the seeds.")

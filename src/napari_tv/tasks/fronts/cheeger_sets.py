@@ -18,6 +18,7 @@ from ...solvers.appearance import features
 from ...solvers.fronts.cheeger import curvature_function, lowest_plateaus
 
 _LEAST_METRIC = 0.01  # of its mean; a free boundary would give every speck the ratio 0
+_BYTES_PER_PIXEL = 220  # of one frame, while it is solved
 
 
 def cheeger_sets(
@@ -91,7 +92,7 @@ def cheeger_sets(
     max_num_iter = checks.whole("max_num_iter", max_num_iter)
     max_sets = None if max_sets is None else checks.whole("max_sets", max_sets)
     require_memory(
-        8 * math.prod(layout.shape) + 220 * math.prod(layout.grid),
+        8 * math.prod(layout.shape) + _BYTES_PER_PIXEL * math.prod(layout.grid),
         "Crop the image, or go slice by slice with batch_axes.",
     )
     allowed = (

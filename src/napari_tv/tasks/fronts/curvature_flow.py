@@ -1,7 +1,8 @@
 """`curvature_flow`: motion by crystalline or isotropic curvature (Chambolle and Darbon §5–6)."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,10 @@ from ...core import arrays, checks
 from ...core.layout import Axes, Layout, Spacing
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import FlowResult
-from ...solvers.fronts.front import Front
-from ._evolution import (
-    LONGEST_TRAVEL,
-    Evolution,
-    Index,
-    field_force,
-    label_type,
-    number_phases,
-    read_shape,
-)
+from ...solvers.fronts.flow import Speed, automatic_step, flow
+from ._evolution import Evolution
+from ._recording import Index, Recording
+from ._shapes import label_type, labels_of, number_phases, read_shape
 
 
 def curvature_flow(
@@ -76,86 +71,70 @@ def curvature_flow(
     time = checks.non_negative("time", time)
     preserve_volume = checks.one_of("preserve_volume", preserve_volume, (True, False))
     run = Evolution(source, layout, anisotropy, n_snapshots)
-    if step is None:
-        step = _automatic_step(time, source, preserve_volume, run)
-    step = checks.positive("step", step)
+    field, constant = None, None
+    if force is not None and not callable(force):
+        if np.ndim(force):
+            field = arrays.per_pixel("force", force, layout.shape)
+        else:
+            constant = checks.finite("force", force)
+
+    def choose_step(frames: Iterable[np.ndarray]) -> float:
+        smallest = min(map(_smallest_object, frames)) if preserve_volume else math.inf
+        return automatic_step(time, len(layout.grid), run.unit, smallest * math.prod(run.spacing))
+
+    if step is None and run.lazy:
+        step = choose_step(labels_of(layout.plane(source, at)) for at in layout.sample_indices())
+    step = None if step is None else checks.positive("step", step)
     settings: dict[str, Any] = {
         "time": time,
         "anisotropy": anisotropy,
         "step": step,
         "force": force,
+        "preserve_volume": preserve_volume,
+        "spacing": layout.spatial_spacing,
+        "batch_axes": layout.batch_axes,
     }
-    settings |= {"preserve_volume": preserve_volume, "spacing": layout.spatial_spacing}
-    settings |= {"batch_axes": layout.batch_axes}
-    if run.lazy:
-        return _lazily(source, run, settings)
-    force_at = force if callable(force) else None
-    steady = None if force is None or force_at else _checked_force(force, layout)
-    labels, level_set = read_shape(source, layout)
-    run.start(labels, arrays.result_dtype(source))
 
-    def steps(
-        index: Index, front: Front, targets: np.ndarray | None, part: Monitor
-    ) -> Iterator[tuple[float, float]]:
-        def on_nodes(value: Any) -> tuple[Any, float]:
-            """The force in the front's units, and its largest size."""
-            if value is None:
-                return None, 0.0
-            if np.ndim(value) == 0:
-                return (lambda *_: value * run.unit), abs(value) * run.unit
-            flat = front.pad(layout.plane(value, index) * run.unit)
-            return field_force(flat), float(np.abs(flat).max())
-
-        now, (push, strongest) = 0.0, on_nodes(steady)
-        while now < time and len(front.band.pixel):
-            if force_at is not None:
-                push, strongest = on_nodes(
-                    _checked_force(force_at(now + min(step, time - now) / 2), layout)
-                )
-            longest = min(step, LONGEST_TRAVEL * run.unit**2 / strongest) if strongest else step
-            count = max(1, math.ceil((time - now) / longest - 1e-6))
-            length = (time - now) / count
-            if force_at is not None and length < min(step, time - now):
-                push, _ = on_nodes(_checked_force(force_at(now + length / 2), layout))
-            h = length / run.unit**2
-            front.advance(h, part, force=push, travel=h * strongest, targets=targets)
-            now = now + length if count > 1 else time
-            yield now, now / time
-
-    for index, part in layout.each_frame(monitor):
-        ids, phases = number_phases(layout.plane(labels, index))
-        values = None if level_set is None else layout.plane(level_set, index)
-        front = Front(phases, run.spacing, run.anisotropy, level_set=values)
-        targets = front.volumes.copy() if preserve_volume else None
-        counts = front.counts.copy()
-
-        def finish(front: Front = front, counts: np.ndarray = counts) -> bool:
-            if preserve_volume:
-                front.round_volumes(counts)
-            return True
-
-        run.follow(index, front, ids, steps(index, front, targets, part), part, finish)
-    return run.result(settings)
-
-
-def _lazily(source: Any, run: Evolution, settings: dict[str, Any]) -> FlowResult:
-    layout, force = run.layout, settings["force"]
-    field = None
-    if np.ndim(force) > 0:
-        field = arrays.per_pixel("force", force, layout.shape)
-    elif not callable(force) and force is not None:
-        checks.finite("force", force)
-
-    def solve(index: Index, shape: np.ndarray, field: np.ndarray | None = None) -> FlowResult:
-        def force_at(now: float) -> Any:
-            value = force(now)
-            return value if np.ndim(value) == 0 else np.asarray(value[layout.index(index)])
-
-        own: Any = force_at if callable(force) else force if field is None else field
-        return curvature_flow(shape, **settings | {"force": own})
+    def evolve(record: Recording, monitor: Monitor, shape: Any, field: Any = None) -> FlowResult:
+        frames = record.layout
+        steady = constant if field is None else _checked_force(field, frames)
+        labels, level_set = read_shape(shape, frames)
+        length = step or choose_step(frames.plane(labels, at) for at in frames.sample_indices())
+        record.start(labels, arrays.result_dtype(shape))
+        for index, part in frames.each_frame(monitor):
+            ids, phases = number_phases(frames.plane(labels, index))
+            values = None if level_set is None else frames.plane(level_set, index)
+            front = run.front(phases, level_set=values)
+            push = (
+                partial(_force_at, force, record, index)
+                if callable(force)
+                else _in_frame(steady, frames, index)
+            )
+            steps = flow(
+                front, time, length, run.unit, part, force=push, preserve_volume=preserve_volume
+            )
+            record.follow(index, front, ids, steps, part)
+        return record.result(settings | {"step": length})
 
     outputs = {"labels": label_type(source), "level_set": arrays.result_dtype(source)}
-    return run.lazy_result(solve, {"shape": source, "field": field}, outputs, settings)
+    return run.solve(evolve, {"shape": source, "field": field}, outputs, settings, monitor)
+
+
+def _smallest_object(labels: np.ndarray) -> float:
+    """In pixels."""
+    counts = np.unique(labels[labels > 0], return_counts=True)[1]
+    return counts.min() if counts.size else math.inf
+
+
+def _force_at(force: Callable[[float], Any], record: Recording, index: Index, now: float) -> Speed:
+    value = force(now)
+    if np.ndim(value):
+        value = arrays.array_like("force", value)[record.window]
+    return _in_frame(_checked_force(value, record.layout), record.layout, index)
+
+
+def _in_frame(speed: Speed, layout: Layout, index: Index) -> Speed:
+    return layout.plane(speed, index) if isinstance(speed, np.ndarray) else speed
 
 
 def _checked_force(force: Any, layout: Layout) -> float | np.ndarray:
@@ -168,17 +147,3 @@ def _checked_force(force: Any, layout: Layout) -> float | np.ndarray:
             f"{values.shape}."
         )
     return values
-
-
-def _automatic_step(time: float, source: Any, preserve_volume: bool, run: Evolution) -> float:
-    """Short runs take short steps, which spare thin structures."""
-    ndim = len(run.layout.grid)
-    longest = 4.0 if ndim < 3 else 2.0
-    for index in run.layout.sample_indices() if preserve_volume else ():
-        labels = run.layout.plane(source, index)
-        inside = labels[labels < 0] * 0 if labels.dtype.kind == "f" else labels[labels > 0]
-        if inside.size:
-            # A step must not flatten the smallest object, or no level would have its volume.
-            smallest = np.unique(inside, return_counts=True)[1].min() * math.prod(run.spacing)
-            longest = min(longest, max(smallest ** (2 / ndim) / (15 * ndim), 0.2))
-    return float(min(max(time / 16, 0.1 * run.unit**2), longest * run.unit**2))
