@@ -1,8 +1,11 @@
-"""Install into a clean environment outside the checkout, with PySide6, and use every dock.
+"""Install into a clean environment outside the checkout, and use every dock.
 
+Does so under PySide6 and under PyQt5; the tests run under PyQt6.
 Installs a freshly built wheel, or the requirement given, such as git+file:///path/to/clone.
 """
 
+import os
+import platform
 import subprocess
 import sys
 import tempfile
@@ -10,14 +13,15 @@ import venv
 from pathlib import Path
 
 SESSION = """
-import sys, napari, napari_tv, qtpy
+import os, sys, napari, napari_tv, qtpy
 from npe2 import PluginManifest
 
 assert napari_tv.__file__.startswith(sys.prefix), napari_tv.__file__
+assert qtpy.API_NAME.lower() == os.environ["QT_API"], qtpy.API_NAME
 viewer = napari.Viewer()
 (noisy,) = viewer.open_sample("napari-tv", "noisy_camera")
 _, dock = viewer.window.add_plugin_dock_widget("napari-tv", "Denoise")
-dock.set(weight=20)
+dock.set(image=noisy, weight=20)
 dock.run_button.click()
 (denoised,) = dock.wait()
 assert 15 < (denoised.data - noisy.data).std() < 25
@@ -39,5 +43,11 @@ with tempfile.TemporaryDirectory() as name:
         subprocess.run(build, check=True, stdout=subprocess.DEVNULL, cwd=folder)
         requirements = list(folder.glob("*.whl"))
     install = [sys.executable, "-m", "pip", "--python", python, "install", "-q", "--no-compile"]
-    subprocess.run([*install, *requirements, "napari[pyside6]"], check=True, cwd=folder)
-    subprocess.run([python, "-c", SESSION], check=True, cwd=folder)
+    bindings = ["pyside6"]
+    if platform.machine().lower() not in ("aarch64", "arm64") or sys.platform == "darwin":
+        bindings.append("pyqt5")  # elsewhere it has no wheel
+    extras = f"napari[{','.join(bindings)}]"
+    subprocess.run([*install, *requirements, extras], check=True, cwd=folder)
+    for binding in bindings:
+        environment = os.environ | {"QT_API": binding}
+        subprocess.run([python, "-c", SESSION], check=True, cwd=folder, env=environment)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 from qtpy.QtCore import Qt, QThreadPool
 from qtpy.QtWidgets import QApplication
@@ -12,9 +14,10 @@ def viewer(make_napari_viewer, qtbot):
 class User:
     """Works a dock with mouse and keyboard."""
 
-    def __init__(self, viewer, qtbot, name):
+    def __init__(self, viewer, qtbot, name, **fields):
         self.viewer, self.qtbot = viewer, qtbot
         self.frame, self.dock = viewer.window.add_plugin_dock_widget("napari-tv", name)
+        self.dock.set(**fields)
 
     @property
     def status(self):
@@ -29,6 +32,13 @@ class User:
         self.qtbot.keyClick(box, Qt.Key.Key_Delete)
         self.qtbot.keyClicks(box, text)
         self.qtbot.keyClick(box, Qt.Key.Key_Return)
+
+    def pick(self, field, text):
+        """Open a drop-down list, and choose an entry."""
+        box = self.dock.fields[field].native
+        box.showPopup()
+        box.view().setCurrentIndex(box.model().index(box.findText(text), 0))
+        self.qtbot.keyClick(box.view(), Qt.Key.Key_Return)
 
     def until(self, condition, seconds=120):
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=seconds * 1000)
@@ -50,4 +60,4 @@ class User:
 
 @pytest.fixture
 def open_dock(viewer, qtbot):
-    return lambda name: User(viewer, qtbot, name)
+    return partial(User, viewer, qtbot)

@@ -9,7 +9,9 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
+from magicgui.widgets.bases import BaseValueWidget
 from npe2 import PluginManifest
+from qtpy.QtCore import QPoint
 
 import napari_tv as tv
 
@@ -151,7 +153,27 @@ def test_fits_a_small_screen_whatever_the_names(viewer, open_dock, qtbot):
         assert user.dock.width() <= 420, name
         assert user.dock.window().height() <= 720, name
         assert not user.dock.run_button.visibleRegion().isEmpty(), name
-        assert all(field.native.toolTip() for field in user.dock.fields.values()), name
+        viewer.window.remove_dock_widget(user.frame)
+
+
+def test_fields_are_magicgui_widgets_in_line(viewer, open_dock, qtbot):
+    viewer.open_sample("napari-tv", "astronaut_with_strokes")
+    for name in DOCKS:
+        user = open_dock(name)
+        dock, edges = user.dock, set()
+        dock.advanced.expand(animate=False)
+        dock.fields["spacing"].label = "Size of a pixel"
+        qtbot.wait(50)
+        assert (dock.form.asdict() | dock.advanced_form.asdict()) == dock.values(*dock.fields)
+        for field in dock.fields.values():
+            assert isinstance(field, BaseValueWidget)
+            assert field.label
+            assert field.tooltip
+            if field.visible and not isinstance(field.value, bool):
+                edges.add(field.native.mapTo(dock, QPoint()).x())
+            field.enabled = False
+            assert not field.native.isEnabled()
+        assert max(edges) - min(edges) <= 1, name
         viewer.window.remove_dock_widget(user.frame)
 
 

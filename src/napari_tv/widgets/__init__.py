@@ -1,7 +1,14 @@
-"""The napari docks. Nothing outside this package imports Qt or napari."""
+"""The napari docks, one module each. Nothing outside this package imports Qt or napari.
 
-from .outlines import boundaries
-from .seeds import rasterize
-from .stereo_layers import scene_surface
+Start with `denoise`, the shortest dock, and then `bases.dock`. Imports run down this list:
+
+- `bases`: the classes that docks are built on.
+- `form`: the fields and their layout. `running`: a task call, and the worker that makes it.
+- `layers`: from napari's layers to arrays, and back.
+"""
+
+from .layers.outlines import boundaries
+from .layers.seeds import rasterize
+from .layers.stereo import scene_surface
 
 __all__ = ["boundaries", "rasterize", "scene_surface"]

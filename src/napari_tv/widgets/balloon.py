@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
-from qtpy.QtWidgets import QPushButton
 
-from .fields import LayerChoice, LogNumber, Number, choice
-from .guesses import preferring, topmost_input
-from .job import Finished, Input, Job
-from .layers import Output
-from .moving_front import FrontDock
-from .region import Region
-from .seeds import SEED_LAYERS, Seeds
-from .source import Source
+from .bases.fronts import FrontDock
+from .form.choices import Choice, LayerChoice
+from .form.guesses import preferring, topmost_input
+from .form.numbers import LogNumber, Number
+from .layers.inputs import Input
+from .layers.outputs import Output
+from .layers.region import Region
+from .layers.seeds import SEED_LAYERS, Seeds
+from .running.job import Finished, Job
 
 _MODES = {
     "Grow from seeds": "balloon",
@@ -22,14 +22,15 @@ _MODES = {
     "Cheeger set of the mask": "domain",
 }
 _BALLOON_FIELDS = ("seeds", "model", "force", "smoothing", "frozen")
+_POINTS_ACROSS = 80  # seed markers that would span the image: visible with all of it in view
+_LEAST_POINT = 4  # pixels; a smaller marker is hard to pick up again
 
 
 class BalloonDock(FrontDock):
     title = "Balloon"
 
     def build(self) -> None:
-        self.source = Source(
-            self,
+        self.add_source(
             "image",
             "Image",
             LayerChoice((Image, Labels), guess=preferring(lambda x: isinstance(x, Image))),
@@ -38,7 +39,7 @@ class BalloonDock(FrontDock):
         self.add(
             "mode",
             "Mode",
-            choice(_MODES),
+            Choice(_MODES),
             "Without seeds, the regions with the cheapest outline for their size are found: "
             "Cheeger sets.",
         )
@@ -48,9 +49,9 @@ class BalloonDock(FrontDock):
             LayerChoice(SEED_LAYERS, "(none)", topmost_input),
             "Each point, shape or label becomes one balloon.",
         )
-        self.new_button = QPushButton("New seed layer")
-        self.add_row("", self.new_button, "Add a Points layer; then click once in each object.")
-        self.new_button.clicked.connect(self._new_seeds)
+        self.new_button = self.add_button(
+            "New seed layer", self._new_seeds, "Add a Points layer; then click once in each object."
+        )
         self.add(
             "edges",
             "Edges",
@@ -60,7 +61,7 @@ class BalloonDock(FrontDock):
         self.add(
             "model",
             "Stops at",
-            choice({"Edges and appearance": "region", "Edges only": "edges"}),
+            Choice({"Edges and appearance": "region", "Edges only": "edges"}),
             "Appearance is learned round each seed, and keeps balloons from leaking through weak "
             "edges.",
         )
@@ -104,18 +105,19 @@ class BalloonDock(FrontDock):
 
     def adapt(self) -> None:
         mode = self.value("mode")
-        for widget in (self.new_button, *(self.fields[name] for name in _BALLOON_FIELDS)):
-            self.reveal(widget, mode == "balloon")
+        self.show_only(mode == "balloon", *_BALLOON_FIELDS)
+        self.new_button.setVisible(mode == "balloon")
         self.adapt_output_fields(shown=mode == "balloon")
-        self.reveal(self.fields["barriers"], mode != "balloon")
-        self.reveal(self.fields["edges"], mode == "edges")
+        self.show_only(mode != "balloon", "barriers")
+        self.show_only(mode == "edges", "edges")
 
     def _new_seeds(self) -> None:
         if (layer := self.source.layer.value) is None:
             self.say("Open an image first, or try File > Open Sample.", problem=True)
             return
         whole = Region.whole(layer, 0, ())
-        look = {"size": max(4, max(whole.shape) // 80), "face_color": "yellow", **whole.placement()}
+        size = max(_LEAST_POINT, max(whole.shape) // _POINTS_ACROSS)
+        look = {"size": size, "face_color": "yellow", **whole.placement()}
         points = self.viewer.add_points(
             np.empty((0, layer.ndim)), name=f"{layer.name} seeds", **look
         )

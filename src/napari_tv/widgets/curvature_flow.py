@@ -2,12 +2,13 @@
 
 from napari.layers import Image, Labels, Points, Shapes
 
-from .fields import LayerChoice, LogNumber, Number, Options, choice, tick
-from .guesses import preferring, topmost_input
-from .job import Input, Job
-from .moving_front import FrontDock
-from .seeds import Seeds
-from .source import Source
+from .bases.fronts import FrontDock
+from .form.choices import Choice, LayerChoice, Tick
+from .form.guesses import preferring, topmost_input
+from .form.numbers import LogNumber, Number
+from .layers.inputs import Input
+from .layers.seeds import Seeds
+from .running.job import Job
 
 _ANISOTROPIES = {
     "Round": "isotropic",
@@ -26,8 +27,7 @@ class CurvatureFlowDock(FrontDock):
     title = "Curvature flow"
 
     def build(self) -> None:
-        self.source = Source(
-            self,
+        self.add_source(
             "shape",
             "Shape",
             LayerChoice((Labels, Image), guess=preferring(lambda x: isinstance(x, Labels))),
@@ -42,7 +42,7 @@ class CurvatureFlowDock(FrontDock):
         self.add(
             "mode",
             "Mode",
-            choice({"Curvature flow": "flow", "Crystal growth": "crystal"}),
+            Choice({"Curvature flow": "flow", "Crystal growth": "crystal"}),
             "Smooth the objects, or grow them as crystals in a cold melt.",
         )
         self.add(
@@ -51,13 +51,11 @@ class CurvatureFlowDock(FrontDock):
             LogNumber(5, 0.1, 3000),
             "How long to flow, in squared pixels. Bumps of radius r go after about r² / 2.",
         )
-        self.add("anisotropy", "Favours", Options(), "The shape that objects tend to.").offer(
-            list(_ANISOTROPIES.items())
-        )
+        self.add("anisotropy", "Favours", Choice(_ANISOTROPIES), "The shape that objects tend to.")
         self.add(
             "preserve_volume",
-            "",
-            tick("Keep each object's volume", True),
+            "Keep each object's volume",
+            Tick(True),
             "Smooth without shrinking.",
         )
         self.add(
@@ -100,13 +98,12 @@ class CurvatureFlowDock(FrontDock):
 
     def adapt(self) -> None:
         for mode, names in _FIELDS.items():
-            for name in names:
-                self.reveal(self.fields[name], mode == self.value("mode"))
-        self.reveal(self.fields["drawing"], self.fields["drawing"].box.count() > 1)
+            self.show_only(mode == self.value("mode"), *names)
+        self.show_only(len(self.fields["drawing"].choices) > 1, "drawing")
         self.adapt_output_fields(lazy=self.value("drawing") is None)
         flat = self.source.ndim == 2
         self.fields["anisotropy"].offer(
-            [pair for pair in _ANISOTROPIES.items() if flat or pair[1] != "hexagonal"]
+            {label: name for label, name in _ANISOTROPIES.items() if flat or name != "hexagonal"}
         )
 
     def job(self, preview: bool) -> Job:

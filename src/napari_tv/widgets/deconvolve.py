@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from .fields import LayerChoice, Number, Numbers, choice, tick
-from .guesses import named, preferring
-from .job import Call, Input, Job
-from .region import Region, pixel_sizes
-from .restoration import MODES, REGULARIZERS, RestorationDock
-from .source import Source
+from .bases.restoration import MODES, REGULARIZERS, RestorationDock
+from .form.choices import Choice, LayerChoice, Tick
+from .form.guesses import named, preferring
+from .form.numbers import Number, Numbers
+from .layers.inputs import Call, Input
+from .layers.region import Region, pixel_sizes
+from .running.job import Job
 
 _ORIGINS = {"Gaussian": "gaussian", "PSF layer": "layer", "Sensor model (SPOT 5)": "mtf"}
 _FIELDS = {
@@ -19,7 +20,8 @@ _FIELDS = {
     "layer": ("psf",),
     "mtf": ("sensor", "optics", "diffusion", "motion"),
 }
-_SIGMA = 1
+_SIGMA = 1  # pixels; about the blur of a well-sampled microscope
+_SAME_PIXEL_SIZE = 0.02  # relative; calibrations are often rounded to two digits
 
 
 class DeconvolveDock(RestorationDock):
@@ -28,8 +30,8 @@ class DeconvolveDock(RestorationDock):
 
     def build(self) -> None:
         images = LayerChoice(Image, guess=preferring(lambda x: "psf" not in x.name.lower()))
-        self.source = Source(self, "image", "Image", images, "The blurred layer.")
-        self.add("psf_from", "Blur", choice(_ORIGINS), "What says how a point is spread out.")
+        self.add_source("image", "Image", images, "The blurred layer.")
+        self.add("psf_from", "Blur", Choice(_ORIGINS), "What says how a point is spread out.")
         self.add(
             "psf_sigma",
             "Width σ",
@@ -58,7 +60,7 @@ class DeconvolveDock(RestorationDock):
             "How far the scene moves during the exposure, in pixels along each axis.",
         )
         self.add_model_fields(MODES, REGULARIZERS)
-        self.add("non_negative", "", tick("Keep non-negative"), "Allow no intensity below 0.")
+        self.add("non_negative", "Keep non-negative", Tick(), "Allow no intensity below 0.")
         self.add_advanced_fields()
 
     def adapt(self) -> None:
@@ -93,7 +95,7 @@ def _scale_warning(psf: Any, image: Region) -> tuple[str, ...]:
 
     def agree(a: Any, b: Any) -> bool:
         a = a.to(b.units) if a.is_compatible_with(b) else a
-        return bool(np.isclose(a.magnitude, b.magnitude, rtol=0.02, atol=0))
+        return bool(np.isclose(a.magnitude, b.magnitude, rtol=_SAME_PIXEL_SIZE, atol=0))
 
     if all(map(agree, theirs, ours)):
         return ()

@@ -2,10 +2,10 @@
 
 from napari.layers import Image
 
-from .fields import LayerChoice, Number, choice, tick
-from .job import Job
-from .restoration import MODES, REGULARIZERS, RestorationDock
-from .source import Source
+from .bases.restoration import MODES, REGULARIZERS, RestorationDock
+from .form.choices import Choice, LayerChoice, Tick
+from .form.numbers import Number
+from .running.job import Job
 
 _METHODS = {
     "Automatic": "auto",
@@ -15,7 +15,7 @@ _METHODS = {
     "Projected gradient": "projected_gradient",
     "Fixed point": "fixed_point",
 }
-_PREVIEW_SAMPLES = 40
+_PREVIEW_SAMPLES = 40  # a tenth of a run's, so that the posterior mean follows the slider
 
 
 class DenoiseDock(RestorationDock):
@@ -23,22 +23,22 @@ class DenoiseDock(RestorationDock):
     least_weight = 1e-3
 
     def build(self) -> None:
-        self.source = Source(self, "image", "Image", LayerChoice(Image), "The layer to denoise.")
+        self.add_source("image", "Image", LayerChoice(Image), "The layer to denoise.")
         self.add_model_fields(
             MODES | {"Posterior mean": "posterior"},
             REGULARIZERS | {"Oscillation (few ripples)": "oscillation"},
         )
         self.add(
             "residual",
-            "",
-            tick("Add residual layer"),
+            "Add residual layer",
+            Tick(),
             "Also add what was removed, as a hidden layer. It should look like pure noise.",
         )
         add = self.add_advanced
         add(
             "stabilize",
             "Even out noise",
-            choice({"Automatic": None, "Yes": True, "No": False}),
+            Choice({"Automatic": None, "Yes": True, "No": False}),
             "Photon noise is stronger where the image is bright. Evening it out first smooths "
             "dim and bright parts alike.",
         )
@@ -46,7 +46,7 @@ class DenoiseDock(RestorationDock):
         add(
             "method",
             "Method",
-            choice(_METHODS),
+            Choice(_METHODS),
             "All reach the same answer. Graph cut bounds the error of every single pixel, is exact "
             "at tolerance 0, and needs the anisotropic or oscillation model.",
         )

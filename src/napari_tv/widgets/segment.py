@@ -5,18 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Image
-from qtpy.QtWidgets import QPushButton
 
-from .destination import Destination
-from .dock import Dock
-from .fields import LayerChoice, LogNumber, Number, choice, tick
-from .guesses import topmost_input
-from .job import Finished, Input, Job
-from .labelling import add_paint_layer, describe_gap
-from .layers import Output
-from .region import Region
-from .seeds import SEED_LAYERS, Seeds
-from .source import Source
+from .bases.dock import Dock
+from .bases.labeling import add_paint_layer, describe_gap
+from .form.choices import Choice, LayerChoice, Tick
+from .form.destination import Destination
+from .form.guesses import topmost_input
+from .form.numbers import LogNumber, Number
+from .layers.inputs import Input
+from .layers.outputs import Output
+from .layers.region import Region
+from .layers.seeds import SEED_LAYERS, Seeds
+from .running.job import Finished, Job
 
 _ORIGINS = {
     "Strokes": "scribbles",
@@ -29,7 +29,10 @@ _MODELS = {
     "Simplex (round)": "simplex",
     "Lifted (round, slow)": "lifted",
 }
-_PREVIEW_TOL = 0.05
+_PREVIEW_TOL = 0.05  # share of the energy; a preview need only look right
+_WEIGHTS = (0.1, 300.0)  # the slider's ends where costs are log-probabilities, which are near 1
+_CLASS_WEIGHTS = (1 / 3000, 1)  # and where they are squared intensities, in displayed ranges²
+_OPACITY = 0.45  # the image and the strokes show through the labels
 
 
 class _Maps(NamedTuple):
@@ -66,9 +69,9 @@ class SegmentDock(Dock):
     title = "Segment"
 
     def build(self) -> None:
-        self.source = Source(self, "image", "Image", LayerChoice(Image), "The layer to segment.")
+        self.add_source("image", "Image", LayerChoice(Image), "The layer to segment.")
         self.add(
-            "classes_from", "Classes from", choice(_ORIGINS), "What says which classes there are."
+            "classes_from", "Classes from", Choice(_ORIGINS), "What says which classes there are."
         )
         self.add(
             "scribbles",
@@ -77,9 +80,11 @@ class SegmentDock(Dock):
             "Paint each class, the background too, with its own label. For shapes and points, "
             "each colour is a class.",
         )
-        self.new_button = QPushButton("New stroke layer")
-        self.add_row("", self.new_button, "Add an empty layer over the image, ready to paint on.")
-        self.new_button.clicked.connect(self._new_strokes)
+        self.new_button = self.add_button(
+            "New stroke layer",
+            self._new_strokes,
+            "Add an empty layer over the image, ready to paint on.",
+        )
         self.add(
             "n_classes", "Classes", Number(2, empty=""), "How many intensities or colours to find."
         )
@@ -99,27 +104,27 @@ class SegmentDock(Dock):
         self.add(
             "model",
             "Model",
-            choice(_MODELS),
+            Choice(_MODELS),
             "Grid measures boundaries along the axes. Simplex measures their true length. Lifted "
             "does too, and is sharper where three classes meet.",
         )
-        self.destination = Destination(self)
+        self.destination = Destination(self, self.source)
         self.add(
             "live",
-            "",
-            tick("Live preview", True),
+            "Live preview",
+            Tick(True),
             "Update the current slice after each stroke or change.",
         )
         self.add(
             "soft",
-            "",
-            tick("Add probability layers"),
+            "Add probability layers",
+            Tick(),
             "Also add each class's soft assignment, as hidden layers. Needs Simplex or Lifted.",
         )
         self.add_advanced(
             "connected",
             "Keep",
-            choice({"Automatic": None, "Only stroked objects": True, "All similar objects": False}),
+            Choice({"Automatic": None, "Only stroked objects": True, "All similar objects": False}),
             "Whether objects that no stroke touches are kept.",
         )
         self.add_advanced(
@@ -146,13 +151,13 @@ class SegmentDock(Dock):
         self.destination.refresh()
         self.show_only(self.destination.in_memory, "soft")
         for name in _ORIGINS.values():
-            self.reveal(self.fields[name], name == origin)
-        for widget in (self.new_button, self.fields["connected"], self.fields["locality"]):
-            self.reveal(widget, origin == "scribbles")
-        scale = 10.0
+            self.show_only(name == origin, name)
+        self.show_only(origin == "scribbles", "connected", "locality")
+        self.new_button.setVisible(origin == "scribbles")
+        low, high = _WEIGHTS
         if origin == "n_classes" and (layer := self.source.layer.value) is not None:
-            scale = float(np.ptp(layer.contrast_limits)) ** 2 / 30
-        self.fields["weight"].set_range(scale / 100, scale * 30)
+            low, high = (s * float(np.ptp(layer.contrast_limits)) ** 2 for s in _CLASS_WEIGHTS)
+        self.fields["weight"].set_range(low, high)
 
     def drawn_on(self) -> Any:
         return self.value("scribbles") if self.value("classes_from") == "scribbles" else None
@@ -198,7 +203,7 @@ class SegmentDock(Dock):
         name, placement = region.layer.name, region.placement()
 
         def outputs(result: Any, arrays: dict[str, Any]) -> list[Output]:
-            look = {"name": f"{name} segmented", "opacity": 0.45, **placement}
+            look = {"name": f"{name} segmented", "opacity": _OPACITY, **placement}
             layers = [Output("labels", result.labels, "result.labels", look)]
             if soft and not preview:
                 strokes = arrays.get("scribbles")

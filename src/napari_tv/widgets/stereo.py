@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from .dock import Dock
-from .fields import LayerChoice, LogNumber, Number, Numbers, choice, tick
-from .guesses import named
-from .job import Finished, Input, Job
-from .labelling import describe_gap
-from .source import Source
-from .stereo_layers import StereoLayers
+from .bases.dock import Dock
+from .bases.labeling import describe_gap
+from .form.choices import Choice, LayerChoice, Tick
+from .form.guesses import named
+from .form.numbers import LogNumber, Number, Numbers
+from .layers.inputs import Input
+from .layers.stereo import StereoLayers
+from .running.job import Finished, Job
 
 _SOLVERS: dict[str, dict[str, Any]] = {
     "fast": {},
@@ -34,9 +35,7 @@ class StereoDock(Dock):
 
     def build(self) -> None:
         left = LayerChoice(Image, guess=named("left", 0))
-        self.source = Source(
-            self, "left", "Left", left, "The left camera's rectified image.", planar=True
-        )
+        self.add_source("left", "Left", left, "The left camera's rectified image.", planar=True)
         self.add(
             "right",
             "Right",
@@ -59,19 +58,19 @@ class StereoDock(Dock):
         self.add(
             "solver",
             "Solver",
-            choice(dict(zip(_SOLVER_NAMES, _SOLVERS, strict=True))),
+            Choice(dict(zip(_SOLVER_NAMES, _SOLVERS, strict=True))),
             "Fast suits nearly everything, and takes a band by itself for large pairs.",
         )
         self.add(
             "invalid",
-            "",
-            tick("Add mask of filled pixels"),
+            "Add mask of filled pixels",
+            Tick(),
             "Mark what only one camera sees, or what matched badly.",
         )
         self.add(
             "scene",
             "3D view",
-            choice({"None": None, "Surface": "surface", "Points": "points"}),
+            Choice({"None": None, "Surface": "surface", "Points": "points"}),
             "Also add the scene as a coloured relief; switch the viewer to 3D to see it.",
         )
         self.add(
@@ -96,13 +95,13 @@ class StereoDock(Dock):
         self.add_advanced(
             "cost",
             "Matching",
-            choice({"Robust": "robust", "Squared difference": "squared"}),
+            Choice({"Robust": "robust", "Squared difference": "squared"}),
             "Robust tolerates differences in exposure.",
         )
         self.add_advanced(
             "penalty",
             "Jumps",
-            choice({"Automatic": None, "Truncated": "truncated", "Linear": "linear"}),
+            Choice({"Automatic": None, "Truncated": "truncated", "Linear": "linear"}),
             "Linear charges a jump by its height; truncated keeps tall ones affordable.",
         )
         self.add_advanced(
@@ -119,19 +118,19 @@ class StereoDock(Dock):
         )
         self.add_advanced(
             "fill",
-            "",
-            tick("Fill occlusions", True),
+            "Fill occlusions",
+            Tick(True),
             "Fill what only one camera sees from the background.",
         )
         self.add_advanced(
             "subpixel",
-            "",
-            tick("Sub-pixel", True),
+            "Sub-pixel",
+            Tick(True),
             "Refine to fractions of a pixel.",
         )
 
     def adapt(self) -> None:
-        self.reveal(self.fields["band"], self.value("solver").startswith("band"))
+        self.show_only(self.value("solver").startswith("band"), "band")
 
     def job(self, preview: bool) -> Job:
         left = self.source.region()

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .layers import Output
+from .outputs import Output, contrast_limits
 from .region import Region
 
-_SCENE_VERTICES = 100_000
+_SCENE_VERTICES = 100_000  # about as many as still rotate smoothly without a graphics card
+_RELIEF_HEIGHT = 1 / 3  # of the image's width; shows depth without hiding what lies behind
+_POINT_OVERLAP = 1.5  # a point's size ÷ the distance to the next, so that no gaps show
 
 
 def scene_surface(
@@ -25,7 +27,7 @@ def scene_surface(
         (colours - np.nanmin(colours)) / (np.nanmax(colours) - np.nanmin(colours) or 1)
     )
     heights = disparity[::step, ::step]
-    z = (heights.min() - heights) * (len(disparity[0]) / 3 / (np.ptp(heights) or 1))
+    z = (heights.min() - heights) * (len(disparity[0]) * _RELIEF_HEIGHT / (np.ptp(heights) or 1))
     vertices = np.stack([z, *(step * np.indices(z.shape))], axis=-1).reshape(-1, 3)
     index = np.arange(z.size).reshape(z.shape)
     a, b, c, d = index[:-1, :-1], index[:-1, 1:], index[1:, :-1], index[1:, 1:]
@@ -47,13 +49,7 @@ class StereoLayers:
 
     def __call__(self, result: Any, arrays: dict[str, Any]) -> list[Output]:
         def image(data: np.ndarray, code: str, suffix: str, colormap: str, **more: Any) -> Output:
-            known = data[np.isfinite(data)]
-            low, high = map(float, np.percentile(known, (0.5, 99.5))) if known.size else (0, 1)
-            look = {
-                "colormap": colormap,
-                "contrast_limits": [low, high if high > low else low + 1],
-                "rgb": False,
-            }
+            look = {"colormap": colormap, "contrast_limits": contrast_limits(data), "rgb": False}
             return Output(
                 "image",
                 data,
@@ -91,7 +87,8 @@ class StereoLayers:
                 )
                 key = "vertex_colors"
             else:
-                size = float(vertices[1, 2] - vertices[0, 2]) * 1.5 if len(vertices) > 1 else 1.0
+                step = float(vertices[1, 2] - vertices[0, 2]) if len(vertices) > 1 else 1.0
+                size = step * _POINT_OVERLAP
                 output = Output(
                     "points", vertices, "scene[0]", {**look, "size": size, "border_width": 0}
                 )

@@ -9,6 +9,8 @@ import numpy as np
 METADATA_KEY = "napari_tv"
 METADATA_FORMAT = 1
 
+_CONTRAST_PERCENTILES = (0.5, 99.5)  # a few outliers may not wash out the rest
+
 
 @dataclass(frozen=True)
 class Output:
@@ -26,6 +28,13 @@ class Output:
         add = getattr(viewer, f"add_{self.kind}")
         arrays = {name: value for name, (value, _) in self.arrays.items()}
         return add(self.data, metadata={METADATA_KEY: record}, **self.options, **arrays)
+
+
+def contrast_limits(data: np.ndarray) -> list[float]:
+    """Limits that show the bulk of the finite values."""
+    known = data[np.isfinite(data)]
+    low, high = np.percentile(known, _CONTRAST_PERCENTILES).tolist() if known.size else (0, 1)
+    return [low, high if high > low else low + 1]
 
 
 def is_result(layer: Any) -> bool:

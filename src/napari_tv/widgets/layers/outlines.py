@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+_PATH_TOLERANCE = 0.02  # pixels that a simplified path may stray; napari is slow with many vertices
+_OFF_ZERO = 1e-12  # pixels; keeps a distance of 0 on its own side of the boundary
+
 
 def boundaries(labels: np.ndarray, level_set: np.ndarray, axes: Sequence[int]) -> Any:
     """The zero level round each object, in every frame spanned by two or three `axes`.
@@ -24,12 +27,13 @@ def boundaries(labels: np.ndarray, level_set: np.ndarray, axes: Sequence[int]) -
             present[1:], ndimage.find_objects(np.searchsorted(present, labels[frame])), strict=True
         ):
             box = tuple(slice(max(part.start - 1, 0), part.stop + 1) for part in box)
-            signed = np.where(labels[frame][box] == label, -1, 1) * (distance[frame][box] + 1e-12)
+            side = np.where(labels[frame][box] == label, -1, 1)
+            signed = side * (distance[frame][box] + _OFF_ZERO)
             if min(signed.shape) < 2 or signed.max() < 0:
                 continue
             if len(axes) == 2:
                 found = [
-                    measure.approximate_polygon(path, 0.02)
+                    measure.approximate_polygon(path, _PATH_TOLERANCE)
                     for path in measure.find_contours(signed, 0)
                 ]
             else:

@@ -4,9 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .job import Input
-from .layers import Output
+from .inputs import Input
+from .outputs import Output, contrast_limits
 from .region import Region
+
+_RESIDUAL_RANGE = 3  # standard deviations shown on either side of 0, which hold nearly all noise
 
 
 class _Alpha(NamedTuple):
@@ -41,23 +43,22 @@ class RestoredLayers:
         layers = [self._main(result, arrays)]
         if self._residual:
             removed = arrays["image"] - result.image
-            limit = 3 * float(removed[np.isfinite(removed)].std()) or 1.0
+            limit = _RESIDUAL_RANGE * float(removed[np.isfinite(removed)].std()) or 1.0
             layers.append(self._hidden("residual", removed, "image - result.image", -limit, limit))
         for name, field in (("multipliers", "multipliers"), ("uncertainty", "std")):
             if (data := getattr(result, field)) is not None:
                 code = f"result.{field}"
                 if self._region.rgb:
                     data, code = data.mean(axis=-1), f"{code}.mean(axis=-1)"
-                low, high = np.percentile(data, (0.5, 99.5)).tolist()
-                layers.append(self._hidden(name, data, code, low, high if high > low else low + 1))
+                layers.append(self._hidden(name, data, code, *contrast_limits(data)))
         return layers
 
     def _main(self, result: Any, arrays: dict[str, Any]) -> Output:
         region, levels = self._region, result.pyramid or [result.image]
         code = "level" if len(levels) > 1 else "result.image"
         if region.has_alpha:
-            halved = [axis for axis in region.solved_axes if region.shape[axis] > 1][-2:]
-            steps = [2 if axis in halved else 1 for axis in range(len(region.shape))]
+            sides = zip(region.shape, levels[-1].shape, strict=False)
+            steps = [2 if coarsest < finest else 1 for finest, coarsest in sides]
             alphas = (
                 arrays["alpha"][tuple(slice(None, None, step**n) for step in steps)]
                 for n in range(len(levels))

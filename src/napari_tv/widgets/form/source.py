@@ -1,15 +1,14 @@
 """The fields that say what is solved: a layer, its level, which slices, and their spacing."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .fields import LayerChoice, Numbers, Options
-from .region import Region, level_data, level_factors, pixel_sizes
-
-if TYPE_CHECKING:
-    from .dock import Dock
+from ..layers.region import Region, level_data, level_factors, pixel_sizes
+from .choices import Choice, LayerChoice
+from .numbers import Numbers
+from .panel import Panel
 
 _PREVIEW_PIXELS = 1 << 21  # a larger slice is previewed where it is visible
 _PREVIEW_DEPTH = 4  # slices on either side that the preview of a volume takes in
@@ -17,11 +16,12 @@ _NOT_SPACE = {"t", "time", "frame", "c", "ch", "channel"}
 
 
 class Source:
-    """Adds its fields to a dock, and turns them into a `Region` and the task's axis options."""
+    """Adds its fields to a panel, and turns them into a `Region` and the task's axis options."""
 
     def __init__(
         self,
-        dock: "Dock",
+        panel: Panel,
+        viewer: Any,
         name: str,
         label: str,
         layer: LayerChoice,
@@ -30,30 +30,30 @@ class Source:
     ) -> None:
         """A `planar` task works on 2D slices only, and knows no spacing."""
         self._planar = planar
-        self._dock, self._viewer, self._label = dock, dock.viewer, label
-        self.layer = dock.add(name, label, layer, tip)
-        self.level = dock.add(
-            "level", "Level", Options(), "Which resolution of this multiscale layer is solved."
+        self._panel, self._viewer = panel, viewer
+        self.layer = panel.add(name, label, layer, tip)
+        self.level = panel.add(
+            "level", "Level", Choice(), "Which resolution of this multiscale layer is solved."
         )
-        self.scope = dock.add(
+        self.scope = panel.add(
             "scope",
             "Solve",
-            Options(),
+            Choice(),
             "Slices are solved one by one, as for a time series. A volume is solved as one 3D "
             "image. Slices are the ones the viewer shows.",
         )
-        self.spacing = dock.add_advanced(
+        self.spacing = panel.add_advanced(
             "spacing",
             "Spacing",
             Numbers(empty="1"),
             "Pixel size along each solved axis, relative to the finest. Filled in from the "
             "layer's scale.",
         )
-        dock.reveal(self.spacing, not planar)
+        self.spacing.visible = not planar
         self._filled: tuple[float, ...] | None = None
         self.layer.changed.connect(self.reset)
-        self.scope.changed.connect(self.refresh)
-        self.level.changed.connect(self.refresh)
+        self.scope.changed.connect(self.refresh, max_args=0)
+        self.level.changed.connect(self.refresh, max_args=0)
 
     def reset(self) -> None:
         self._filled = None
@@ -62,22 +62,21 @@ class Source:
     def refresh(self, keep: bool = True) -> None:
         """Follow the layer's shape and scale and the viewer's axis order."""
         layer = self.layer.value
-        scopes: list[tuple[str, str]] = []
-        levels, default = [], None
+        scopes: dict[str, str] = {}
+        levels, default = {}, None
         if layer is not None:
             count = len(layer.data) if getattr(layer, "multiscale", False) else 1
             for level in range(count):
                 shape = level_data(layer, level).shape[: layer.ndim]
-                levels.append((f"{level}: {' × '.join(map(str, shape))}", level))
+                levels[f"{level}: {' × '.join(map(str, shape))}"] = level
             scopes, default = self._scopes(layer)
         for field, entries, first in ((self.level, levels, 0), (self.scope, scopes, default)):
-            field.blockSignals(True)
-            field.offer(entries, first, keep)
-            field.blockSignals(False)
-            self._dock.reveal(field, len(entries) > 1)
+            with field.changed.blocked():
+                field.offer(entries, first, keep)
+            field.visible = len(entries) > 1
         spacing = () if layer is None else self._layer_spacing(layer)
         if spacing != self._filled:  # otherwise what the user typed stays
-            self.spacing.value = self._filled = spacing
+            self._filled = self.spacing.value = spacing
 
     def _axis_order(self, layer: Any) -> list[int]:
         """The layer's axes as the viewer orders them, the displayed ones last."""
@@ -85,21 +84,21 @@ class Source:
         order = [axis - extra for axis in self._viewer.dims.order if axis >= extra]
         return order if extra >= 0 else list(range(layer.ndim))
 
-    def _scopes(self, layer: Any) -> tuple[list[tuple[str, str]], str]:
+    def _scopes(self, layer: Any) -> tuple[dict[str, str], str]:
         if layer.ndim == 2:
-            return [("Whole image", "slices")], "slices"
+            return {"Whole image": "slices"}, "slices"
         order = self._axis_order(layer)
         shape = level_data(layer, 0).shape
 
         def size(count: int) -> str:
             return "×".join(str(shape[axis]) for axis in sorted(order[-count:]))
 
-        scopes = [(f"Current slice ({size(2)})", "slice"), (f"Each slice ({size(2)})", "slices")]
+        scopes = {f"Current slice ({size(2)})": "slice", f"Each slice ({size(2)})": "slices"}
         if self._planar:
             return scopes, "slices"
         if layer.ndim > 3:
-            scopes.append((f"Current volume ({size(3)})", "volume"))
-        scopes.append((f"{'Each volume' if layer.ndim > 3 else 'Volume'} ({size(3)})", "volumes"))
+            scopes[f"Current volume ({size(3)})"] = "volume"
+        scopes[f"{'Each volume' if layer.ndim > 3 else 'Volume'} ({size(3)})"] = "volumes"
         depth = order[-3]
         label = str(layer.axis_labels[depth]).lower()
         measured = layer.scale[depth] != 1 or layer.scale[order[-1]] != 1
@@ -134,7 +133,7 @@ class Source:
         layer = self.layer.value
         if layer is None:
             raise ValueError(
-                f"There is no layer for “{self._label}”. Open one, or try File > Open Sample."
+                f"There is no layer for “{self.layer.label}”. Open one, or try File > Open Sample."
             )
         self.refresh()
         region = Region.whole(layer, self.level.value, self._solved_axes(layer))
@@ -165,5 +164,5 @@ class Source:
 
     def options(self, region: Region) -> dict[str, Any]:
         """The task's `spacing` and `batch_axes`."""
-        spacing = tuple(1.0 if step is None else step for step in self._dock.value("spacing"))
+        spacing = tuple(1.0 if step is None else step for step in self._panel.value("spacing"))
         return {"spacing": spacing, "batch_axes": region.batch_axes}

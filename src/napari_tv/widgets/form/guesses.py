@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from .layers import is_result
+from ..layers.outputs import is_result
 
 Guess = Callable[[list[Any]], Any]
 

@@ -10,17 +10,19 @@ from napari.layers import Labels
 from qtpy.QtCore import QEvent, QEventLoop, QTimer
 from qtpy.QtWidgets import QApplication
 
-from ..core.progress import Cancelled
-from ..core.warm_start import WarmStart
-from .fields import LayerChoice, Number, Options
-from .job import Finished, Job
-from .layers import LiveLayer, Output
-from .lifetime import on_destroyed
-from .panel import Panel
-from .runner import Runner
-from .source import Source
+from ...core.progress import Cancelled
+from ...core.warm_start import WarmStart
+from ..form.choices import Choice, LayerChoice
+from ..form.numbers import Number
+from ..form.panel import Panel
+from ..form.source import Source
+from ..layers.outputs import LiveLayer, Output
+from ..running.job import Finished, Job
+from ..running.lifetime import on_destroyed
+from ..running.runner import Runner
 
-_DEBOUNCE_MS = 30
+_DEBOUNCE_MS = 30  # changes this close together start one preview
+_WAIT_POLL_MS = 10  # how late `wait` may notice that a run has ended
 _STALE_SECONDS = 0.3  # an outdated preview that has run this long is dropped, not awaited
 
 
@@ -51,7 +53,7 @@ class Dock(Panel):
         self._defaults = {
             name: field.value
             for name, field in self.fields.items()
-            if not isinstance(field, Options) and name != "spacing"
+            if not isinstance(field, Choice) and name != "spacing"
         }
         for field in self.fields.values():
             field.changed.connect(self._field_changed)
@@ -73,8 +75,14 @@ class Dock(Panel):
         on_destroyed(self, lambda dock: _unlink(dock._links))
         self._layers_changed()
 
+    def add_source(
+        self, name: str, label: str, layer: LayerChoice, tip: str, planar: bool = False
+    ) -> None:
+        """Add the fields that say what is solved."""
+        self.source = Source(self, self.viewer, name, label, layer, tip, planar)
+
     def build(self) -> None:
-        """Add the fields, `source` among them."""
+        """Add the fields, beginning with `add_source`."""
         raise NotImplementedError
 
     def job(self, preview: bool) -> Job:
@@ -97,10 +105,9 @@ class Dock(Panel):
         for name, value in values.items():
             if name not in self.fields:
                 raise ValueError(f"{self.title} has no field {name!r}; it has {list(self.fields)}.")
-            if isinstance(field := self.fields[name], LayerChoice):
-                field.pick(self.viewer.layers[value] if isinstance(value, str) else value)
-            else:
-                field.value = value
+            if isinstance(self.fields[name], LayerChoice) and isinstance(value, str):
+                value = self.viewer.layers[value]
+            self.fields[name].value = value
 
     def run(self) -> None:
         """Start a run and return at once."""
@@ -120,7 +127,7 @@ class Dock(Panel):
 
     def wait(self, timeout: float | None = None) -> list[Any]:
         """Keep the window alive until the run ends. Returns its layers, or raises its error."""
-        loop, poll = QEventLoop(), QTimer(interval=10)
+        loop, poll = QEventLoop(), QTimer(interval=_WAIT_POLL_MS)
         poll.timeout.connect(loop.quit)
         poll.start()
         while self._runner.busy:
@@ -201,7 +208,7 @@ class Dock(Panel):
         self.set(**self._defaults)
         self.source.reset()
         for field in self.fields.values():
-            if isinstance(field, Options):
+            if isinstance(field, Choice):
                 field.reset()
 
     @contextmanager

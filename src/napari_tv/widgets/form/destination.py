@@ -3,30 +3,28 @@
 import math
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from magicgui.types import FileDialogMode
 from magicgui.widgets import FileEdit
 
-from .fields import Options
-from .job import Call, Input
-from .region import Region
-
-if TYPE_CHECKING:
-    from .dock import Dock
+from ..layers.inputs import Call, Input
+from ..layers.region import Region
+from .choices import Choice
+from .panel import Panel
+from .source import Source
 
 _LARGE_FRAME = 1 << 26  # pixels; a lazy frame above this goes to disk unless the user objects
 _UNNAMED_AXIS = re.compile(r"(axis )?-?\d+")
 
 
 class Destination:
-    def __init__(self, dock: "Dock", disk: bool = False) -> None:
-        self._dock, self._disk = dock, disk
-        self._kind = dock.add(
+    def __init__(self, panel: Panel, source: Source, disk: bool = False) -> None:
+        self._panel, self._source, self._disk = panel, source, disk
+        self._kind = panel.add(
             "output",
             "Result",
-            Options(),
+            Choice(),
             "Solving when viewed shows a long series at once, and solves each frame as you step "
             "to it."
             + " Writing to disk works in tiles, so any size fits, and it can resume."
@@ -35,7 +33,7 @@ class Destination:
         if disk:
             path = FileEdit(mode=FileDialogMode.OPTIONAL_FILE, filter="*.zarr", nullable=True)
             path.choose_btn.text = "Choose…"
-            dock.add("out", "Write to", path, "A new folder for the result, as OME-Zarr.")
+            panel.add("out", "Write to", path, "A new folder for the result, as OME-Zarr.")
 
     @property
     def in_memory(self) -> bool:
@@ -43,29 +41,29 @@ class Destination:
 
     def refresh(self, offered: bool = True) -> None:
         """With `offered` false the task as it is set up needs its whole input in memory."""
-        entries, default = [("Keep in memory", "memory")], "memory"
-        if offered and self._dock.source.layer.value is not None:
-            region = self._dock.source.region()
+        entries, default = {"Keep in memory": "memory"}, "memory"
+        if offered and self._source.layer.value is not None:
+            region = self._source.region()
             frame = math.prod(region.shape[axis] for axis in region.solved_axes)
             if region.is_lazy and math.prod(region.shape) > frame:
-                entries.append(("Solve when viewed", default := "lazy"))
+                entries["Solve when viewed"] = default = "lazy"
             if self._disk:
-                entries.append(("Write to disk", "disk"))
+                entries["Write to disk"] = "disk"
                 default = "disk" if region.is_lazy and frame > _LARGE_FRAME else default
         self._kind.offer(entries, default, keep=not self._kind.at_default)
-        self._dock.reveal(self._kind, len(entries) > 1)
+        self._kind.visible = len(entries) > 1
         if self._disk:
-            self._dock.reveal(self._dock.fields["out"], self._kind.value == "disk")
+            self._panel.show_only(self._kind.value == "disk", "out")
 
     def region(self, preview: bool = False) -> Region:
-        region = self._dock.source.region(preview)
+        region = self._source.region(preview)
         return replace(region, unread=region.is_lazy and not (preview or self.in_memory))
 
     def inputs(self, region: Region) -> dict[str, Input]:
         """The task's `out`, if the result goes to disk."""
         if self._kind.value != "disk":
             return {}
-        if (path := self._dock.value("out")) is None:
+        if (path := self._panel.value("out")) is None:
             raise ValueError("Choose a new folder for “Write to”, such as result.zarr.")
         world, layer = region.to_world(), region.layer
         linear = world[:-1, :-1]

@@ -11,13 +11,14 @@ import numpy as np
 from napari.qt.threading import create_worker
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from ..core.progress import Cancelled, Progress, ProgressCallback, compilations
+from ...core.progress import Cancelled, Progress, ProgressCallback, compilations
 from .lifetime import on_destroyed
 
 Work = Callable[[ProgressCallback], Any]
 
-_TICK_MS = 50
-_FRAME_SECONDS = 0.1
+_TICK_MS = 50  # between looks at a run's progress; often enough for the bar to look smooth
+_FRAME_SECONDS = 0.1  # least time between frames of a moving front, each of which is a copy
+_SOLVING_PER_DRAWING = 5  # time solving ÷ time drawing, so that watching costs a fifth at most
 
 
 class _Run:
@@ -117,7 +118,10 @@ class Runner(QObject):
         if run.frame_shown is not None:
             # Drawing holds up the worker, so a slow display gets fewer frames.
             drawing = now - run.frame_shown - _TICK_MS / 1000
-            run.next_frame, run.frame_shown = now + max(5 * drawing, _FRAME_SECONDS), None
+            run.next_frame, run.frame_shown = (
+                now + max(_SOLVING_PER_DRAWING * drawing, _FRAME_SECONDS),
+                None,
+            )
         frame, run.frame = run.frame, None
         if frame is not None:
             run.frame_shown = now

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from napari.utils.transforms import Affine
 
-from ..core.arrays import as_dask
-from ..core.memory import require_memory
+from ...core.arrays import as_dask
+from ...core.memory import require_memory
 
 
 def data_to_world(layer: Any) -> np.ndarray:

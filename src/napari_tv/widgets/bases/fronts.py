@@ -4,30 +4,32 @@ from typing import Any
 
 from qtpy.QtWidgets import QPushButton
 
-from .destination import Destination
+from ..form.choices import Tick
+from ..form.destination import Destination
+from ..layers.inputs import Input
+from ..layers.outlines import boundaries
+from ..layers.outputs import Output
+from ..layers.region import Region
+from ..running.job import Finished, Job
 from .dock import Dock
-from .fields import tick
-from .job import Finished, Input, Job
-from .layers import Output
-from .outlines import boundaries
-from .region import Region
 
-_SNAPSHOTS = 20
+_SNAPSHOTS = 20  # moments on the slider; each takes as much memory as the result
+_LISTED_IDS = 12  # vanished objects that the status names, about a line's worth
 
 
 class FrontDock(Dock):
     def add_output_fields(self) -> None:
-        self.destination = Destination(self)
+        self.destination = Destination(self, self.source)
         self.add(
             "movie",
-            "",
-            tick("Add evolution on a slider"),
-            "Also add the labels at 20 moments, along a new first axis.",
+            "Add evolution on a slider",
+            Tick(),
+            f"Also add the labels at {_SNAPSHOTS} moments, along a new first axis.",
         )
         self.add(
             "boundary",
-            "",
-            tick("Add sub-pixel boundary"),
+            "Add sub-pixel boundary",
+            Tick(),
             "Also add the outline: Shapes in 2D, a Surface in 3D.",
         )
         self.stop_button = QPushButton(
@@ -123,5 +125,6 @@ class FrontDock(Dock):
         first, last = result.volumes[[0, -1]]
         text = f"{result.report.iterations} steps; {size.lower()} from {first:,.0f} to {last:,.0f}."
         if gone := sorted(result.vanished):
-            text += f" Vanished: {', '.join(map(str, gone[:12]))}{'…' * (len(gone) > 12)}."
+            listed = ", ".join(map(str, gone[:_LISTED_IDS]))
+            text += f" Vanished: {listed}{'…' * (len(gone) > _LISTED_IDS)}."
         return text

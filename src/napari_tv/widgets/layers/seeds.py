@@ -8,12 +8,14 @@ import numpy as np
 from napari.layers import Labels, Points, Shapes
 from numpy.typing import ArrayLike
 
-from ..core.memory import require_memory
+from ...core.memory import require_memory
 from .region import Region, data_to_world, level_data
 
 SEED_LAYERS = (Labels, Shapes, Points)
 
 _POINT_RADIUS = 2.0  # pixels; a click marks a place, whatever size it is drawn at
+_ELLIPSE_CORNERS = 100  # within half a pixel of the curve up to a radius of 1000 pixels
+_ALIGNED = 1e-6  # pixels; grids that differ by less are the same but for rounding
 
 
 def rasterize(
@@ -100,7 +102,7 @@ def _resample(labels: Any, matrix: np.ndarray, grid: tuple[int, ...]) -> np.ndar
             "The labels layer has more axes than the image; paint on one that matches."
         )
     starts, stops = -shift, grid - shift
-    aligned = np.allclose(matrix[:-1], np.column_stack([np.eye(ndim), shift]), atol=1e-6)
+    aligned = np.allclose(matrix[:-1], np.column_stack([np.eye(ndim), shift]), atol=_ALIGNED)
     if aligned and (starts >= 0).all() and (stops <= labels.shape).all():
         return np.array(labels[tuple(map(slice, starts, stops))])
     labels = np.array(labels)
@@ -119,14 +121,15 @@ def _cover(kind: str, vertices: np.ndarray, steps: np.ndarray) -> np.ndarray:
     from skimage import draw
 
     if kind == "point":
-        offsets = np.zeros((25, len(steps)))
-        offsets[:, -2:] = np.argwhere(np.ones((5, 5))) - 2
+        reach = math.floor(_POINT_RADIUS)
+        square = np.argwhere(np.ones((2 * reach + 1,) * 2)) - reach
+        offsets = np.pad(square, ((0, 0), (len(steps) - 2, 0)))
         return (
             vertices
             + offsets[np.linalg.norm(offsets * steps, axis=1) <= _POINT_RADIUS * steps[-2:].min()]
         )
     if kind == "ellipse":
-        angles = np.linspace(0, 2 * np.pi, 100)[:, None]
+        angles = np.linspace(0, 2 * np.pi, _ELLIPSE_CORNERS)[:, None]
         half_sides = np.diff(vertices[:3], axis=0) / 2
         vertices = (
             vertices.mean(axis=0) + np.cos(angles) * half_sides[0] + np.sin(angles) * half_sides[1]

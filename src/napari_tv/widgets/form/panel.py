@@ -1,11 +1,13 @@
 """The look that all docks share: a scrolling form above a footer that stays in view."""
 
+from collections.abc import Callable
 from decimal import ROUND_CEILING, Context
 from typing import Any, TypeVar
 
+from magicgui.widgets import Container, PushButton, Widget
 from qtpy.QtCore import QSize, Qt
+from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import (
-    QFormLayout,
     QFrame,
     QHBoxLayout,
     QLabel,
@@ -20,7 +22,12 @@ from superqt import QCollapsible
 
 from .plot import Plot
 
-Field = TypeVar("Field")
+Field = TypeVar("Field", bound=Widget)
+
+_LEAST_WIDTH = 300  # screen pixels; the widest label beside a slider and its box
+_PREFERRED_SIZE = (330, 560)  # screen pixels; fits a 1280 × 720 screen
+_STATUS_LETTERS = 600  # a longer message is cut, or it would push the form out of view
+_PROBLEM_STYLE = "color: #e8745c;"  # readable in the dark and the light theme
 
 
 def rounded_up(bound: float) -> str:
@@ -28,12 +35,31 @@ def rounded_up(bound: float) -> str:
     return f"{float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(str(bound))):g}"
 
 
-def _form() -> tuple[QWidget, QFormLayout]:
-    holder = QWidget()
-    form = QFormLayout(holder)
-    form.setContentsMargins(0, 0, 0, 0)
-    form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-    return holder, form
+def _wrapped(tip: str) -> str:
+    return f"<p>{tip}</p>"  # Qt wraps only rich text
+
+
+def _form() -> Container:
+    form: Container = Container()
+    form.margins = (0, 0, 0, 0)
+    return form
+
+
+class _Advanced(QCollapsible):
+    """Its arrow is text, which takes the theme's colour; superqt's icon stays black."""
+
+    def __init__(self, content: QWidget) -> None:
+        super().__init__()
+        self.toggleButton().setIconSize(QSize(0, 0))
+        self.setDuration(0)
+        self.addWidget(content)
+        for widget in (self, self.content()):
+            widget.layout().setContentsMargins(0, 0, 0, 0)
+        self.toggled.connect(self._show_arrow)
+        self._show_arrow(False)
+
+    def _show_arrow(self, expanded: bool) -> None:
+        self.setText(f"{'▾' if expanded else '▸'} Advanced")
 
 
 class Panel(QWidget):
@@ -42,20 +68,15 @@ class Panel(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.fields: dict[str, Any] = {}
-        self._labels: dict[str, str] = {}
         self._idle: set[str] = set()
-        common, self._common = _form()
-        advanced, self._advanced = _form()
-        self.advanced = QCollapsible("Advanced")
-        self.advanced.setDuration(0)
-        self.advanced.layout().setContentsMargins(0, 0, 0, 0)
-        self.advanced.addWidget(advanced)
+        self.form, self.advanced_form = _form(), _form()
+        self.advanced = _Advanced(self.advanced_form.native)
         self.plots = [Plot(), Plot()]
 
         body = QWidget()
         column = QVBoxLayout(body)
         column.setContentsMargins(0, 0, 4, 0)
-        for widget in (common, self.advanced, *self.plots):
+        for widget in (self.form.native, self.advanced, *self.plots):
             column.addWidget(widget)
         column.addStretch()
         scroll = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
@@ -85,39 +106,46 @@ class Panel(QWidget):
         outer.addWidget(self.bar)
         outer.addLayout(self.buttons)
         outer.addLayout(lesser)
-        self.setMinimumWidth(300)
+        self.setMinimumWidth(_LEAST_WIDTH)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
     def sizeHint(self) -> QSize:
-        return QSize(330, 560)
+        return QSize(*_PREFERRED_SIZE)
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        self._align_labels()
+        super().showEvent(event)
+
+    def _align_labels(self) -> None:
+        """magicgui does so for each container apart, and measures without napari's font."""
+        forms = (self.form, self.advanced_form)
+        labels = [label for form in forms for label in form.native.findChildren(QLabel)]
+        for label in labels:
+            label.setMinimumWidth(0)
+        widest = max(label.sizeHint().width() for label in labels)
+        for label in labels:
+            label.setMinimumWidth(widest)
 
     def add(self, name: str, label: str, field: Field, tip: str, advanced: bool = False) -> Field:
-        self.fields[name], self._labels[name] = field, label
-        self.add_row(label, field.native, tip, advanced)  # type: ignore[attr-defined]
+        field.name, field.label, field.tooltip = name, label, _wrapped(tip)
+        self.fields[name] = field
+        (self.advanced_form if advanced else self.form).append(field)
+        field.label_changed.connect(self._align_labels)
         return field
 
     def add_advanced(self, name: str, label: str, field: Field, tip: str) -> Field:
         return self.add(name, label, field, tip, advanced=True)
 
-    def add_row(self, label: str, widget: QWidget, tip: str, advanced: bool = False) -> None:
-        tip = f"<p>{tip}</p>"  # rich text, so that Qt wraps it
-        widget.setToolTip(tip)
-        form = self._advanced if advanced else self._common
-        if label:
-            form.addRow(QLabel(label, toolTip=tip), widget)
-        else:
-            form.addRow(widget)
-
-    def reveal(self, field: Any, visible: bool) -> None:
-        widget = getattr(field, "native", field)
-        for form in (self._common, self._advanced):
-            if form.indexOf(widget) >= 0:
-                form.setRowVisible(widget, visible)
+    def add_button(self, text: str, action: Callable[[], None], tip: str) -> QPushButton:
+        button = PushButton(text=text, tooltip=_wrapped(tip), gui_only=True)
+        button.native.clicked.connect(action)
+        self.form.append(button)
+        return button.native
 
     def show_only(self, applies: bool, *names: str) -> None:
         """Show these fields if they apply. If not, `applying` leaves them out."""
         for name in names:
-            self.reveal(self.fields[name], applies)
+            self.fields[name].visible = applies
             (self._idle.discard if applies else self._idle.add)(name)
 
     def applying(self, *names: str) -> dict[str, Any]:
@@ -129,14 +157,14 @@ class Panel(QWidget):
         try:
             return self.fields[name].value
         except ValueError as error:
-            raise ValueError(f"{self._labels[name]}: {error}") from None
+            raise ValueError(f"{self.fields[name].label}: {error}") from None
 
     def values(self, *names: str) -> dict[str, Any]:
         return {name: self.value(name) for name in names}
 
     def say(self, text: str, problem: bool = False) -> None:
-        self.status.setText(text if len(text) <= 600 else text[:600] + "…")
-        if (style := "color: #e8745c;" * problem) != self.status.styleSheet():
+        self.status.setText(text[:_STATUS_LETTERS] + "…" * (len(text) > _STATUS_LETTERS))
+        if (style := _PROBLEM_STYLE * problem) != self.status.styleSheet():
             self.status.setStyleSheet(style)
 
     def set_running(self, running: bool) -> None:

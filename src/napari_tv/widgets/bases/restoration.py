@@ -4,18 +4,19 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 from napari.layers import Image
-from qtpy.QtWidgets import QPushButton
 
-from ..core.results import Report
-from .destination import Destination
+from ...core.results import Report
+from ..form.choices import Choice, LayerChoice, Tick
+from ..form.destination import Destination
+from ..form.numbers import LogNumber, Number
+from ..form.panel import rounded_up
+from ..form.plot import Plot
+from ..layers.inputs import Input
+from ..layers.region import Region
+from ..layers.restored import RestoredLayers, alpha_input
+from ..layers.seeds import SEED_LAYERS, Seeds
+from ..running.job import Finished, Job
 from .dock import Dock
-from .fields import LayerChoice, LogNumber, Number, Options, choice, tick
-from .job import Finished, Input, Job
-from .panel import rounded_up
-from .plot import Plot
-from .region import Region
-from .restored_layers import RestoredLayers, alpha_input
-from .seeds import SEED_LAYERS, Seeds
 
 REGULARIZERS = {
     "Automatic": None,
@@ -31,6 +32,8 @@ _NEIGHBORS: dict[int, tuple[int | str, ...]] = {2: (4, 8, 16, "hexagonal"), 3: (
 _OWN_FIELDS = {"anisotropic": "neighbors", "huber": "delta", "tgv": "second_order"}
 _CHOSEN = ("regularizer", "stabilize", "delta", "second_order", "weight")
 _OPTIONS = (*_CHOSEN, "neighbors", "fidelity", "gain", "offset", "sigma", "window", "tol")
+_SLIDER_SPAN = 3000  # the weight slider's upper end ÷ its lower: from no visible effect to flat
+_L1_WEIGHTS = (0.01, 10)  # that slider's ends for L1, where a weight w removes discs of radius 2w
 
 
 class RestorationDock(Dock):
@@ -41,7 +44,7 @@ class RestorationDock(Dock):
         self.add(
             "mode",
             "Smooth by",
-            choice(modes),
+            Choice(modes),
             "By the noise level, as much is removed as the noise accounts for. Locally, that "
             "holds in every window, which spares texture.",
         )
@@ -52,17 +55,17 @@ class RestorationDock(Dock):
             "How strongly to smooth, in the image's own intensity units. Larger is smoother. "
             "Leave the box empty to have it chosen.",
         )
-        self.auto_button = QPushButton("Auto")
-        self.add_row(" ", self.auto_button, "Fill in the model and weight that suit this slice.")
-        self.auto_button.clicked.connect(self._choose)
+        self.auto_button = self.add_button(
+            "Auto", self._choose, "Fill in the model and weight that suit this slice."
+        )
         self._choosing: Job | None = None
         self.add("sigma", "Noise level", Number(), "The noise's standard deviation.")
         self.add("window", "Window", Number(6, ""), "The windows' Gaussian radius, in pixels.")
-        self.add("regularizer", "Model", choice(regularizers), "Which shapes smoothing favours.")
+        self.add("regularizer", "Model", Choice(regularizers), "Which shapes smoothing favours.")
         self.add(
             "neighbors",
             "Neighbours",
-            Options(),
+            Choice(),
             "How many surrounding pixels are compared. More gives rounder shapes and takes longer.",
         )
         self.add("delta", "Soft below", Number(), "Steps smaller than this become gradients.")
@@ -75,7 +78,7 @@ class RestorationDock(Dock):
         self.add(
             "fidelity",
             "Noise",
-            choice(_FIDELITIES),
+            Choice(_FIDELITIES),
             "Ordinary suits most images, fluorescence too. Poisson is for a few photons a pixel.",
         )
         self.add(
@@ -84,8 +87,8 @@ class RestorationDock(Dock):
             LayerChoice(SEED_LAYERS, "(nothing)"),
             "Pixels that this layer covers are ignored, and filled from their surroundings.",
         )
-        self.destination = Destination(self, disk=True)
-        self.add("live", "", tick("Live preview", True), "Show the current slice as you adjust.")
+        self.destination = Destination(self, self.source, disk=True)
+        self.add("live", "Live preview", Tick(True), "Show the current slice as you adjust.")
 
     def add_advanced_fields(self) -> None:
         add = self.add_advanced
@@ -118,20 +121,20 @@ class RestorationDock(Dock):
         self.show_only(mode == "window", "window")
         self.show_only(mode == "weight", "fidelity")
         self.show_only(mode != "posterior", "mask", "weight_map", "tol", "max_num_iter")
-        self.reveal(self.auto_button, mode == "weight")
+        self.auto_button.setVisible(mode == "weight")
         fields["sigma"].set_empty("" if mode == "sigma" else "auto")
-        fields["neighbors"].offer([(str(n), n) for n in _NEIGHBORS[self.source.ndim]])
+        fields["neighbors"].offer({str(n): n for n in _NEIGHBORS[self.source.ndim]})
         for regularizer, name in _OWN_FIELDS.items():
             self.show_only(self.value("regularizer") == regularizer, name)
         noise = self.applying("fidelity", "stabilize")
         photons = noise.get("fidelity") == "poisson" or noise.get("stabilize") is True
         self.show_only(photons, "gain", "offset")
         if noise.get("fidelity") == "l1":  # this weight has no unit
-            fields["weight"].set_range(0.01, 10)
+            fields["weight"].set_range(*_L1_WEIGHTS)
         elif (layer := self.source.layer.value) is not None:
             low, high = layer.contrast_limits
             least = (high - low) * self.least_weight
-            fields["weight"].set_range(least, 3000 * least)
+            fields["weight"].set_range(least, _SLIDER_SPAN * least)
 
     def restoration_job(
         self,

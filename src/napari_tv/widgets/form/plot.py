@@ -8,6 +8,8 @@ from qtpy.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
 _LINE = QColor("#3c9ee8")
+_HEIGHT = 92  # screen pixels; two plots fit under a form on a small screen
+_LEAST_SPAN = 0.05  # of the largest value, so that a nearly constant curve looks constant
 
 
 class Plot(QWidget):
@@ -15,7 +17,7 @@ class Plot(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.setFixedHeight(92)
+        self.setFixedHeight(_HEIGHT)
         self.set_curve("", [], [])
 
     def set_curve(
@@ -34,8 +36,7 @@ class Plot(QWidget):
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         line, flag = self.fontMetrics().height(), Qt.AlignmentFlag
         x, y = self.points.T
-        # A nearly constant curve should look constant.
-        spare = max(0.05 * abs(y.max()) - np.ptp(y), 0) / 2
+        spare = max(_LEAST_SPAN * abs(y.max()) - np.ptp(y), 0) / 2
         ends = np.array([y.max() + spare, y.min() - spare])
         labels = [f"{float(f'{value:.3g}'):g}" for value in ends]
         left = max(self.fontMetrics().horizontalAdvance(label) for label in labels) + 8

@@ -2,41 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from napari.utils.colormaps import ALL_COLORMAPS, Colormap
 
 import napari_tv
 
-from ..core.arrays import is_dask
-from ..core.progress import Progress, ProgressCallback
-from .layers import METADATA_FORMAT, Output
-from .region import Region
-from .seeds import Seeds
-
-
-class Input(Protocol):
-    """An array that comes from a layer. `read` runs in the worker, `code` on the GUI thread."""
-
-    @property
-    def layer(self) -> Any: ...
-    def read(self) -> Any: ...
-    def code(self) -> str: ...
-
-
-class Call(NamedTuple):
-    """An input that one of the package's functions makes from plain values."""
-
-    function: str
-    arguments: dict[str, Any]
-    layer: Any = None
-
-    def read(self) -> Any:
-        return getattr(napari_tv, self.function)(**self.arguments)
-
-    def code(self) -> str:
-        arguments = ", ".join(f"{name}={value!r}" for name, value in self.arguments.items())
-        return f"tv.{self.function}({arguments})"
+from ...core.arrays import is_dask
+from ...core.progress import Progress, ProgressCallback
+from ..layers.inputs import Input
+from ..layers.outputs import METADATA_FORMAT, Output
+from ..layers.region import Region
+from ..layers.seeds import Seeds
 
 
 class Finished(NamedTuple):

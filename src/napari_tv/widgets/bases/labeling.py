@@ -6,11 +6,15 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels
 
-from ..core.memory import require_memory
-from ..core.results import Report
-from .panel import rounded_up
-from .plot import Plot
-from .region import Region
+from ...core.memory import require_memory
+from ...core.results import Report
+from ..form.panel import rounded_up
+from ..form.plot import Plot
+from ..layers.region import Region
+
+_BRUSHES_ACROSS = 100  # brush widths that span the image: visible with all of it in view
+_LEAST_BRUSH = 3  # pixels; a thinner stroke samples too little of its class
+_ROUNDING = 1e-12  # share of the energy; a smaller gap is float64's rounding
 
 
 def add_paint_layer(viewer: Any, region: Region, name: str) -> Labels:
@@ -21,7 +25,7 @@ def add_paint_layer(viewer: Any, region: Region, name: str) -> Labels:
     layer = viewer.add_labels(
         np.zeros(whole.shape, np.uint16), name=name, opacity=1.0, **whole.placement()
     )
-    layer.brush_size = max(3, max(whole.shape[-2:]) // 100)
+    layer.brush_size = max(_LEAST_BRUSH, max(whole.shape[-2:]) // _BRUSHES_ACROSS)
     layer.mode = "paint"
     return layer
 
@@ -34,7 +38,7 @@ def describe_gap(report: Report, plot: Plot) -> str:
     gaps = [(entry.energy or 0) - (entry.lower_bound or 0) for entry in report.history]
     plot.set_curve("Energy gap by iteration", steps, gaps, log=True)
     gap = report.energy - report.lower_bound
-    if gap <= 1e-12 * abs(report.energy):
+    if gap <= _ROUNDING * abs(report.energy):
         return "The labels are proved optimal."
     share = rounded_up(100 * gap / max(abs(report.energy), abs(report.lower_bound)))
     return f"The energy is proved to be within {share} % of the best possible."
