@@ -108,7 +108,7 @@ def _on_threads(key: str, jobs: list, workers: int, monitor: Monitor) -> list[An
         # With a pool of our own, no job is still writing when this returns.
         with ThreadPoolExecutor(workers) as pool, ThreadPoolExecutor(1) as waiter:
             threaded = dask.config.get("scheduler", "threads") in ("threads", "threading")
-            future = waiter.submit(dask.compute, *jobs, **({"pool": pool} if threaded else {}))
+            future = waiter.submit(arrays.compute, *jobs, **({"pool": pool} if threaded else {}))
             try:
                 while not wait([future], _POLL_SECONDS).done:
                     monitor.update(sum(batch.shares.copy().values()) / len(jobs))

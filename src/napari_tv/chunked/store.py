@@ -71,7 +71,9 @@ class Store:
                     "that run to finish it, choose another path, or delete the folder."
                 )
         else:
-            zarr.create_group(self.partial, attributes={_KEY: {"identity": self._identity}})
+            zarr.create_group(
+                self.partial, zarr_format=3, attributes={_KEY: {"identity": self._identity}}
+            )
         group, pyramid = zarr.open_group(self.partial, mode="r+"), self._pyramid
         for level in range(pyramid.levels):
             if str(level) not in group:

@@ -1,18 +1,23 @@
 """Turning what users bring into arrays that solvers can trust. Inputs are never written to."""
 
+import math
 import uuid
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .layout import Layout
 from .results import Result, warn
+
+if TYPE_CHECKING:
+    from .layout import Layout
 
 
 def array_like(name: str, value: Any) -> Any:
     """Check shape and type without reading the data, so a lazy array stays lazy."""
     if isinstance(value, Result):
         value = getattr(value, value.main_array)
+    if _is_tensorstore(value):
+        value = _TensorStore(value)
     if not (isinstance(getattr(value, "dtype", None), np.dtype) and hasattr(value, "shape")):
         try:
             value = np.asarray(value)
@@ -24,6 +29,11 @@ def array_like(name: str, value: Any) -> Any:
         raise ValueError(f"{name} must be an array of numbers, got one of type {value.dtype}.")
     if len(value.shape) == 0:
         raise ValueError(f"{name} is a single value; pass an array with at least one axis.")
+    if any(map(math.isnan, value.shape)):
+        raise ValueError(
+            f"{name} is a dask array with unknown chunk sizes (shape {value.shape}); "
+            "call its compute_chunk_sizes() first."
+        )
     if 0 in value.shape:
         raise ValueError(f"{name} is empty (shape {tuple(value.shape)}); pass at least one pixel.")
     return value
@@ -39,6 +49,8 @@ def as_dask(array: Any, chunks: Any = None) -> Any:
 
     if is_dask(array):
         return dask.array.asarray(array)
+    if _is_tensorstore(array):
+        array = _TensorStore(array)
     chunks = getattr(array, "chunks", None) or chunks or "auto"
     return dask.array.from_array(
         _Uncopied(array) if type(array) is np.ndarray else array, chunks, name=False
@@ -55,6 +67,26 @@ class _Uncopied:
         return np.asarray(self._array[index])
 
 
+def _is_tensorstore(array: Any) -> bool:
+    return hasattr(getattr(array, "dtype", None), "numpy_dtype") and hasattr(array, "translate_to")
+
+
+class _TensorStore:
+    """A TensorStore as NumPy would have it: with a NumPy dtype, and indices that start at 0."""
+
+    def __init__(self, store: Any) -> None:
+        self._store, self.shape, self.ndim = store.translate_to[0], store.shape, store.ndim
+        self.dtype = store.dtype.numpy_dtype
+        chunks = store.chunk_layout.read_chunk.shape
+        self.chunks = chunks if chunks and all(chunks) else None
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        return np.asarray(self._store[index])
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[...], dtype)
+
+
 def unique_token() -> str:
     return uuid.uuid4().hex
 
@@ -69,10 +101,26 @@ def result_dtype(array: Any) -> type[np.floating[Any]]:
     return np.float64 if array.dtype.kind == "f" and array.dtype.itemsize >= 8 else np.float32
 
 
-def load(array: Any) -> np.ndarray:
-    """The data as a plain NumPy array; the masked entries of a masked array become NaN."""
+def compute(*collections: Any, **options: Any) -> tuple[Any, ...]:
+    """`dask.compute`, but safe beside napari. Nothing in this package computes in another way.
+
+    Left to itself, dask takes the global callbacks away while it runs, and then puts them back.
+    napari's cache is one of them, and breaks if two threads do that.
+    """
+    import dask
+
+    return tuple(dask.compute(*collections, callbacks=(), **options))
+
+
+def load(array: Any, masked: float = math.nan) -> np.ndarray:
+    """Any array's data as a plain NumPy array, with `masked` for a masked array's masked entries.
+
+    Use it in place of `np.asarray`, which drops masks and computes unsafely.
+    """
+    if is_dask(array):
+        (array,) = compute(array)
     if isinstance(array, np.ma.MaskedArray) and array.mask.any():
-        return np.ma.filled(array.astype(result_dtype(array)), np.nan)
+        return np.ma.filled(array.astype(result_dtype(array)) if masked else array, masked)
     return np.asarray(array)
 
 
@@ -85,8 +133,8 @@ def per_pixel(name: str, value: Any, shape: tuple[int, ...] | None) -> Any:
 
 
 def whole_numbers(name: str, value: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
-    """A label image of the given shape, as native integers."""
-    labels = np.asarray(per_pixel(name, value, shape))
+    """A label image of the given shape, as native integers. Masked pixels have no label."""
+    labels = load(per_pixel(name, value, shape), masked=0)
     if labels.dtype.kind in "iu":
         return labels.astype(labels.dtype.newbyteorder("="), copy=False)
     if labels.dtype.kind == "f" and not (np.isfinite(labels) & (labels == labels.round())).all():
@@ -104,15 +152,20 @@ def all_finite(array: np.ndarray) -> bool:
 
 def finite_range(array: Any) -> tuple[float, float]:
     """The range of the finite values of a NumPy or dask array; (0, 0) if there are none."""
-    if not is_dask(array) and np.isfinite(limits := value_range(array)).all():
+    if is_dask(array):
+        dtype = result_dtype(array)
+        array = array.map_blocks(
+            lambda block: load(block).astype(dtype, copy=False), meta=np.empty(0, dtype)
+        )
+    elif np.isfinite(limits := value_range(array := load(array))).all():
         return limits
     finite = np.isfinite(array)
     ends = [np.where(finite, array, np.inf).min(), np.where(finite, array, -np.inf).max()]
-    low, high = np.asarray(np.stack(ends), float)
+    low, high = load(np.stack(ends))
     return (float(low), float(high)) if low <= high else (0.0, 0.0)
 
 
-def clean(name: str, source: Any, layout: Layout) -> np.ndarray:
+def clean(name: str, source: Any, layout: "Layout") -> np.ndarray:
     """Load an image. NaN and infinite values are filled in, in a copy, with a warning."""
     data = load(source)
     if all_finite(data):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
+from . import arrays, checks
 from .progress import Monitor
 
 Spacing = float | Sequence[float] | None
@@ -123,11 +123,11 @@ class Layout:
 
     def frame(self, array: Any, index: tuple[int, ...]) -> np.ndarray:
         """One frame, (channels, *grid): a view of a NumPy array, or read from a lazy one."""
-        return self.as_frame(np.asarray(array[self.index(index)]))
+        return self.as_frame(arrays.load(array[self.index(index)]))
 
     def plane(self, array: Any, index: tuple[int, ...]) -> np.ndarray:
-        """The same, grid-shaped, for an array that has no channel axis."""
-        return np.asarray(array[self.pixel_index(index)]).reshape(self.grid)
+        """The same, grid-shaped, for an array that has no channel axis. Masked entries are 0."""
+        return arrays.load(array[self.pixel_index(index)], masked=0).reshape(self.grid)
 
     def sample_indices(self, count: int = 4) -> list[tuple[int, ...]]:
         """A few frames, evenly spread, from which shared settings are chosen."""

@@ -43,9 +43,7 @@ def sample_crops(inputs: Inputs, at_least: tuple[int, ...] | None = None) -> Cro
     boxes = _scattered_boxes(layout, patch, max(2, wanted // math.prod(patch // shape)))
     patches = [inputs.parts(frame, box) for frame, box in boxes]
     if any(map(arrays.is_dask, patches[0])):
-        import dask
-
-        (patches,) = dask.compute(patches)  # together, so that a shared chunk is read once
+        (patches,) = arrays.compute(patches)  # together, so that a shared chunk is read once
     values, known = [], []
     for parts in patches:
         parts[0] = arrays.load(parts[0])

@@ -39,8 +39,7 @@ class Inputs:
         return self.mask is not None or self.weight_map is not None
 
     def loaded(self) -> "Inputs":
-        maps = (None if part is None else np.asarray(part) for part in (self.mask, self.weight_map))
-        return Inputs(arrays.load(self.image), self.layout, *maps)
+        return Inputs(arrays.load(self.image), self.layout, *_loaded(self.mask, self.weight_map))
 
     def by_name(self) -> dict[str, Any]:
         return {"image": self.image, "mask": self.mask, "weight_map": self.weight_map}
@@ -77,6 +76,13 @@ class Inputs:
         return arrays.finite_range(image)
 
 
+def _loaded(mask: Any, weight_map: Any) -> tuple[np.ndarray | None, np.ndarray | None]:
+    return (
+        None if mask is None else arrays.load(mask, masked=0),
+        None if weight_map is None else arrays.load(weight_map),
+    )
+
+
 def _map(name: str, value: Any, layout: Layout) -> Any:
     if value is None:
         return None
@@ -92,7 +98,7 @@ def frame_from_parts(layout: Layout, parts: Sequence[Any], blank: float | None =
     """A frame from what `Inputs.parts` cut out. A part with no data becomes `blank`, if given."""
     values = layout.as_frame(arrays.load(parts[0]))
     mask, weight_map = (
-        None if part is None else np.asarray(part).reshape(values.shape[1:]) for part in parts[1:]
+        None if part is None else part.reshape(values.shape[1:]) for part in _loaded(*parts[1:])
     )
     holes = mask != 0 if mask is not None and mask.any() else None
     if weight_map is not None and not (np.isfinite(weight_map) & (weight_map >= 0)).all():

@@ -87,7 +87,7 @@ def run_restoration(
         )
         outputs = {"image": levels[0], "pyramid": levels if out else None}
         if out is None and not is_dask:
-            outputs["image"] = levels[0].compute()
+            outputs["image"] = arrays.compute(levels[0], scheduler="threads")[0]
         rounding = _rounding(limits, inputs)
     else:
         _require_memory(inputs, model)
