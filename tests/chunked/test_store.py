@@ -1,5 +1,9 @@
+import gc
 import json
+import pickle
+import shutil
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -141,3 +145,47 @@ def test_an_empty_folder_is_used(image, tmp_path):
 def test_bad_arguments(options, message, image):
     with pytest.raises(ValueError, match=message):
         tv.denoise(image, 1, **options)
+
+
+def test_a_given_setting_is_not_taken_for_a_chosen_one(image, out):
+    tv.denoise(image, 30, out=out)
+    with pytest.raises(FileExistsError, match="something else"):
+        tv.denoise(image, regularizer="isotropic", out=out)
+
+
+def test_zarr_set_to_format_2_does_not_matter(image, out):
+    with zarr.config.set({"default_zarr_format": 2}):
+        interrupt(image, 0.5, out, lambda progress: progress.fraction > 0.3, 50)
+        assert rms(tv.denoise(image, 0.5, out=out), tv.denoise(image, 0.5)) < 0.02
+    Image.from_zarr(zarr.open_group(out, mode="r"))
+
+
+@pytest.mark.parametrize("loss", ["chunk", "store", "replaced"])
+def test_a_result_whose_store_is_lost_raises(loss, image, out):
+    result = tv.denoise(image, 0.5, out=out, tile_shape=50).image
+    if loss == "chunk":
+        (out / "0/c/1/1").unlink()
+    else:
+        shutil.rmtree(out)
+    if loss == "replaced":
+        tv.denoise(image + 1, 0.5, out=out, tile_shape=50)
+    with pytest.raises(FileNotFoundError, match="deleted, moved or replaced"):
+        result.mean().compute()
+
+
+def test_a_chunk_lost_from_an_unfinished_store_is_made_again(image, out):
+    interrupt(image, 0.5, out, lambda progress: progress.fraction > 0.3)
+    next(out.parent.glob("*.partial/0/c/*/*")).unlink()
+    assert rms(tv.denoise(image, 0.5, out=out), tv.denoise(image, 0.5)) < 0.02
+
+
+def test_a_temporary_result_outlives_its_object_in_a_pickle(image, tmp_path):
+    with dask.config.set({"temporary-directory": str(tmp_path / "new")}):
+        result = tv.denoise(da.from_array(image), 0.5, tile_shape=50)
+    expected, pickled = np.asarray(result), pickle.dumps(result)
+    del result
+    gc.collect()
+    np.testing.assert_array_equal(pickle.loads(pickled), expected)
+    shutil.rmtree(tmp_path / "new")
+    with pytest.raises(FileNotFoundError, match="Pass out= to keep"):
+        np.asarray(pickle.loads(pickled))

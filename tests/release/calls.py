@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 from pathlib import Path
 
+import numpy as np
 import yaml
 
 import napari_tv as tv
@@ -37,6 +38,38 @@ STORES = {
     "given": {"weight": 4, "tile_shape": 24},
     "automatic": {"regularizer": "huber", "tile_shape": 24},
 }
+
+#: Stores of other layouts and models: name: function of the arrays and the path.
+ODD_STORES = {
+    "five-axes": lambda arrays, out: tv.denoise(
+        arrays["image"][:24, :8].reshape(1, 1, 3, 8, 8),
+        2,
+        out=tv.OmeZarr(out, units=["pixel"] * 5),
+        tile_shape=(4, 8, 4),
+    ),
+    "slices": lambda arrays, out: tv.denoise(
+        arrays["colour"][:8, :12].reshape(2, 8, 6, 3),
+        2,
+        spacing=(3, 1, 1, 1),
+        batch_axes=0,
+        channel_axis=-1,
+        out=out,
+    ),
+    "blurred": lambda arrays, out: tv.deconvolve(
+        arrays["blurred"][:16, :24],
+        arrays["psf"],
+        regularizer="huber",
+        out=out,
+        tile_shape=(16, 12),
+    ),
+    "holed": lambda arrays, out: tv.denoise(holed(arrays), 2, out=out, tile_shape=(8, 96)),
+}
+
+
+def holed(arrays):
+    image = arrays["image"].reshape(10, 192)[:8].astype(np.float32)
+    image[:, 40:150] = np.nan
+    return image
 
 
 def interface():

@@ -9,7 +9,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from calls import CALLS, STORES, interface
+from calls import CALLS, ODD_STORES, STORES, interface
 from scipy import ndimage
 
 import napari_tv as tv
@@ -66,6 +66,14 @@ def record(folder):
         tv.denoise(arrays["image"], out=folder / f"{name}.zarr", **options)
         with contextlib.suppress(tv.Cancelled), stopping_after(2):
             tv.denoise(arrays["image"], out=folder / f"{name}-stopped.zarr", **options)
+    record_odd_stores(folder, arrays)
+
+
+def record_odd_stores(folder, arrays):
+    for name, call in ODD_STORES.items():
+        call(arrays, folder / f"{name}.zarr")
+        with contextlib.suppress(tv.Cancelled), stopping_after(1):
+            call(arrays, folder / f"{name}-stopped.zarr")
 
 
 if __name__ == "__main__":

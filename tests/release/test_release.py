@@ -4,13 +4,15 @@ import json
 import pickle
 import shutil
 
+import dask.array as da
 import numpy as np
 import pytest
 from oracles import rms
-from release.calls import CALLS, RELEASES, STORES, interface
+from release.calls import CALLS, ODD_STORES, RELEASES, STORES, interface
 
 import napari_tv as tv
 from napari_tv.chunked.job import TiledJob
+from napari_tv.tasks.restoration import _run
 
 pytestmark = pytest.mark.filterwarnings("ignore:Tiles were solved apart")
 
@@ -105,3 +107,34 @@ def test_an_unfinished_store_resumes(name, release, arrays, tmp_path, written):
     assert len(written) == 4 - done
     assert not partial.exists()
     assert rms(result, tv.denoise(arrays["image"], **result.parameters)) < 0.5
+
+
+@pytest.mark.parametrize("stopped", [False, True])
+@pytest.mark.parametrize("name", ["five-axes", "slices", "blurred"])
+def test_stores_of_other_layouts_open_and_resume(name, stopped, release, arrays, tmp_path, written):
+    folder = f"{name}-stopped.zarr.partial" if stopped else f"{name}.zarr"
+    shutil.copytree(release / folder, tmp_path / folder)
+    result = ODD_STORES[name](arrays, tmp_path / folder.removesuffix(".partial"))
+    assert len(written) == stopped
+    then = da.from_zarr(release / f"{name}.zarr", "0").compute()
+    then = np.moveaxis(then, 1, -1) if name == "slices" else then
+    assert rms(result, then) <= 4 * result.parameters["tol"]
+
+
+@pytest.mark.parametrize("folder", ["automatic.zarr", "automatic-stopped.zarr.partial"])
+def test_a_store_keeps_its_settings_when_others_would_be_chosen(
+    folder, release, arrays, tmp_path, monkeypatch
+):
+    class Otherwise(_run.Chooser):
+        def __init__(self, inputs, *others):
+            super().__init__(type(inputs)(inputs.image * 1.5, inputs.layout), *others)
+
+    monkeypatch.setattr(_run, "Chooser", Otherwise)
+    shutil.copytree(release / folder, tmp_path / folder)
+    out, image = tmp_path / folder.removesuffix(".partial"), arrays["image"]
+    then = read(tmp_path / folder / "zarr.json")["attributes"]["napari_tv"]["identity"]
+    for other, options in ((image[::-1], {}), (image, {"weight": 1}), (image, {"max_num_iter": 9})):
+        with pytest.raises(FileExistsError, match=r"(?i)choose another path"):
+            tv.denoise(other, out=out, **options)
+    now = tv.denoise(image, out=out).parameters
+    assert all(now[name] == then["parameters"][name] for name in ("weight", "delta", "tol"))

@@ -62,6 +62,10 @@ class TiledJob:
         """The tile's own pixels within `outer`."""
         return within(self.tiling.box(tile.place), self.outer(tile))
 
+    def index(self, tile: Tile) -> Box:
+        """The tile's own pixels within the image."""
+        return self.layout.index(tile.frame, self.tiling.box(tile.place))
+
     def frame(self, tile: Tile, parts: list[Any]) -> Frame:
         """With its halo. Missing values are counted on the tile's own pixels only."""
         whole = self.tiling.is_whole
@@ -74,7 +78,7 @@ class TiledJob:
 
     def write(self, tile: Tile, image: np.ndarray) -> None:
         """Store the tile's own pixels, given as (channels, *grid)."""
-        index = self.layout.index(tile.frame, self.tiling.box(tile.place))
+        index = self.index(tile)
         shape = [len(range(n)[part]) for part, n in zip(index, self.layout.shape, strict=True)]
         block = np.empty(shape, self.dtype)
         self.layout.as_frame(block)[...] = image
@@ -106,7 +110,9 @@ class TiledJob:
     def once(self, tile: Tile, parts: list[Any], work: Callable[[], Record]) -> Record:
         """The record of `work`, which is skipped if it has been done on the same pixels."""
         path, mark = self.store.records / f"{tile.name}.json", checksum(parts)
-        if (record := read_record(path)) is None or record["checksum"] != mark:
+        self.store.require_in_reach()
+        record = read_record(path)
+        if record is None or record["checksum"] != mark or not self.store.holds(self.index(tile)):
             path.unlink(missing_ok=True)
             write_record(path, record := work() | {"checksum": mark})
         return record

@@ -1,22 +1,21 @@
 """How a result is laid out as OME-Zarr 0.5: its axes, its pyramid and their metadata."""
 
 import math
+import numbers
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
 from ..core import checks
-from ..core.layout import Layout
+from ..core.layout import Box, Layout
+from .axes import StoredAxis, stored_axes
 from .tiling import Tiling
 
 _CHUNK_SIDES = {1: 1 << 20, 2: 1024, 3: 128}
 _COARSEST_SIDE = 2048
-_RANKS = {"time": 0, "channel": 1, None: 2, "space": 3}
-_TYPES_BY_NAME = {"t": "time", "time": "time", "c": "channel", "channel": "channel"}
-_TYPES_BY_NAME |= dict.fromkeys("zyx", "space")
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class OmeZarr:
     units : sequence of str or None, optional
         OME's names, such as "micrometer" and "second".
     axis_names : sequence of str, optional
-        By default t, c, z, y and x.
+        Such as t, c, z, y and x. Names and units tell time from space.
     """
 
     path: str | os.PathLike[str]
@@ -61,21 +60,25 @@ class OmeZarr:
 class Pyramid:
     """Each level halves the last two axes of the grid. No chunk spans two tiles."""
 
-    def __init__(self, target: OmeZarr, layout: Layout, tiling: Tiling) -> None:
+    def __init__(
+        self,
+        target: OmeZarr,
+        layout: Layout,
+        tiling: Tiling,
+        describe: Callable[..., list[StoredAxis]] = stored_axes,
+    ) -> None:
         self._layout, self._tiling = layout, tiling
-        spacing = dict(zip(layout.spatial_axes, layout.spatial_spacing, strict=True))
-        default = [spacing.get(axis, 1.0) for axis in range(len(layout.shape))]
-        scale = default if target.scale is None else self._by_axis("scale", target.scale, 1.0)
+        scale = pixel_sizes(layout)
+        if target.scale is not None:
+            scale = self._by_axis("scale", target.scale, 1.0)
         self._scale = np.array([checks.finite("scale", value) for value in scale])
         shift = self._by_axis("translate", target.translate, 0.0)
         self._translate = np.array([checks.finite("translate", value) for value in shift])
-        self._axes = _describe_axes(
-            layout,
-            self._by_axis("axis_names", target.axis_names, None),
-            self._by_axis("units", target.units, None),
-        )
-        #: The image's axes in the order that OME asks for.
-        self.order = sorted(range(len(default)), key=lambda a: _RANKS[self._axes[a].get("type")])
+        names = self._by_axis("axis_names", target.axis_names, None)
+        self.axes = describe(layout, names, self._by_axis("units", target.units, None), self._scale)
+        kept = [axis for stored in self.axes for axis in stored.sources]
+        #: The image's axes in the order that OME asks for, after any that are left out.
+        self._order = [axis for axis in range(len(scale)) if axis not in kept] + kept
         self.halved = layout.grid_axes[-2:]
         planar = list(zip(tiling.shape, tiling.grid, strict=True))[-2:]
         self.levels = 1
@@ -97,66 +100,71 @@ class Pyramid:
             )
         return listed
 
-    def factors(self, level: int) -> np.ndarray:
-        return np.array([1 << level if a in self.halved else 1 for a in range(len(self.order))])
+    def _factors(self, level: int) -> np.ndarray:
+        return np.array([1 << level if a in self.halved else 1 for a in range(len(self._order))])
+
+    def _lengths(self, level: int) -> np.ndarray:
+        return -(-np.array(self._layout.shape) // self._factors(level))
+
+    def _stored(self, lengths: Any) -> tuple[int, ...]:
+        return tuple(math.prod(int(lengths[a]) for a in axis.sources) for axis in self.axes)
 
     def shape(self, level: int) -> tuple[int, ...]:
-        return tuple(
-            int(n) for n in (-(-np.array(self._layout.shape) // self.factors(level)))[self.order]
-        )
+        return self._stored(self._lengths(level))
+
+    def box(self, level: int, index: Box) -> Box:
+        """Where a box of one frame of the image is stored."""
+        ends = [part.indices(n)[:2] for part, n in zip(index, self._layout.shape, strict=True)]
+        starts, stops = np.transpose(ends)
+        starts, stops = starts // self._factors(level), -(-stops // self._factors(level))
+        box, lengths = [], self._lengths(level)
+        for axis, size in zip(self.axes, self._stored(stops - starts), strict=True):
+            start = 0
+            for source in axis.sources:
+                start = int(start * lengths[source] + starts[source])
+            box.append(slice(start, start + size))
+        return tuple(box)
+
+    def as_stored(self, block: np.ndarray) -> np.ndarray:
+        return block.transpose(self._order).reshape(self._stored(block.shape))
+
+    def as_image(self, level: int, stored: Any) -> Any:
+        """A whole level, with the image's axes again."""
+        lengths = self._lengths(level)[self._order].tolist()
+        return stored.reshape(lengths).transpose(np.argsort(self._order).tolist())
 
     def chunks(self, level: int) -> tuple[int, ...]:
-        layout, tiling, factors = self._layout, self._tiling, self.factors(level)
+        layout, tiling, factors = self._layout, self._tiling, self._factors(level)
         sides, wanted = [1] * len(layout.shape), _CHUNK_SIDES[len(layout.grid)]
         for axis, side, length in zip(layout.grid_axes, tiling.shape, tiling.grid, strict=True):
             tile = int(-(-side // factors[axis]))
             divisors = (tile // n for n in range(math.ceil(tile / wanted), 0, -1) if tile % n == 0)
             sides[axis] = min(tile, wanted) if side >= length else next(divisors)
-        return tuple(sides[axis] for axis in self.order)
+        return self._stored(sides)
 
     def metadata(self) -> dict[str, Any]:
+        def by_stored_axis(values: np.ndarray, default: float) -> list[float]:
+            groups = (axis.sources for axis in self.axes)
+            return [float(values[group[0]]) if len(group) == 1 else default for group in groups]
+
         datasets = []
         for level in range(self.levels):
-            factors = self.factors(level)
+            factors = self._factors(level)
             shift = self._translate + self._scale * (factors - 1) / 2
             transforms = [
-                {"type": "scale", "scale": (self._scale * factors)[self.order].tolist()},
-                {"type": "translation", "translation": shift[self.order].tolist()},
+                {"type": "scale", "scale": by_stored_axis(self._scale * factors, 1.0)},
+                {"type": "translation", "translation": by_stored_axis(shift, 0.0)},
             ]
             datasets.append({"path": str(level), "coordinateTransformations": transforms})
-        axes = [self._axes[axis] for axis in self.order]
+        axes = [axis.metadata() for axis in self.axes]
         return {"version": "0.5", "multiscales": [{"axes": axes, "datasets": datasets}]}
 
 
-def _describe_axes(layout: Layout, names: list[Any], units: list[Any]) -> list[dict[str, str]]:
-    """Batch axes take the type that their name or unit shows, or else the first that is free."""
-    types: dict[int, str | None] = dict.fromkeys(layout.spatial_axes, "space")
-    if layout.channel_axis is not None:
-        types[layout.channel_axis] = "channel"
-
-    def assign(axis: int, *wishes: str | None) -> None:
-        for wish in wishes:
-            if (
-                wish
-                and axis not in types
-                and list(types.values()).count(wish) < (3 if wish == "space" else 1)
-            ):
-                types[axis] = wish
-
-    for axis in layout.batch_axes:
-        unit = str(units[axis])
-        by_unit = "space" if unit.endswith("meter") else "time" if unit.endswith("second") else None
-        assign(axis, _TYPES_BY_NAME.get(str(names[axis]).lower()), by_unit)
-    for axis in layout.batch_axes:
-        assign(axis, "time", "space", "channel")
-    letters = {"space": ["z", "y", "x"], "time": ["t"], "channel": ["c"], None: []}
-    described: list[dict[str, str]] = []
-    for axis in reversed(range(len(names))):
-        kind, taken = types.get(axis), [entry["name"] for entry in described]
-        usual = letters[kind].pop() if letters[kind] else None
-        name = next(
-            str(n) for n in (names[axis], usual, f"axis{axis}") if n and str(n) not in taken
-        )
-        entry = {"name": name, "type": kind, "unit": units[axis]}
-        described.insert(0, {key: str(value) for key, value in entry.items() if value})
-    return described
+def pixel_sizes(layout: Layout) -> list[float]:
+    """The task's `spacing` for each of the image's axes, and 1 where it says nothing."""
+    sizes = dict(zip(layout.spatial_axes, layout.spatial_spacing, strict=True))
+    for axis in layout.batch_axes if layout.axis_spacing else ():
+        size = (layout.axis_spacing or ())[axis]
+        if isinstance(size, numbers.Real) and 0 < float(size) < math.inf:
+            sizes[axis] = float(size)
+    return [sizes.get(axis, 1.0) for axis in range(len(layout.shape))]

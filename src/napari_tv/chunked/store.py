@@ -1,11 +1,10 @@
 """A result on disk. It is built in `<path>.partial`, and gets its name only when it is whole."""
 
+import itertools
 import json
 import os
 import shutil
-import tempfile
-import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,10 +12,9 @@ import numpy as np
 
 from ..core import arrays
 from ..core.layout import Box
+from .identity import FORMAT, KEY, is_same, read_attributes, store_paths
 from .ome import Pyramid
-
-FORMAT = 1
-_KEY = "napari_tv"
+from .reading import StoredLevel, TemporaryFolder
 
 
 def write_atomically(path: Path, write: Callable[[IO[bytes]], object]) -> None:
@@ -28,29 +26,33 @@ def write_atomically(path: Path, write: Callable[[IO[bytes]], object]) -> None:
 
 
 class Store:
-    """`identity` is what must be equal for a run to carry on another. It pickles."""
+    """`identity` is what must be equal for a run to carry on another. It pickles.
 
-    def __init__(self, path: Any, pyramid: Pyramid, dtype: Any, identity: dict[str, Any]) -> None:
-        self._temporary = path is None
-        if path is None:
-            import dask
+    The first of the `pyramids` is used, unless what is at the path was made with another.
+    """
 
-            folder = tempfile.mkdtemp(
-                prefix="napari-tv-", dir=dask.config.get("temporary-directory", None)
-            )
-            path = Path(folder) / "result.zarr"
-        self.path = Path(os.path.abspath(os.path.expanduser(path)))
-        self.partial = self.path.with_name(f"{self.path.name}.partial")
-        self.records = self.partial / "progress"
-        self._pyramid, self._dtype = pyramid, np.dtype(dtype)
-        layout = {"shape": pyramid.shape(0), "dtype": self._dtype.name, "ome": pyramid.metadata()}
-        self._identity = json.loads(json.dumps({"format": FORMAT, **identity, **layout}))
+    def __init__(
+        self, path: Any, pyramids: Sequence[Pyramid], dtype: Any, identity: dict[str, Any]
+    ) -> None:
+        self.path, self.partial = store_paths(path)
+        self.records, self._dtype = self.partial / "progress", np.dtype(dtype)
+        found = read_attributes(self.path if _occupied(self.path) else self.partial)
+
+        def identity_with(pyramid: Pyramid) -> dict[str, Any]:
+            own = {"shape": pyramid.shape(0), "dtype": self._dtype.name, "ome": pyramid.metadata()}
+            return dict(json.loads(json.dumps({"format": FORMAT, **identity, **own})))
+
+        matching = [
+            each for each in pyramids if is_same(found.get("identity"), identity_with(each))
+        ]
+        self._pyramid = (matching or pyramids)[0]
+        self._identity = found["identity"] if matching else identity_with(self._pyramid)
 
     def finished(self) -> dict[str, Any] | None:
         """What `finish` recorded, if this very job is at the path already."""
         if not _occupied(self.path):
             return None
-        record = _read_record(self.path)
+        record = read_attributes(self.path)
         if record.get("identity") != self._identity:
             raise self.taken()
         return record
@@ -60,20 +62,20 @@ class Store:
             f"{self.path} exists and holds something else. Choose another path, or delete it."
         )
 
-    def begin(self) -> None:
+    def begin(self, request: dict[str, Any]) -> None:
+        """`request` is what a later run needs to know of this call, beyond the identity."""
         import zarr
         from zarr.codecs import BloscCodec
 
         if _occupied(self.partial):
-            if _read_record(self.partial).get("identity") != self._identity:
+            if read_attributes(self.partial).get("identity") != self._identity:
                 raise FileExistsError(
                     f"{self.partial} holds an unfinished run with other data or settings. Repeat "
                     "that run to finish it, choose another path, or delete the folder."
                 )
         else:
-            zarr.create_group(
-                self.partial, zarr_format=3, attributes={_KEY: {"identity": self._identity}}
-            )
+            attributes: Any = {KEY: {"identity": self._identity, "request": request}}
+            zarr.create_group(self.partial, zarr_format=3, attributes=attributes)
         group, pyramid = zarr.open_group(self.partial, mode="r+"), self._pyramid
         for level in range(pyramid.levels):
             if str(level) not in group:
@@ -84,9 +86,7 @@ class Store:
                     dtype=self._dtype,
                     fill_value=np.nan,  # so that what is unwritten cannot pass for data
                     compressors=BloscCodec(cname="lz4", shuffle="shuffle"),
-                    dimension_names=[
-                        axis["name"] for axis in self._identity["ome"]["multiscales"][0]["axes"]
-                    ],
+                    dimension_names=[axis.name for axis in pyramid.axes],
                 )
         self.records.mkdir(exist_ok=True)
 
@@ -98,59 +98,51 @@ class Store:
         for level in range(pyramid.levels):
             for axis in pyramid.halved if level else ():
                 block = _halve(block, axis)
-            corner = [
-                (part.start or 0) // f
-                for part, f in zip(index, pyramid.factors(level), strict=True)
-            ]
-            where = tuple(
-                slice(int(corner[a]), int(corner[a]) + block.shape[a]) for a in pyramid.order
-            )
             array = zarr.open_array(self.partial / str(level), mode="r+")
             # Looking for chunks of NaN would cost a pass over the data.
-            array.with_config({"write_empty_chunks": True})[where] = block.transpose(pyramid.order)
+            array = array.with_config({"write_empty_chunks": True})
+            array[pyramid.box(level, index)] = pyramid.as_stored(block)
+
+    def holds(self, index: Box) -> bool:
+        """Whether every chunk that `write` makes for this box is there."""
+        for level in range(self._pyramid.levels):
+            sides = zip(self._pyramid.box(level, index), self._pyramid.chunks(level), strict=True)
+            ranges = [range(part.start // side, -(-part.stop // side)) for part, side in sides]
+            for place in itertools.product(*ranges):
+                if not self.partial.joinpath(str(level), "c", *map(str, place)).exists():
+                    return False
+        return True
+
+    def require_in_reach(self) -> None:
+        if not self.records.is_dir():
+            raise FileNotFoundError(
+                f"{self.partial} was deleted during the run, or a dask worker cannot see it. "
+                "Workers need a folder that they share with this machine: pass one as out=, or "
+                "name one with dask.config.set({'temporary-directory': ...})."
+            )
 
     def finish(self, **record: Any) -> None:
         import zarr
 
         if _occupied(self.path):
             raise self.taken()
-        attributes = {"ome": self._identity["ome"], _KEY: {"identity": self._identity, **record}}
+        attributes = {"ome": self._identity["ome"], KEY: read_attributes(self.partial) | record}
         zarr.open_group(self.partial, mode="r+").update_attributes(attributes)
         if self.path.exists():
             self.path.rmdir()
         self.partial.rename(self.path)
         shutil.rmtree(self.path / self.records.name, ignore_errors=True)
 
-    def discard(self) -> None:
-        """After a failure. Only a store with a name of the user's can be resumed."""
-        if self._temporary:
-            shutil.rmtree(self.path.parent, ignore_errors=True)
-
-    def levels(self) -> list[Any]:
-        """Dask arrays in the image's axis order. A temporary store lasts as long as the first."""
-        import zarr
-
-        stored = [
-            zarr.open_array(self.path / str(n), mode="r") for n in range(self._pyramid.levels)
-        ]
-        if self._temporary:
-            weakref.finalize(stored[0], shutil.rmtree, self.path.parent, ignore_errors=True)
-        back = np.argsort(self._pyramid.order).tolist()
+    def levels(self, temporary: TemporaryFolder | None) -> list[Any]:
+        """Dask arrays with the image's axes. They keep the `temporary` folder alive."""
         return [
-            arrays.as_dask(array).transpose(back)
-            for array in stored[: 1 if self._temporary else None]
+            self._pyramid.as_image(n, arrays.as_dask(StoredLevel(self.path, n, temporary)))
+            for n in range(self._pyramid.levels)
         ]
 
 
 def _occupied(path: Path) -> bool:
     return any(path.iterdir()) if path.is_dir() else os.path.lexists(path)
-
-
-def _read_record(folder: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads((folder / "zarr.json").read_bytes())["attributes"][_KEY])
-    except (OSError, ValueError, KeyError, TypeError):
-        return {}
 
 
 def _halve(block: np.ndarray, axis: int) -> np.ndarray:

@@ -2,12 +2,14 @@
 
 import math
 import zlib
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from ..core import arrays
+from ..core.layout import Layout
 from ..core.memory import require_memory
 from ..core.progress import Monitor
 from ..core.results import Checkpoint, Report, combine_reports, warn
@@ -16,15 +18,22 @@ from ..solvers.restoration.inputs import Inputs, frame_from_parts
 from ..solvers.restoration.model import Model
 from ..solvers.restoration.solve import judge, restore
 from ..solvers.rof.solve import NEGLIGIBLE_REACH
+from .axes import axes_of_first_release
+from .identity import EarlierRun, earlier_run
 from .job import Record, Tile, TiledJob, checksum
 from .lazy_frames import lazy_frames
-from .ome import OmeZarr, Pyramid
+from .ome import OmeZarr, Pyramid, pixel_sizes
+from .reading import TemporaryFolder
+from .samples import sample
 from .store import Store
 from .sweeps import has_certificate, solve_certified, with_halo_for_weight
 from .tiling import Tiling
 
 _TILE_BYTES = 820e6  # by `Model.working_bytes`; two such tiles stay within 2 GB
+# A store's checksums cover the halos, so these three are part of its format.
 _HALOS = {1: 256, 2: 32, 3: 12}
+_ATTAINABLE = 1.1  # roundings; a tol below this cannot be met, so no room is left for them
+_LEAST_SOLVER_SHARE = 0.9  # of tol, when room is left for values beyond the sampled range
 
 
 def restore_lazily(inputs: Inputs, model: Model, tol: float, rounding: float) -> Any:
@@ -52,9 +61,9 @@ def _halo(model: Model, ndim: int) -> tuple[int, ...]:
     return tuple(_HALOS[ndim] + n - 1 + math.ceil(3 * w) for n, w in zip(blur, window, strict=True))
 
 
-def choose_tiling(inputs: Inputs, model: Model, tile_shape: tuple[int, ...] | None) -> Tiling:
+def _tiling(inputs: Inputs, model: Model, tile_shape: Sequence[int] | None) -> Tiling:
     layout = inputs.layout
-    if tile_shape is not None:
+    if tile_shape is not None and len(tile_shape) == len(layout.grid):
         return Tiling(layout.grid, tuple(map(min, tile_shape, layout.grid)))
 
     def fits(shape: tuple[int, ...]) -> bool:
@@ -67,20 +76,30 @@ def choose_tiling(inputs: Inputs, model: Model, tile_shape: tuple[int, ...] | No
 def restore_to_store(
     inputs: Inputs,
     model: Model,
-    tiling: Tiling,
-    limits: tuple[float, float],
     out: OmeZarr | None,
-    identity: dict[str, Any],
+    tile_shape: Sequence[int] | None,
+    parameters: dict[str, Any],
+    chosen: Sequence[str],
     monitor: Monitor,
 ) -> tuple[list[Any], Report, tuple[float, float]]:
     """The pyramid's levels, the report, and the range of the data.
 
-    Without `out` the store is a temporary one.
+    Without `out` the store is a temporary one. `chosen` names the `parameters` that the caller
+    left open. The solver's tol follows from `parameters["tol"]`.
     """
     layout, dtype = inputs.layout, arrays.result_dtype(inputs.image)
-    pyramid = Pyramid(out or OmeZarr(""), layout, tiling)
-    store = Store(out and out.path, pyramid, dtype, identity | {"tile_shape": tiling.shape})
-    job = TiledJob(layout, model, tiling, _halo(model, len(layout.grid)), store, dtype, limits)
+    samples = sample(inputs, model.psf)
+    model = replace(model, tol=_solver_tol(parameters["tol"], samples.limits, dtype))
+    earlier, temporary = None, None
+    if out is None:
+        out = OmeZarr((temporary := TemporaryFolder()).path / "result.zarr")
+    elif (earlier := earlier_run(out.path)) is not None:
+        tile_shape = tile_shape or earlier.identity["tile_shape"]
+    tiling = _tiling(inputs, model, tile_shape)
+    identity = {"parameters": parameters, "samples": samples.checksum, "tile_shape": tiling.shape}
+    store = Store(out.path, _pyramids(out, layout, tiling, earlier), dtype, identity)
+    halo = _halo(model, len(layout.grid))
+    job = TiledJob(layout, model, tiling, halo, store, dtype, samples.limits)
     if has_certificate(job, inputs):
         job = with_halo_for_weight(job)
     if (record := store.finished()) is not None:
@@ -91,10 +110,11 @@ def restore_to_store(
         try:
             remedy = "That is for one tile; pass a smaller tile_shape."
             require_memory(job.tile_bytes(inputs.has_maps), remedy)
-            store.begin()
+            store.begin({"chosen": list(chosen), "spacing": pixel_sizes(layout)})
             store.finish(**(record := _solve(job, inputs, monitor)))
         except BaseException:
-            store.discard()
+            if temporary is not None:  # only a store with a name of the user's can be resumed
+                temporary.delete()
             raise
     arrays.warn_missing("image", record["missing"])
     report = _report(record["report"])
@@ -103,7 +123,31 @@ def restore_to_store(
             "Tiles were solved apart, with overlap. This model has no certificate across tiles, "
             "so there is no error bound, and faint seams are possible."
         )
-    return store.levels(), report, tuple(record["range"])
+    return store.levels(temporary), report, tuple(record["range"])
+
+
+def _solver_tol(tol: float, limits: tuple[float, float], dtype: Any) -> float:
+    rounding = arrays.rounding(limits, dtype)
+    tol = tol - rounding if tol > _ATTAINABLE * rounding else tol
+    return max(tol - 3 * rounding, _LEAST_SOLVER_SHARE * tol)
+
+
+def _pyramids(
+    out: OmeZarr, layout: Layout, tiling: Tiling, earlier: EarlierRun | None
+) -> list[Pyramid]:
+    """How this call lays a store out, and how it may have laid out the one that is there."""
+    pyramids = [Pyramid(out, layout, tiling)]
+    if earlier is None:
+        return pyramids
+    if earlier.request is None:
+        plain = replace(layout, axis_spacing=None)
+        targets = out, replace(out, axis_names=None)
+        pyramids += [Pyramid(each, plain, tiling, axes_of_first_release) for each in targets]
+    elif layout.axis_spacing is None and len(earlier.request["spacing"]) == len(layout.shape):
+        # A result's parameters hold the spacing of the spatial axes only.
+        spaced = replace(layout, axis_spacing=tuple(earlier.request["spacing"]))
+        pyramids.append(Pyramid(out, spaced, tiling))
+    return pyramids
 
 
 def _solve(job: TiledJob, inputs: Inputs, monitor: Monitor) -> Record:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ class Layout:
     channel_axis: int | None
     spatial_axes: tuple[int, ...]
     spatial_spacing: tuple[float, ...]
+    #: The spacing as it was given, if that was with an entry for every axis.
+    axis_spacing: tuple[Any, ...] | None = field(default=None, compare=False)
 
     @classmethod
     def of(
@@ -59,7 +61,9 @@ class Layout:
                 f"{name} of shape {shape} has {count} spatial axes and at most 3 are allowed; "
                 "name time in batch_axes and colour in channel_axis."
             )
-        return cls(shape, batch, channel_axis, spatial, _spacing(spacing, spatial, len(shape)))
+        steps, given = _spacing(spacing, spatial, len(shape)), np.asarray(spacing, dtype=object)
+        by_axis = tuple(given) if given.shape == (len(shape),) else None
+        return cls(shape, batch, channel_axis, spatial, steps, by_axis)
 
     @property
     def grid_axes(self) -> tuple[int, ...]:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...chunked.job import checksum
+from ...chunked.identity import earlier_run
 from ...chunked.lazy_frames import is_lazy_batch
 from ...chunked.ome import OmeZarr
-from ...chunked.tiled import choose_tiling, restore_lazily, restore_to_store
+from ...chunked.tiled import restore_lazily, restore_to_store
 from ...core import arrays, checks
 from ...core.memory import available_bytes, require_memory
 from ...core.progress import Monitor
@@ -19,11 +19,11 @@ from ...core.warm_start import WarmStart
 from ...solvers.restoration.inputs import Inputs
 from ...solvers.restoration.model import Model
 from ...solvers.restoration.solve import judge, restore
+from ._adoption import left_open, with_stored_choices, with_stored_weight
 from ._choice import Chooser
 from ._settings import Settings, checked
 
 _CHOOSING_SHARE, _STORED_CHOOSING_SHARE = 0.35, 0.03  # of the progress bar
-_LEAST_SOLVER_SHARE = 0.9  # of tol, when room is left for rounding
 _ATTAINABLE = 1.1  # roundings; a tol below this cannot be met, so no room is left for them
 
 
@@ -50,6 +50,8 @@ def run_restoration(
     settings = checked(settings, layout, inputs.has_maps)
     out = None if out is None else OmeZarr.of(out)
     tile_shape = _checked_tile_shape(tile_shape, inputs)
+    chosen, earlier = left_open(settings), None if out is None else earlier_run(out.path)
+    settings = with_stored_choices(settings, earlier)
     is_dask = arrays.is_dask(inputs.image)
     stored = out is not None or tile_shape is not None or (is_dask and _is_large(inputs, settings))
     lazy = not stored and is_lazy_batch(inputs.image, layout)
@@ -64,7 +66,7 @@ def run_restoration(
         else _CHOOSING_SHARE
     )
     chooser = Chooser(inputs, settings, monitor.part(0, share, "Choosing settings"), stored or lazy)
-    settings = chooser.complete()
+    settings = with_stored_weight(chooser.complete(), settings, earlier)
     tol, rounding = settings.tol or 0.0, _rounding(chooser.limits, inputs)
     model = replace(
         settings.model(layout), tol=tol - rounding if tol > _ATTAINABLE * rounding else tol
@@ -77,13 +79,8 @@ def run_restoration(
         outputs, report = {"image": restore_lazily(inputs, model, tol, rounding)}, Report(None)
         monitor.update(1.0)
     elif stored:
-        samples = [settings.psf, *(chooser.crops or ())]
-        identity = {"parameters": parameters, "samples": checksum(samples)}
-        tiling = choose_tiling(inputs, model, tile_shape)
-        # Values beyond the sampled range round more coarsely, so leave them some room.
-        model = replace(model, tol=max(model.tol - 3 * rounding, _LEAST_SOLVER_SHARE * model.tol))
         levels, report, limits = restore_to_store(
-            inputs, model, tiling, chooser.limits, out, identity, monitor
+            inputs, model, out, tile_shape, parameters, chosen, monitor
         )
         outputs = {"image": levels[0], "pyramid": levels if out else None}
         if out is None and not is_dask:
