@@ -1,6 +1,8 @@
 """Stereo beside OpenCV's semi-global matching."""
 
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 
 import numpy as np
 from PIL import Image
@@ -8,7 +10,7 @@ from skimage import data
 
 import napari_tv as tv
 
-from .measure import at_most, duration, in_new_process, race, timed
+from .measure import at_most, duration, process_peak_bytes, race, timed
 
 
 def middlebury(folder, name, scale):
@@ -63,27 +65,19 @@ def large_pair():
     return left, right, np.array(Image.fromarray(truth).resize(size, Image.NEAREST)) * 3000 / 741
 
 
-LARGE = """
-import napari_tv as tv
-from benchmarks.measure import process_peak_bytes
-from benchmarks.stereo import large_pair
-left, right, _ = large_pair()
-tv.disparity(left, right, (0, 255), channel_axis=-1)
-print(process_peak_bytes())
-"""
+def solve_large_pair():
+    """Run in a process of its own, whose peak memory is then the solve's."""
+    left, right, truth = large_pair()
+    result = tv.disparity(left, right, (0, 255), channel_axis=-1)
+    peak, bad = process_peak_bytes(), bad_pixels(result.disparity / 4, truth / 4)
+    return result.parameters["band"], result.report.seconds, bad, peak
 
 
 def large():
     yield "Band", "Time", "Off by more than 4 pixels", "Peak memory of the process"
-    left, right, truth = large_pair()
-    result = tv.disparity(left, right, (0, 255), channel_axis=-1)
-    bad = bad_pixels(result.disparity / 4, truth / 4)
-    yield (
-        result.parameters["band"],
-        duration(result.report.seconds),
-        f"{bad:.3g} %",
-        at_most(in_new_process(LARGE) / 1e9, 2, " GB"),
-    )
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        band, seconds, bad, peak = pool.submit(solve_large_pair).result()
+    yield band, duration(seconds), f"{bad:.3g} %", at_most(peak / 1e9, 2, " GB")
 
 
 def baeza(folder):

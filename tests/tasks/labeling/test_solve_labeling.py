@@ -202,6 +202,13 @@ def test_band_descends_to_near_the_optimum_and_claims_no_bound(combination, rng)
     )
 
 
+@pytest.mark.parametrize("combination", BANDED)
+def test_band_leaves_a_start_that_is_dear_everywhere(combination, rng):
+    costs = np.abs(np.arange(5) - 3) + rng.random((17, 5)) / 2
+    result = tv.solve_labeling(costs, 0.2, band=2, initial=np.zeros(17), **named(combination))
+    assert (result.labels == 3).all()
+
+
 @pytest.mark.parametrize("method", ["message_passing", "lifted"])
 def test_band_memory_does_not_grow_with_the_label_count(method, rng):
     import tracemalloc

@@ -1,4 +1,5 @@
-"""What classes and objects look like: features, and models from strokes, prototypes or seeds.
+"""What classes and objects look like, as label costs or as a force on a front.
 
-Start at `features.py`, then `strokes.py`.
+Start at `features.py`. Then there is one model for each thing a user may give: `strokes` (with
+`geodesic` and `strays`), `prototypes`, `probabilities` and `seeds`.
 """

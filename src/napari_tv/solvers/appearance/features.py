@@ -10,7 +10,12 @@ from ...core.inspection.noise_level import noise_level
 
 _SAMPLES = 20_000
 _TOLERATED_NOISE = 0.15  # as a share of the image's standard deviation
-_WEAKEST_EDGE = 0.05
+_WEAKEST_EDGE = 0.05  # of a boundary's price; were it free, any speck with an edge would stay
+_CALMING = 3.0  # a blur of σ pixels divides the noise by about this times σ
+_BLUR_RANGE = (0.5, 2.0)  # pixels; less does nothing, and more moves the edges
+_EMPTY_COMPONENT = 1e-6  # of the largest variance; what is left below this is rounding
+_WHITENING_FLOOR = 0.01  # likewise; keeps a faint component's noise from being amplified
+_WHITENING = 0.25  # power of the variance that is divided out: halfway to full whitening
 
 
 def sample_pixels(frames: list[np.ndarray]) -> np.ndarray:
@@ -36,7 +41,7 @@ def calming_blur(frames: list[np.ndarray], spacing: tuple[float, ...]) -> float:
     excess = np.mean([noise_level(frame, spacing) for frame in frames]) / (
         _TOLERATED_NOISE * spread or 1
     )
-    return 0.0 if excess <= 1 else float(np.clip(excess / 3, 0.5, 2.0))
+    return 0.0 if excess <= 1 else float(np.clip(excess / _CALMING, *_BLUR_RANGE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +62,8 @@ class FeatureMap:
         variances, axes = np.linalg.eigh((pixels - mean).T @ (pixels - mean) / len(pixels))
         if variances[-1] <= 0:  # a tiny object can escape the sample
             variances[-1] = max(float(frame.var(dtype=float)) for frame in frames) or 1.0
-        kept = np.flatnonzero(variances > 1e-6 * variances[-1])[-3:]
-        gains = (variances[kept] + 0.01 * variances[-1]) ** -0.25
+        kept = np.flatnonzero(variances > _EMPTY_COMPONENT * variances[-1])[-3:]
+        gains = (variances[kept] + _WHITENING_FLOOR * variances[-1]) ** -_WHITENING
         gains /= math.sqrt(variances[kept] @ gains**2)
         return cls(mean, (axes[:, kept] * gains).T, calming_blur(frames, spacing), spacing)
 

@@ -3,7 +3,9 @@
 import numpy as np
 
 from ...core.jit import fast_kernel, unsigned
-from ...core.stencils import edge_slices, make_stencil
+from ...core.stencils import edge_slices, flat_strides, make_stencil
+
+_FAR = 1e30  # stands for infinity, which fastmath rules out
 
 
 @fast_kernel
@@ -28,12 +30,10 @@ class GeodesicMetric:
     def __init__(self, features: np.ndarray, spacing: tuple[float, ...], per_step: float) -> None:
         self._grid = grid = features.shape[1:]
         stencil = make_stencil(spacing, 8 if len(grid) == 2 else None)
-        self._jumps = stencil.offsets @ np.array(
-            [np.prod(grid[a + 1 :], dtype=int) for a in range(len(grid))]
-        )
+        self._jumps = stencil.offsets @ flat_strides(grid)
         self._margin = max(1, int(np.abs(self._jumps).max()))
         size = features[0].size + 2 * self._margin
-        self._lengths = np.full((len(self._jumps), size), 1e30, np.float32)
+        self._lengths = np.full((len(self._jumps), size), _FAR, np.float32)
         for flat, offset, weight in zip(
             self._lengths, stencil.offsets, stencil.weights, strict=True
         ):
@@ -46,7 +46,7 @@ class GeodesicMetric:
 
     def distance(self, seeds: np.ndarray, passes: int = 3) -> np.ndarray:
         """Paths that wind back and forth more than `passes` times come out too long."""
-        flat = np.full(self._lengths.shape[1], 1e30, np.float32)
+        flat = np.full(self._lengths.shape[1], _FAR, np.float32)
         self._view(flat)[seeds] = 0
         for _ in range(passes):
             _scan(flat, self._lengths, self._jumps, self._margin)

@@ -1,11 +1,28 @@
-"""Classes described by one typical colour each."""
+"""Classes described by one typical colour each.
 
+k-means on a calmed copy of the image finds the colours. Noise pulls those apart, so they are
+then re-estimated from a smooth labelling, which assigns pixels by their surroundings as well.
+"""
+
+import math
 import warnings
 
 import numpy as np
 from scipy.cluster.vq import kmeans2, vq
 
+from ...core.progress import Monitor
+from ..labeling.model import Interfaces
+from ..labeling.solve import Method, solve_volume
+from . import features
+
 _STARTS = 4
+_K_MEANS_ROUNDS = 15
+_REESTIMATIONS = 2
+_REESTIMATION_PIXELS = 1 << 18
+_ROUGH_LABELS = Method("message_passing", tol=0.05, max_num_iter=6)  # enough for class means
+# The default weight is about three nats of the noise that is left round the prototypes.
+_WEIGHT_PER_VARIANCE = 3.0  # for squared distances
+_WEIGHT_PER_DEVIATION = 1.5  # for absolute ones
 
 
 def k_means(pixels: np.ndarray, count: int) -> np.ndarray:
@@ -18,7 +35,8 @@ def k_means(pixels: np.ndarray, count: int) -> np.ndarray:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "One of the clusters is empty")
         runs = [
-            kmeans2(pixels, count, iter=15, minit="++", seed=seed)[0] for seed in range(_STARTS)
+            kmeans2(pixels, count, iter=_K_MEANS_ROUNDS, minit="++", seed=seed)[0]
+            for seed in range(_STARTS)
         ]
     return min(runs, key=lambda centres: np.square(vq(pixels, centres)[1]).sum()) * spread + mean
 
@@ -46,3 +64,49 @@ def class_centres(
                 members.astype(float), axis=1
             )
     return centres
+
+
+def fit_prototypes(
+    samples: list[np.ndarray],
+    spacing: tuple[float, ...],
+    typical: np.ndarray | None,
+    count: int,
+    weight: float | None,
+    distance: str,
+    monitor: Monitor,
+) -> tuple[np.ndarray, float]:
+    """Find the prototypes unless they are given, and the weight unless that is."""
+    # Every n-th pixel has the noise of the whole, which block means would not.
+    step = math.ceil(
+        (len(samples) * samples[0][0].size / _REESTIMATION_PIXELS) ** (1 / len(spacing))
+    )
+    frames = [frame[:, *np.s_[::step,] * len(spacing)].astype(float) for frame in samples]
+    sigma = features.calming_blur(frames, spacing)
+    pixels = features.sample_pixels(frames)
+    calm = features.sample_pixels([features.blur(frame, sigma, spacing) for frame in frames])
+
+    def weight_for(typical: np.ndarray) -> float:
+        return min(spacing) * _noise_weight(pixels, calm, typical, distance)
+
+    if typical is None:
+        typical = k_means(calm, count)
+        for number in range(_REESTIMATIONS):
+            price = weight_for(typical) if weight is None else weight / step
+            interfaces = Interfaces.of(frames[0].shape[1:], spacing, price)
+            part = monitor.part(number / _REESTIMATIONS, (number + 1) / _REESTIMATIONS)
+            costs = [prototype_costs(frame, typical, distance) for frame in frames]
+            labels = [solve_volume(each, interfaces, _ROUGH_LABELS, part).labels for each in costs]
+            typical = class_centres(frames, labels, typical, distance)
+        typical = typical[np.argsort(typical.sum(axis=1), kind="stable")]
+    return typical, weight_for(typical) if weight is None else weight
+
+
+def _noise_weight(
+    pixels: np.ndarray, calm: np.ndarray, typical: np.ndarray, distance: str
+) -> float:
+    """From how far (pixels, channels) samples lie from the prototype nearest their calm copy."""
+    nearest = prototype_costs(calm.T, typical, distance).argmin(axis=-1)
+    spread = float(np.sqrt(np.square(pixels - typical[nearest]).mean()))
+    if distance == "l2":
+        return _WEIGHT_PER_VARIANCE * spread**2
+    return _WEIGHT_PER_DEVIATION * spread * math.sqrt(pixels.shape[1])

@@ -9,9 +9,17 @@ from scipy.spatial import KDTree
 _RAYS = 48
 _GROWTH = 1.25  # from one ring's radius to the next
 _THRESHOLD = 0.28  # of the way from the surroundings to the object; outlines take in the glow
-_SOFTNESS = 0.2
+_SOFTNESS = 0.2  # on the same scale; the force fades over this much, so that fronts settle
 _OVERSHOOT = 4.0  # so far beyond the object lies another one
-_OTHER_HUE = 0.8
+_OTHER_HUE = 0.8  # and so far to the side of the line between the two
+_NO_CONTRAST = 1e-8  # squared feature distance below which the difference is rounding
+_GOLDEN_STEP = 0.618  # of a seed's pixels; spreads any number of rays evenly over them
+_SEED_SAMPLES = 20_000  # pixels; enough to tell which seed is nearest
+_CROWDED = 0.7  # of a ring's radius; a point this near another seed may lie in that object
+_LEFT_THE_OBJECT = 0.5  # of the largest change of colour over all rings
+_SETTLED = 1.1  # the next ring's change over this one's; less means that the edge is behind
+_CORE = 0.3  # of the change to the surroundings; rings with less lie within the object
+_STRONGEST_CHANGE = 98  # the percentile that stands for the object, so that hot pixels do not
 
 
 class SeedModel(NamedTuple):
@@ -38,7 +46,7 @@ class SeedModel(NamedTuple):
 def _model(inside: np.ndarray, outside: np.ndarray) -> SeedModel:
     contrast = inside - outside
     square = np.square(contrast).sum(axis=1, keepdims=True)
-    axis = np.divide(contrast, square, out=np.zeros_like(contrast), where=square > 1e-8)
+    axis = np.divide(contrast, square, out=np.zeros_like(contrast), where=square > _NO_CONTRAST)
     return SeedModel(
         *(np.pad(part, ((1, 0), (0, 0))).astype(np.float32) for part in (outside, axis))
     )
@@ -66,7 +74,7 @@ def look_outwards(
     )
     # Each ray starts from another pixel of the seed, so a stroke or a ring works as a dot does.
     origins = places[
-        order[first[:, None] + (np.arange(_RAYS) * 0.618 % 1 * sizes[:, None]).astype(int)]
+        order[first[:, None] + (np.arange(_RAYS) * _GOLDEN_STEP % 1 * sizes[:, None]).astype(int)]
     ]
     directions = np.random.default_rng(0).normal(size=(_RAYS, phases.ndim))
     if phases.ndim == 2:
@@ -83,11 +91,11 @@ def look_outwards(
     seed = _median(colours[:, 0], within[:, 0])
 
     # In a crowd a ring runs through other objects, which lie near their own seeds.
-    sample = slice(None, None, 1 + len(places) // 20_000)
+    sample = slice(None, None, 1 + len(places) // _SEED_SAMPLES)
     distance, nearest = KDTree(places[sample] * spacing).query(points * spacing)
     clear = within & (
         (owners[sample][nearest] == np.arange(1, count)[:, None, None])
-        | (distance > 0.7 * radii[:, None])
+        | (distance > _CROWDED * radii[:, None])
     )
     clear = np.where(clear.sum(axis=-1, keepdims=True) >= _RAYS // 8, clear, within)
     rings = _median(colours, clear)
@@ -97,13 +105,12 @@ def look_outwards(
         0,
     )
     ahead = np.pad(change[:, 1:], ((0, 0), (0, 1)))
-    settled = ((change >= 0.5 * change.max(axis=1, keepdims=True)) & (ahead < 1.1 * change)).argmax(
-        axis=1
-    )
+    left = change >= _LEFT_THE_OBJECT * change.max(axis=1, keepdims=True)
+    settled = (left & (ahead < _SETTLED * change)).argmax(axis=1)
     rows = np.arange(count - 1)
     outside = rings[rows, settled]
     core = (np.arange(len(radii)) <= settled[:, None]) & (
-        change <= 0.3 * change[rows, settled, None]
+        change <= _CORE * change[rows, settled, None]
     )
     inside = _median(rings, core)
     return _model(inside, outside)
@@ -116,5 +123,6 @@ def look_inwards(features: np.ndarray, phases: np.ndarray, count: int) -> SeedMo
         seed, colours = phases[box] == number + 1, np.moveaxis(features, 0, -1)[box]
         outside[number] = np.median(colours[seed & ~ndimage.binary_erosion(seed)], axis=0)
         change = np.linalg.norm(colours[seed] - outside[number], axis=1)
-        inside[number] = np.median(colours[seed][change >= np.percentile(change, 98) / 2], axis=0)
+        unlike = change >= np.percentile(change, _STRONGEST_CHANGE) / 2
+        inside[number] = np.median(colours[seed][unlike], axis=0)
     return _model(inside, outside)

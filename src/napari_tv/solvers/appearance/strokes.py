@@ -22,12 +22,28 @@ _BINS = {1: 128, 2: 64, 3: 24}
 _BANDWIDTH = 0.12  # of the colour density, in units of the features' spread
 _STRONGEST_EVIDENCE = 5.0  # nats; a histogram's far tails say no more than this
 _LOCALITY = 2.0  # nats for each factor e in geodesic distance
+_WIDE_BANDWIDTH = 4 * _BANDWIDTH  # of a second density, which judges colours that no stroke has
+_WIDE_SHARE = 0.1  # of the first density, so that it decides only where that is empty
+_LEAST_DENSITY = 1e-3  # for each unit of feature volume; keeps the logarithm finite
+
+_SIDES_PER_WEIGHT = 20  # at a nat a pixel, discs under a fifth of the image across do not pay
+_LARGEST_WEIGHT = 30  # nats for each pixel of boundary; more would round off large images' corners
+
+# The geodesic distance, in which crossing the whole image counts 1.
+_METRIC_BLUR = 0.7  # coarse pixels; keeps noise from adding up along a path
+_FEATURE_LENGTH = 0.5  # of a change by the features' spread
+_BELIEF_LENGTH = 0.7  # of a change of one class's probability from 0 to 1
+_NEAR = 0.3  # added to distances, so that all pixels beside a stroke are about equally near
+_FIRST_TRUST = 1.5  # factor on distance while only the strokes' colours have been seen
+
+_COARSE_TOL = 0.01  # share of the energy; the coarse labels only feed the histograms
+_COARSE_SWEEPS = 6
 
 
 def default_weight(grid: tuple[int, ...], spacing: tuple[float, ...]) -> float:
     """Grows with the image, so that a finer copy of a scene is segmented alike."""
     side = math.prod(n * h for n, h in zip(grid, spacing, strict=True)) ** (1 / len(grid))
-    return min(side / 20, 30 * min(spacing))
+    return min(side / _SIDES_PER_WEIGHT, _LARGEST_WEIGHT * min(spacing))
 
 
 class Histograms:
@@ -56,9 +72,10 @@ class Histograms:
         shares = shares.astype(np.float32).reshape(-1, *self._shape)
         near, far = (
             ndimage.gaussian_filter(shares, [0, *(width / self._step)], mode="constant", truncate=3)
-            for width in (_BANDWIDTH, 4 * _BANDWIDTH)
+            for width in (_BANDWIDTH, _WIDE_BANDWIDTH)
         )
-        costs = -np.log((near + 0.1 * far) / np.prod(self._step) + 1e-3).reshape(len(counts), -1)
+        density = (near + _WIDE_SHARE * far) / np.prod(self._step)
+        costs = -np.log(density + _LEAST_DENSITY).reshape(len(counts), -1)
         return np.ascontiguousarray(
             (costs - costs.min(axis=0)).clip(max=_STRONGEST_EVIDENCE).T, np.float32
         )
@@ -125,38 +142,21 @@ class StrokeModel:
         side = math.prod(n * h for n, h in zip(grid, spacing, strict=True)) ** (1 / len(grid))
         interfaces = Interfaces.of(grid, spacing, self._weight * edge_weights(features))
         ruled_out = np.moveaxis(np.any(seeds, axis=0) & ~np.array(seeds), 0, -1)
-        smooth, painted = 0.5 * blur(features, 0.7, spacing), counts
+        smooth, painted = _FEATURE_LENGTH * blur(features, _METRIC_BLUR, spacing), counts
         for number in range(_ROUNDS):
             table = self._histograms.costs(counts)
             belief = np.exp(-table.T) / np.exp(-table.T).sum(axis=0)
-            belief = 0.7 * blur(belief.take(bins, axis=1), 0.7, spacing)
+            belief = _BELIEF_LENGTH * blur(belief.take(bins, axis=1), _METRIC_BLUR, spacing)
             metric = GeodesicMetric(np.concatenate([smooth, belief]), spacing, 1 / side)
-            remoteness = self._locality * np.log([metric.distance(seed) + 0.3 for seed in seeds])
-            # At first only the strokes have been seen, so distance deserves more trust.
-            costs = table.take(bins, axis=0) + np.moveaxis(remoteness, 0, -1) * (
-                1 if number else 1.5
-            )
+            remoteness = self._locality * np.log([metric.distance(seed) + _NEAR for seed in seeds])
+            trust = 1 if number else _FIRST_TRUST
+            costs = table.take(bins, axis=0) + np.moveaxis(remoteness, 0, -1) * trust
             costs[ruled_out] = np.inf
             labels = pass_messages(
-                normalise(costs, interfaces, 1), 1, 0.01, 6, monitor.part(0, 0)
+                normalise(costs, interfaces, 1), 1, _COARSE_TOL, _COARSE_SWEEPS, monitor.part(0, 0)
             ).labels
             counts = self._histograms.count(bins, labels, self._classes) + painted / math.prod(
                 factors
             )
             monitor.update((number + 1) / _ROUNDS)
         return labels, remoteness
-
-
-def stray_pieces(labels: np.ndarray, strokes: np.ndarray, classes: int) -> np.ndarray:
-    """Pixels of pieces that touch no stroke of their class. The class that holds most of the
-    image's border is the background, which may show through holes.
-    """
-    rim = np.concatenate([labels.take([0, -1], axis).ravel() for axis in range(labels.ndim)])
-    stray = np.zeros(labels.shape, bool)
-    for label in set(range(classes)) - {np.bincount(rim).argmax()}:
-        pieces, count = ndimage.label(labels == label, np.ones((3,) * labels.ndim))
-        anchored = np.zeros(count + 1, bool)
-        anchored[0] = anchored[pieces[strokes == label]] = True
-        if anchored[1:].any():
-            stray |= ~anchored[pieces]
-    return stray

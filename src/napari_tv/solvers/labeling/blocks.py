@@ -6,6 +6,8 @@ import numpy as np
 
 Factors = tuple[int, ...]
 
+_GROWTH = 1.1  # of the block's side from one try to the next; small, so as not to overshoot
+
 
 def block_factors(grid: tuple[int, ...], spacing: tuple[float, ...], pixels: int) -> Factors:
     """Block sizes, as even in space as they can be, that leave about `pixels` blocks at most."""
@@ -14,7 +16,7 @@ def block_factors(grid: tuple[int, ...], spacing: tuple[float, ...], pixels: int
         factors = tuple(min(n, max(1, round(size / h))) for n, h in zip(grid, spacing, strict=True))
         if math.prod(grid) / math.prod(factors) <= pixels:
             return factors
-        size *= 1.1
+        size *= _GROWTH
 
 
 def reduce_blocks(array: np.ndarray, factors: Factors, combine: np.ufunc = np.add) -> np.ndarray:

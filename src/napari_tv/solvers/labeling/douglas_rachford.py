@@ -9,12 +9,13 @@ import numpy as np
 from scipy import fft
 
 from ...core.threads import thread_count
-from .model import Advance
-from .simplex import SimplexState
+from .simplex import LEAST_CAPACITY, SimplexState
+from .stopping import Advance
 
-_TAU = 1.0
-_FORWARD_BACKWARD_STEPS = 4
-_BETA = 2.0
+_TAU = 1.0  # the outer step, for capacities of order 1; any positive value converges
+_FORWARD_BACKWARD_STEPS = 4  # for each outer step; they start warm, so a few suffice
+_FORWARD_BACKWARD_STEP = 1.5  # in units of 1 / ‖D‖²; below 2 it converges
+_BETA = 2.0  # the half-quadratic penalty, for capacities of order 1
 
 #: Takes z, updates the state's p, and returns the denoised field.
 InnerSolver = Callable[[np.ndarray], np.ndarray]
@@ -24,8 +25,8 @@ def forward_backward(state: SimplexState) -> InnerSolver:
     """§4.1: projected gradient on the dual, warm-started from the last outer step."""
     size = state.u.shape[1]
     tau = np.full(size, _TAU, np.float32)
-    largest = max(float(np.square(state.capacity.max(axis=1)).sum()), 1e-12)
-    step = np.full(size, 1.5 / (4 * largest * _TAU), np.float32)
+    largest = max(float(np.square(state.capacity.max(axis=1)).sum()), LEAST_CAPACITY**2)
+    step = np.full(size, _FORWARD_BACKWARD_STEP / (4 * largest * _TAU), np.float32)
     u = np.zeros_like(state.u)
 
     def solve(z: np.ndarray) -> np.ndarray:
@@ -47,8 +48,10 @@ def half_quadratic(state: SimplexState) -> InnerSolver:
     """
     axes = tuple(range(1, len(state.grid) + 1))
     per_axis = state.capacity.max(axis=1)
-    per_pixel = (state.capacity / np.maximum(per_axis, 1e-30)[:, None]).max(axis=0)
-    step = _BETA / np.maximum(per_pixel, np.float32(1e-6)) ** 2
+    per_pixel = (state.capacity / np.maximum(per_axis, np.finfo(np.float32).tiny)[:, None]).max(
+        axis=0
+    )
+    step = _BETA / np.maximum(per_pixel, np.float32(LEAST_CAPACITY)) ** 2
     waves = np.ix_(*(2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in state.grid))
     laplacian = sum(weight**2 * wave for weight, wave in zip(per_axis, waves, strict=True))
     gain = np.asarray(1 / (1 + _TAU * _BETA * laplacian), np.float32)

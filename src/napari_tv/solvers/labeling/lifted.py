@@ -8,10 +8,12 @@ import numpy as np
 from ...core.progress import Monitor
 from ...core.threads import parallel_map, spans
 from . import lifted_kernels as kernels
-from .model import CostFunction, Gap, Interfaces, Solution, close_gap
+from .model import CostFunction, Interfaces, Solution
+from .stopping import DualityGap, close_gap
 
 _CELLS_PER_CALL = 1 << 17
-_THRESHOLDS = (0.5, 0.3, 0.7, 0.1, 0.9)
+_THRESHOLDS = (0.5, 0.3, 0.7, 0.1, 0.9)  # levels of w whose sets are tried as labels
+_ROUNDING = 4e-7  # relative, a few float32 roundings: σ and the costs are stored in float32
 
 
 def stored_levels(
@@ -42,7 +44,7 @@ def solve_lifted(
     """
     state, base = _lift(cost_of, interfaces, band, labels, monitor)
     ndim, size, depth = len(interfaces.grid), labels.size, int(np.diff(state.start).max()) + 1
-    steps = 1 / np.maximum(interfaces.incident.ravel(), 1e-6)
+    steps = 1 / np.maximum(interfaces.incident.ravel(), kernels.LEAST_CAPACITY)
     effort = state.w.size * (depth if state.potts else 1)
     parts = spans(size, 2 * (effort // _CELLS_PER_CALL))
 
@@ -57,12 +59,13 @@ def solve_lifted(
         each(partial(kernels.ascend, state))
         each(lambda work, _, span: kernels.descend(state, steps, work, span))
 
-    # σ and the costs are stored in float32.
-    rounding = 4e-7 * (float(interfaces.capacity.sum()) * depth + float(np.abs(state.rise).sum()))
+    rounding = _ROUNDING * (
+        float(interfaces.capacity.sum()) * depth + float(np.abs(state.rise).sum())
+    )
 
-    def measure() -> Gap:
+    def measure() -> DualityGap:
         primal, dual, bound = base + np.sum(each(partial(kernels.gap_terms, state)), axis=0)
-        return Gap(float(primal), float(dual + rounding), float(bound - rounding))
+        return DualityGap(float(primal), float(dual + rounding), float(bound - rounding))
 
     report = close_gap(advance, measure, tol, max_num_iter, monitor)
 

@@ -10,7 +10,13 @@ import numpy as np
 
 from ...core.jit import kernel, subroutine
 
+#: In largest capacities. Steps are inverse capacities, and this keeps them finite.
+LEAST_CAPACITY = 1e-6
+
 _DYKSTRA_CYCLES = 50
+_DYKSTRA_CHANGE = 1e-5  # in radii of the ball; the bound pays for what is left outside it
+_DUAL_STEP = 0.5  # over the capacity: an edge has two ends (Pock and Chambolle's preconditioner)
+_PROBE_STEP = 2.0  # likewise; any gives an upper bound, and a longer one a tighter one
 
 
 class Lifted(NamedTuple):
@@ -105,7 +111,7 @@ def _project_intervals(v: np.ndarray, count: int, isotropic: bool, removed: np.n
                         change = max(change, abs(kept - total[k]))
                         total[k], removed[interval, k] = kept, whole - kept
                 interval += 1
-        if change < 1e-5:
+        if change < _DYKSTRA_CHANGE:
             break
 
 
@@ -114,7 +120,7 @@ def _dual_point(
     state: Lifted, i: int, step: float, slope: np.ndarray, v: np.ndarray, removed: np.ndarray
 ) -> float:
     """v ← project(σ + step / largest capacity · slope). Returns the factor on the slope."""
-    count, largest = state.start[i + 1] - state.start[i], 1e-6
+    count, largest = state.start[i + 1] - state.start[i], LEAST_CAPACITY
     for k in range(state.strides.size):
         largest = max(largest, state.capacity[k, i])
     for k in range(state.strides.size):
@@ -132,7 +138,7 @@ def ascend(state: Lifted, work: np.ndarray, removed: np.ndarray, span: tuple[int
     slope, v = work[0], work[1]
     for i in range(*span):
         _gradient(state, state.leading, i, slope)
-        _dual_point(state, i, 0.5, slope, v, removed)
+        _dual_point(state, i, _DUAL_STEP, slope, v, removed)
         for k in range(state.strides.size):
             for n in range(state.start[i + 1] - state.start[i]):
                 state.sigma[k, state.start[i] + n] = v[k, n]
@@ -182,7 +188,7 @@ def _variation(
         for n in range(count):
             total += _length(slope, n, state.isotropic)
         return total
-    step, interval = _dual_point(state, i, 2.0, slope, v, removed), 0
+    step, interval = _dual_point(state, i, _PROBE_STEP, slope, v, removed), 0
     for a in range(count):
         for k in range(v.shape[0]):
             v[k, a] -= state.sigma[k, state.start[i] + a]

@@ -1,6 +1,5 @@
 """The labelling energy, Σ cost[x, label(x)] + Σ interface terms, and what its solvers share."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -9,15 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.jit import kernel, unsigned
-from ...core.progress import Monitor, fraction_towards
-from ...core.results import Checkpoint, Report
-from ...core.stencils import edge_slices
+from ...core.results import Report
+from ...core.stencils import edge_slices, flat_strides
 from ...core.threads import parallel_map, spans
 
 #: Takes one label for each pixel, and returns what each costs.
 CostFunction = Callable[[np.ndarray], np.ndarray]
-#: One iteration. Told that the gap is measured next, it must end within the constraints.
-Advance = Callable[[bool], None]
+
+#: Added to each cap on the costs, in largest capacities, so that a pixel with no edges still
+#: prefers its cheapest label.
+CAP_MARGIN = 1e-6
+_COSTS_PER_CALL = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ class Interfaces:
 
     @property
     def strides(self) -> np.ndarray:
-        return np.array([math.prod(self.grid[axis + 1 :]) for axis in range(len(self.grid))])
+        return flat_strides(self.grid)
 
     def edges(self) -> list[tuple[tuple[slice, ...], tuple[slice, ...]]]:
         return [edge_slices(offset, self.grid) for offset in np.eye(len(self.grid), dtype=int)]
@@ -133,11 +134,13 @@ def normalise(
 ) -> Volume:
     """`span` is the largest jump that can occur."""
     scale = float(interfaces.capacity.max()) or 1.0
-    ceiling = interfaces.incident.ravel() * (2 * min(interfaces.truncation, span) / scale) + 1e-6
+    ceiling = (
+        interfaces.incident.ravel() * (2 * min(interfaces.truncation, span) / scale) + CAP_MARGIN
+    )
     rows = np.require(costs, requirements=["C", "W"]).reshape(-1, costs.shape[-1])
     reduced: np.ndarray = rows if overwrite and rows.dtype == dtype else np.empty(rows.shape, dtype)
     cheapest = np.empty(len(rows), np.int32)
-    parts = spans(len(rows), costs.size >> 18)
+    parts = spans(len(rows), costs.size // _COSTS_PER_CALL)
     floor = sum(parallel_map(partial(_reduce, rows, ceiling, scale, reduced, cheapest), parts))
     capacity = np.divide(interfaces.capacity, scale, out=np.empty_like(interfaces.capacity, dtype))
     return Volume(
@@ -158,42 +161,3 @@ class Solution(NamedTuple):
     report: Report
     soft: np.ndarray | None = None
     relaxed_energy: float | None = None
-
-
-class Gap(NamedTuple):
-    """A relaxation's primal and dual values, and the bound that follows for labels."""
-
-    primal: float
-    dual: float
-    lower_bound: float
-
-
-def close_gap(
-    advance: Advance,
-    measure: Callable[[], Gap],
-    tol: float,
-    max_num_iter: int,
-    monitor: Monitor,
-    first_check: int = 10,
-) -> Report:
-    """Iterate until primal − dual ≤ tol · primal. The report's energy is the relaxed one."""
-    history: list[Checkpoint] = []
-    done, goal, bound = 0, first_check, 0.0
-    while True:
-        for left in reversed(range(min(goal, max_num_iter) - done)):
-            advance(left == 0)
-            monitor.poll()
-        done = min(goal, max_num_iter)
-        gap = measure()
-        bound = max(bound, gap.lower_bound)
-        history.append(Checkpoint(done, gap.primal, bound, None))
-        # The absolute term ends a problem whose optimum costs nothing.
-        allowed = tol * gap.primal + 1e-6
-        converged = gap.primal - gap.dual <= allowed
-        if converged or done == max_num_iter:
-            return Report(
-                gap.primal, bound, converged=converged, iterations=done, history=tuple(history)
-            )
-        share = fraction_towards(allowed, gap.primal - gap.dual, order=2)
-        monitor.update(share)
-        goal = math.ceil(done / max(share, 0.5)) + first_check // 2

@@ -10,17 +10,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.progress import Monitor, fraction_towards
-from ...core.results import Checkpoint, Report
+from ...core.progress import Monitor
 from .lanes import padded
 from .lifted import solve_lifted, stored_levels
-from .model import CostFunction, Interfaces, Solution, normalise
+from .model import CAP_MARGIN, CostFunction, Interfaces, Solution, normalise
 from .solve import Method
+from .stopping import Move, descend_until_idle
 from .trws import pass_messages
 
 _ROUND_LIMIT = 200
 _SWEEPS_PER_ROUND = 6
 _LIFTED_ITERATIONS_PER_ROUND = 100
+_REACHES = (1, 4, 2, 12)  # pixels to the neighbours that lend their labels, in turn
 _WIDEST_LIFTED_BAND = 6  # in band widths, on average; noisier labels are first cleaned up
 
 
@@ -56,16 +57,16 @@ def solve_in_band(
     monitor: Monitor,
 ) -> Solution:
     """A move is kept only if it lowers the energy. The end is a local minimum, with no bound."""
-    lifted, tol, max_num_iter = method.name == "lifted", method.tol, method.max_num_iter
+    lifted, tol, quiet = method.name == "lifted", method.tol, monitor.part(0, 0)
 
-    def energy_of(option: np.ndarray) -> float:
-        return float(cost_of(option).sum(dtype=float)) + interfaces.energy(option)
+    def terms_of(option: np.ndarray) -> tuple[float, float]:
+        length = interfaces.energy(option)
+        return float(cost_of(option).sum(dtype=float)) + length, length
 
-    energy = energy_of(labels)
-    history = [Checkpoint(0, energy, None, None)]
-    idle = 0
-    for iteration in range(1, (max_num_iter or _ROUND_LIMIT) + 1):
-        quiet = monitor.part(0, 0)
+    terms = terms_of(labels)
+
+    def move(iteration: int) -> Move:
+        nonlocal labels, terms
         moved = (
             _lifted_move(cost_of, count, interfaces, labels, width, tol, quiet) if lifted else None
         )
@@ -74,19 +75,11 @@ def solve_in_band(
             moved = _candidate_move(
                 cost_of, count, interfaces, labels, width, iteration, tol, quiet
             )
-        gain = energy - (reached := energy_of(moved))
-        if gain > 0:
-            labels, energy = moved, reached
-        history.append(Checkpoint(iteration, energy, None, None))
-        # Measured against the interface term, which no offset in the costs can inflate.
-        small = tol * interfaces.energy(labels)
-        idle = 0 if gain > small else idle + 1
-        if idle >= patience:
-            break
-        monitor.update(0.9 * fraction_towards(small, gain, order=3))
-    report = Report(
-        energy, converged=idle >= patience, iterations=iteration, history=tuple(history)
-    )
+        if (reached := terms_of(moved))[0] < terms[0]:
+            labels, terms = moved, reached
+        return Move(*terms, patience)
+
+    report = descend_until_idle(move, terms[0], tol, method.max_num_iter or _ROUND_LIMIT, monitor)
     return Solution(labels, report)
 
 
@@ -104,7 +97,7 @@ def _candidate_move(
     near = (
         np.clip(labels + step, 0, count - 1) for step in sorted(range(-width, width + 1), key=abs)
     )
-    distances = itertools.islice(itertools.cycle((1, 4, 2, 12)), (iteration - 1) % 4, None)
+    distances = itertools.islice(itertools.cycle(_REACHES), (iteration - 1) % len(_REACHES), None)
     borrowed = (
         labels.take(np.arange(length) + sign * distance, axis, mode="clip")
         for distance in distances
@@ -151,7 +144,7 @@ def _lifted_move(
     scale = float(interfaces.capacity.max()) or 1.0
     unit = replace(interfaces, capacity=interfaces.capacity / scale)
     present = cost_of(labels)
-    ceiling = 2 * unit.incident * min(interfaces.truncation, count - 1) + 1e-6
+    ceiling = 2 * unit.incident * min(interfaces.truncation, count - 1) + CAP_MARGIN
 
     def relative_cost(option: np.ndarray) -> np.ndarray:
         return np.minimum(np.subtract(cost_of(option), present, dtype=float) / scale, ceiling)

@@ -9,10 +9,15 @@ import numpy as np
 from ...core.results import Report
 from ...core.threads import parallel_map, spans
 from . import simplex_kernels as kernels
-from .model import Advance, Gap, Interfaces, Solution, Volume
+from .model import Interfaces, Solution, Volume
 from .simplex_kernels import Span
+from .stopping import Advance, DualityGap
+
+#: In largest capacities. Steps are inverse capacities, and this keeps them finite.
+LEAST_CAPACITY = 1e-6
 
 _VALUES_PER_CALL = 1 << 19
+_EARLY_SPLIT = 0.25  # calls; a second thread pays from a quarter of a call's values on
 _PIXELS_PER_SUM = 1 << 13
 _RELAXATION = 1.7  # saves about a third of the iterations
 
@@ -34,8 +39,8 @@ class SimplexState:
         self.u = (self.costs == 0).astype(np.float32)
         self.u /= self.u.sum(axis=0)
         self.p = np.zeros((len(self.grid), *self.u.shape), np.float32)
-        self._problem = kernels.Problem(self.costs, self.capacity, self.strides, self.isotropic)
-        self._spans = self._cut(2 * round(self.u.size / _VALUES_PER_CALL + 0.25))
+        self._terms = kernels.SimplexTerms(self.costs, self.capacity, self.strides, self.isotropic)
+        self._spans = self._cut(2 * round(self.u.size / _VALUES_PER_CALL + _EARLY_SPLIT))
 
     def flatten(self, planes: np.ndarray) -> np.ndarray:
         flat = np.zeros((len(planes), self._size + 2 * self._margin), np.float32)
@@ -61,7 +66,7 @@ class SimplexState:
             start = max(span[0], span[1] - int(self.strides[0])) if rims else span[0]
             # Rows a little longer than a stretch do not compete for the same cache sets.
             scratch = np.empty((len(self.u) + 3, kernels.STRETCH + 16), np.float32)
-            kernel(self._problem, *arguments, scratch, (start, span[1]))
+            kernel(self._terms, *arguments, scratch, (start, span[1]))
 
         parallel_map(part, self._spans)
 
@@ -71,17 +76,17 @@ class SimplexState:
     def descend(self, u: np.ndarray, out: np.ndarray, step: np.ndarray, constrained: bool) -> None:
         self.run(kernels.descend, u, out, self.p, step, np.float32(constrained))
 
-    def gap(self) -> Gap:
+    def gap(self) -> DualityGap:
         """With p shrunk by its projection's rounding error."""
         shrink = 1 - float(np.finfo(np.float32).eps) * (4 + self.p.shape[0] * self.p.shape[1] / 4)
 
         def part(span: Span) -> np.ndarray:
             work = np.zeros((4, span[1] - span[0]))
-            kernels.gap_terms(self._problem, self.u, self.p, shrink, span[0], work)
+            kernels.gap_terms(self._terms, self.u, self.p, shrink, span[0], work)
             return work[:2].sum(axis=1)
 
         primal, dual = np.sum(parallel_map(part, self._cut(self._size // _PIXELS_PER_SUM)), axis=0)
-        return Gap(float(primal), float(dual), float(dual))
+        return DualityGap(float(primal), float(dual), float(dual))
 
     def solution(self, report: Report) -> Solution:
         soft = np.ascontiguousarray(np.moveaxis(self.planes(self.u), 0, -1))
@@ -91,8 +96,8 @@ class SimplexState:
 
 def primal_dual_step(state: SimplexState) -> Advance:
     """Chambolle and Pock's iteration, over-relaxed and with diagonal preconditioning."""
-    dual_step = 1 / np.maximum(2 * state.capacity.max(axis=0), np.float32(1e-6))
-    primal_step = 1 / np.maximum(state.incident(), np.float32(1e-6))
+    dual_step = 1 / np.maximum(2 * state.capacity.max(axis=0), np.float32(LEAST_CAPACITY))
+    primal_step = 1 / np.maximum(state.incident(), np.float32(LEAST_CAPACITY))
     leading = state.u.copy()
 
     def advance(settle: bool) -> None:

@@ -13,9 +13,13 @@ from ...core.jit import fast_kernel, fast_subroutine, kernel, unsigned
 Span = tuple[int, int]
 
 STRETCH = 1024  # long enough for the prefetcher, and short enough for the cache
+_NO_LIMIT = np.float32(1e30)  # stands for infinity, which fastmath rules out
+_SIMPLEX_SLACK = np.float32(1e-6)  # how far a pixel's shares may sum past 1; a few roundings
 
 
-class Problem(NamedTuple):
+class SimplexTerms(NamedTuple):
+    """The two terms of the energy."""
+
     costs: np.ndarray
     capacity: np.ndarray  # (axis, pixel)
     strides: np.ndarray
@@ -24,7 +28,7 @@ class Problem(NamedTuple):
 
 @fast_kernel
 def ascend(
-    problem: Problem,
+    terms: SimplexTerms,
     u: np.ndarray,
     p: np.ndarray,
     step: np.ndarray,
@@ -33,9 +37,9 @@ def ascend(
     span: Span,
 ) -> None:
     """p ← project(p + step · Du), onto the unit ball at each pixel or the unit interval."""
-    _, capacity, strides, isotropic = problem
+    _, capacity, strides, isotropic = terms
     one, norm = np.float32(1), scratch[0]
-    limit = np.float32(1e30) if isotropic else one
+    limit = _NO_LIMIT if isotropic else one
     for start in range(span[0], span[1], STRETCH):
         here, length = unsigned(start), unsigned(min(STRETCH, span[1] - start))
         for x in range(length):
@@ -79,14 +83,14 @@ def _simplex_thresholds(v: np.ndarray, length: int, work: np.ndarray) -> None:
         moving = False
         for x in range(length):
             work[0, x] += work[1, x] / max(work[2, x], one)
-            moving |= work[1, x] > np.float32(1e-6)
+            moving |= work[1, x] > _SIMPLEX_SLACK
         if not moving:
             break
 
 
 @fast_kernel
 def descend(
-    problem: Problem,
+    terms: SimplexTerms,
     u: np.ndarray,
     leading: np.ndarray,
     p: np.ndarray,
@@ -98,7 +102,7 @@ def descend(
     """v = u + step · (div p − costs). Then u ← project(v), and `leading` is extrapolated through
     that; or, if `relax` is 0, `leading` ← v and u stays.
     """
-    costs, capacity, strides, _ = problem
+    costs, capacity, strides, _ = terms
     count, beyond = u.shape[0], relax - np.float32(1)
     v, work = scratch[:count], scratch[count:]
     for start in range(span[0], span[1], STRETCH):
@@ -127,7 +131,7 @@ def descend(
 
 @fast_kernel
 def sweep(
-    problem: Problem,
+    terms: SimplexTerms,
     u: np.ndarray,
     leading: np.ndarray,
     p: np.ndarray,
@@ -139,20 +143,20 @@ def sweep(
     """Both half steps in one pass over memory. The span's last slab has ascended already."""
     for start in range(span[0], span[1], STRETCH):
         stop = min(start + STRETCH, span[1])
-        fresh = start, min(stop, span[1] - problem.strides[0])
-        ascend(problem, leading, p, steps[0], relax, scratch, fresh)
-        descend(problem, u, leading, p, steps[1], relax, scratch, (start, stop))
+        fresh = start, min(stop, span[1] - terms.strides[0])
+        ascend(terms, leading, p, steps[0], relax, scratch, fresh)
+        descend(terms, u, leading, p, steps[1], relax, scratch, (start, stop))
 
 
 @kernel
 def gap_terms(
-    problem: Problem, u: np.ndarray, p: np.ndarray, shrink: float, start: int, work: np.ndarray
+    terms: SimplexTerms, u: np.ndarray, p: np.ndarray, shrink: float, start: int, work: np.ndarray
 ) -> None:
     """In float64 and by pixel: the energy at u, and the dual's value at shrink · p.
 
     `work` is (4, pixels) zeros, the last two rows for scratch.
     """
-    costs, capacity, strides, isotropic = problem
+    costs, capacity, strides, isotropic = terms
     primal, dual, squares, reduced = work[0], work[1], work[2], work[3]
     here, length = unsigned(start), unsigned(work.shape[1])
     for label in range(u.shape[0]):

@@ -11,11 +11,14 @@ from ...core.warm_start import WarmStart, keep_state, take_state
 from .ishikawa import cut_labels
 from .lanes import padded
 from .lifted import solve_lifted
-from .model import Interfaces, Solution, Volume, close_gap, normalise, pick
+from .model import Interfaces, Solution, Volume, normalise, pick
 from .simplex import SimplexState, primal_dual_step
+from .stopping import close_gap
 from .trws import new_messages, pass_messages
 
 ITERATION_LIMIT = 20_000
+_COST_ROUNDING = 1e-6  # relative; rounding the costs to float32 moved each by less
+_SAMPLED_PIXELS = 1024  # enough to rule out most closed forms without a pass over the volume
 
 
 @dataclass(frozen=True)
@@ -72,8 +75,7 @@ def solve_volume(
         return energy if value is None else floor + scale * value
 
     report = solution.report
-    # Rounding the costs to float32 moved each by less than a part in a million.
-    bound = min(true(report.lower_bound and report.lower_bound * (1 - 1e-6)), energy)
+    bound = min(true(report.lower_bound and report.lower_bound * (1 - _COST_ROUNDING)), energy)
     history = [Checkpoint(n, true(e), true(low), None) for n, e, low, _ in report.history]
     history = history or [Checkpoint(report.iterations, energy, bound, None)]
     report = replace(report, energy=energy, lower_bound=bound, history=tuple(history))
@@ -93,7 +95,7 @@ def _closed_form(
         for capacity, (here, _) in zip(interfaces.capacity, interfaces.edges(), strict=True)
     )
     flat = costs.reshape(-1, costs.shape[-1])
-    for sample in (flat[:: max(1, len(flat) // 1024)], flat):  # a sample usually rules it out
+    for sample in (flat[:: max(1, len(flat) // _SAMPLED_PIXELS)], flat):
         totals = sample.sum(axis=0, dtype=float)
         if not totals.min() - sample.min(axis=1).sum(dtype=float) <= weakest * min(
             interfaces.truncation, 1

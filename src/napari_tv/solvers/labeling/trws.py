@@ -11,16 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from ...core.progress import Monitor, fraction_towards
-from ...core.results import Checkpoint, Report
+from ...core.progress import Monitor
+from ...core.stencils import flat_strides
 from ...core.threads import parallel_map, spans
 from .lanes import padded
 from .model import Solution, Volume
+from .stopping import raise_bound
 from .trws_kernels import NEVER, SCRATCH_ROWS, Field, choose_labels, send_messages
 
 _VALUES_PER_TILE = 1 << 17
 _SWEEP_LIMIT = 2000
-_CHECK_EVERY = 3
+_ROUNDING = 8 * 2.0**-23  # relative: each message takes a few float32 operations
 
 
 def _wavefronts(shape: tuple[int, ...], width: int) -> list[list[np.ndarray]]:
@@ -66,7 +67,7 @@ def pass_messages(
     grid, width = tuple(lengths), padded(count)
     truncation = min(truncation, count - 1 if candidates is None else float(candidates.max()))
     shape = (1, 1, *grid)[-3:]
-    strides = tuple(math.prod(grid[axis + 1 :]) for axis in range(len(grid)))
+    strides = tuple(flat_strides(grid).tolist())
     capacity = np.zeros((strides[0] + math.prod(grid), len(grid)), np.float32)
     capacity[strides[0] :] = volume.capacity.reshape(len(grid), -1).T
     field = Field(
@@ -97,27 +98,20 @@ def pass_messages(
     def sweep(visit: Callable[[np.ndarray], float], order: int = 1) -> float:
         return sum(sum(parallel_map(visit, front, monitor.poll)) for front in fronts[::order])
 
-    # Each message takes a few float32 operations on values no larger than its edge can carry.
-    rounding = 8 * 2.0**-23 * truncation * float(volume.capacity.sum(dtype=float))
-    history: list[Checkpoint] = []
-    gaps: list[float] = []
-    best, energy, bound, limit = labels, math.inf, 0.0, max_num_iter or _SWEEP_LIMIT
-    for iteration in range(1, limit + 1):
+    def there_and_back() -> float:
         sweep(forwards)
-        bound = max(bound, sweep(backwards, -1) - rounding)
-        if iteration % _CHECK_EVERY and iteration < limit:
-            continue
+        return sweep(backwards, -1)
+
+    best, energy = labels, math.inf
+
+    def best_energy() -> float:
+        nonlocal best, energy
         if (reached := sweep(choose)) < energy:
             best, energy = labels.astype(np.int32), reached
-        history.append(Checkpoint(iteration, energy, bound, None))
-        gaps.append(energy - bound)
-        allowed = tol * energy + 2 * rounding
-        # The relaxation need not be tight: stop when the last third of the run gained little.
-        stalled = len(gaps) >= 5 and gaps[len(gaps) * 2 // 3 - 1] - gaps[-1] <= allowed / 4
-        if converged := gaps[-1] <= allowed or stalled:
-            break
-        monitor.update(max(fraction_towards(allowed, gaps[-1], 2), iteration / limit))
-    report = Report(
-        energy, bound, converged=converged, iterations=iteration, history=tuple(history)
-    )
+        return energy
+
+    # A message is no larger than its edge can carry.
+    rounding = _ROUNDING * truncation * float(volume.capacity.sum(dtype=float))
+    limit = max_num_iter or _SWEEP_LIMIT
+    report = raise_bound(there_and_back, best_energy, rounding, tol, limit, monitor)
     return Solution(best[strides[0] :].reshape(grid), report)

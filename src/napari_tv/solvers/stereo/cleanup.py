@@ -9,10 +9,11 @@ from .costs import without_column_pattern
 
 _MEDIAN_RADIUS = 5
 _MEDIAN_COLOUR = 0.06  # standard deviations of the image
-_FILLED_TRUST = 0.2
+_FILLED_TRUST = 0.2  # of a matched pixel's vote, since a filled one is a guess
 _POOL_RADIUS = 4
 _FAINT = 0.02  # slopes and residuals below this are mostly noise
-_SMALLEST_STEP = 0.15
+_SMALLEST_STEP = 0.15  # pixels; about the refinement's own error
+_DAMPING = 0.3  # votes for no step, which decide where a window has no texture
 _DERIVATIVE = np.array([1, -6, 0, 6, -1]) / 8  # a plain difference is too shallow on fine detail
 
 
@@ -138,5 +139,5 @@ def refine(
     )
     parts = spans(len(disparity), 1 + disparity.size // 100_000)
     parallel_map(lambda rows: _pool(disparity, pull, stiffness, _POOL_RADIUS, sums, rows), parts)
-    step = (sums[0] / (sums[1] + 0.3)).clip(-0.5, 0.5)
+    step = (sums[0] / (sums[1] + _DAMPING)).clip(-0.5, 0.5)
     return np.where(np.abs(step) > _SMALLEST_STEP, step, 0) + disparity.astype(np.float32)

@@ -18,6 +18,7 @@ _CENSUS = (0.25, 14.0)  # bits
 _COLOUR = (0.2, 0.3)  # standard deviations of the image
 _GRADIENT = (0.4, 0.05)
 _UNSEEN = 0.5  # the cost of a match outside the other view
+_UNSEEN_SQUARED = 0.2  # likewise, in variances of the image: a tenth of a random match
 
 
 class View(NamedTuple):
@@ -50,6 +51,15 @@ def _census(padded: np.ndarray, out: np.ndarray) -> None:
 def without_column_pattern(grey: np.ndarray) -> np.ndarray:
     """Many sensors read odd and even columns with different gain, which favours even shifts."""
     return np.asarray(ndimage.correlate1d(grey, [0.25, 0.5, 0.25], axis=1))
+
+
+def standardised(image: np.ndarray) -> np.ndarray:
+    """Each channel with mean 0 and deviation 1, which undoes a difference in exposure."""
+    out = np.empty(image.shape, np.float32)
+    for channel, target in zip(image, out, strict=True):
+        centred = channel - channel.mean(dtype=np.float64)
+        target[...] = centred / (centred.std() or 1)
+    return out
 
 
 def make_view(colour: np.ndarray) -> View:
@@ -151,8 +161,7 @@ class Matcher:
 
     def __init__(self, left: View, right: View, lowest: int, count: int, squared: bool) -> None:
         self.count, self.grid = count, left.census.shape
-        # For squared differences an unseen match costs a tenth of a random one.
-        unseen = 0.2 * left.colour.var(axis=(1, 2)).sum() if squared else _UNSEEN
+        unseen = _UNSEEN_SQUARED * left.colour.var(axis=(1, 2)).sum() if squared else _UNSEEN
         rates = (1, 1 / len(left.colour), 1)
         terms = [
             v

@@ -12,6 +12,8 @@ from .costs import Matcher, make_view, mirrored
 _COARSE_WIDTH = 192
 _ROW_SHIFTS = (0, -0.5, 0.5, -1, 1, -2, 2, -4, 4)  # in coarse pixels
 _SMALLEST_PATCH = 0.002  # of the image; smaller patches of one disparity are taken for mismatches
+_PERCENTILES = (0.5, 50, 99.8)  # lowest, typical, highest; near objects are small, so keep more
+_MARGIN = 0.1  # of the range, on each side, for what the small copies missed
 
 
 class Survey(NamedTuple):
@@ -53,7 +55,7 @@ def survey(left: np.ndarray, right: np.ndarray) -> Survey:
         np.bincount(patches.ravel())[patches] >= _SMALLEST_PATCH * patches.size
     )
     found = factor * (forth[trusted] if trusted.any() else np.zeros(1))
-    low, typical, high = np.percentile(found, (0.5, 50, 99.8))
-    margin, limit = factor + 0.1 * (high - low), left.shape[2] - 1
+    low, typical, high = np.percentile(found, _PERCENTILES)
+    margin, limit = factor + _MARGIN * (high - low), left.shape[2] - 1
     low, high = np.clip([np.floor(low - margin), np.ceil(high + margin)], -(limit // 2), limit // 2)
     return Survey(int(low), int(high), float(typical), row_shift, float(trusted.mean()))

@@ -1,6 +1,5 @@
-"""Where `segment`'s classes come from: strokes, prototypes or probability maps."""
+"""Checking what `segment` is told about its classes, and naming them."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,16 +7,8 @@ import numpy as np
 from ...core import arrays, checks
 from ...core.layout import Layout
 from ...core.progress import Monitor
-from ...solvers.appearance import features
-from ...solvers.appearance import prototypes as centres
-from ...solvers.labeling.model import Interfaces
-from ...solvers.labeling.solve import Method, solve_volume
 
 Index = tuple[int, ...]
-
-_REESTIMATIONS = 2
-_REESTIMATION_PIXELS = 1 << 18
-_LEAST_PROBABILITY = 1e-4
 
 
 def checked_prototypes(prototypes: Any, layout: Layout) -> np.ndarray:
@@ -92,68 +83,3 @@ def painted_classes(marks: np.ndarray, ids: np.ndarray) -> np.ndarray:
     classes, marked = np.full(marks.shape, -1, np.min_scalar_type(-len(ids) - 1)), marks != 0
     classes[marked] = np.searchsorted(ids, marks[marked])
     return classes
-
-
-def probability_costs(maps: np.ndarray, grid: tuple[int, ...], single: bool) -> np.ndarray:
-    shares = maps.astype(np.float32, order="C").reshape(*grid, -1)
-    if single and (shares > 1).any():
-        raise ValueError(
-            f"probabilities as one map must lie between 0 and 1, got {np.nanmax(shares):g}; "
-            "divide it by its full scale."
-        )
-    if single:
-        shares = np.concatenate([1 - shares, shares], axis=-1)
-    if (shares < 0).any():
-        raise ValueError("probabilities has negative values; turn logits into probabilities first.")
-    shares[~np.isfinite(shares).all(axis=-1)] = 1  # a missing pixel favours no class
-    shares /= np.maximum(shares.sum(axis=-1, keepdims=True), 1e-30)
-    return -np.log(np.maximum(shares, _LEAST_PROBABILITY))
-
-
-def fit_prototypes(
-    samples: list[np.ndarray],
-    layout: Layout,
-    typical: np.ndarray | None,
-    count: int,
-    weight: float | None,
-    distance: str,
-    monitor: Monitor,
-) -> tuple[np.ndarray, float]:
-    """Find the prototypes unless they are given, and the weight unless that is."""
-    # Every n-th pixel has the noise of the whole, which block means would not.
-    step = math.ceil(
-        (len(samples) * samples[0][0].size / _REESTIMATION_PIXELS) ** (1 / len(layout.grid))
-    )
-    frames = [frame[:, *np.s_[::step,] * len(layout.grid)].astype(float) for frame in samples]
-    sigma = features.calming_blur(frames, layout.spacing)
-    calm = [features.blur(frame, sigma, layout.spacing) for frame in frames]
-    found = typical is None
-    if typical is None:
-        typical = centres.k_means(features.sample_pixels(calm), count)
-
-    def weight_for(typical: np.ndarray) -> float:
-        """About three nats of the noise that is left round the prototypes."""
-        pixels, smooth = features.sample_pixels(frames), features.sample_pixels(calm)
-        nearest = centres.prototype_costs(smooth.T, typical, distance).argmin(axis=-1)
-        spread = float(np.sqrt(np.square(pixels - typical[nearest]).mean()))
-        return min(layout.spacing) * (
-            3 * spread**2 if distance == "l2" else 1.5 * spread * math.sqrt(layout.channels)
-        )
-
-    for number in range(_REESTIMATIONS if found else 0):
-        price = weight_for(typical) if weight is None else weight / step
-        interfaces = Interfaces.of(frames[0].shape[1:], layout.spacing, price)
-        rough, part = (
-            Method("message_passing", 0.05, 6),
-            monitor.part(number / _REESTIMATIONS, (number + 1) / _REESTIMATIONS),
-        )
-        labels = [
-            solve_volume(
-                centres.prototype_costs(frame, typical, distance), interfaces, rough, part
-            ).labels
-            for frame in frames
-        ]
-        typical = centres.class_centres(frames, labels, typical, distance)
-    if found:
-        typical = typical[np.argsort(typical.sum(axis=1), kind="stable")]
-    return typical, weight_for(typical) if weight is None else weight

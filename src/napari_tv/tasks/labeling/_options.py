@@ -17,9 +17,10 @@ REGULARIZERS = ("anisotropic", "isotropic")
 METHODS = ("auto", "message_passing", "graph_cut", "simplex", "douglas_rachford", "lifted")
 INNER_SOLVERS = ("forward_backward", "half_quadratic")
 
-_DEFAULT_TRUNCATION = 2.0
+_DEFAULT_TRUNCATION = 2.0  # labels; the least that tells a slope from a step
+# Shares of the energy, at which the labels are about as good as α-expansion's.
 _DEFAULT_TOL = {"message_passing": 7e-3, "graph_cut": 0.0}
-_RELAXATION_TOL = 3e-3
+_RELAXATION_TOL = 3e-3  # closer, since rounding to labels adds a gap of its own
 
 
 def _methods_for(penalty: str, regularizer: str, count: int, banded: bool) -> list[str]:
@@ -116,12 +117,19 @@ class LabelOptions:
             "max_num_iter": self.method.max_num_iter,
         }
 
+    @property
+    def largest_jump(self) -> float:
+        """In labels. A larger one costs no more."""
+        return 1.0 if self.penalty == "potts" or self.count <= 2 else self.truncation or math.inf
+
+    @property
+    def isotropic(self) -> bool:
+        return self.regularizer == "isotropic"
+
     def interfaces(
         self, grid: tuple[int, ...], spacing: tuple[float, ...], weights: float | np.ndarray
     ) -> Interfaces:
-        potts = self.penalty == "potts" or self.count <= 2
-        truncation = 1.0 if potts else self.truncation or math.inf
-        return Interfaces.of(grid, spacing, weights, truncation, self.regularizer == "isotropic")
+        return Interfaces.of(grid, spacing, weights, self.largest_jump, self.isotropic)
 
     def bytes_per_pixel(self, ndim: int) -> int:
         if self.band is None:

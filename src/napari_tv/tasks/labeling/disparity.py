@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,23 +14,17 @@ from ...core.layout import Axes, Layout
 from ...core.memory import available_bytes
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import DisparityResult, combine_reports, warn, warn_if_unfinished
-from ...solvers.labeling.blocks import enlarge, shrink
-from ...solvers.labeling.model import Solution
-from ...solvers.labeling.narrow_band import cheapest_labels, solve_in_band
-from ...solvers.labeling.solve import Method, solve_volume
-from ...solvers.stereo import cleanup
-from ...solvers.stereo.costs import Matcher, make_view
+from ...solvers.stereo import pyramid
+from ...solvers.stereo.costs import standardised
+from ...solvers.stereo.matching import match_pair
 from ...solvers.stereo.survey import survey
 from ._options import LabelOptions
 
-_WEIGHT = 0.32
-_TRUNCATION = 4.0
-_TOL = 0.05  # the map stops improving long before the energy does
-_WEAKEST_EDGE = 0.12
-_EDGE_CONTRAST = 0.2  # standard deviations of the image
+_WEIGHT = 0.32  # for robust costs, which lie between 0 and 1; a compromise over Middlebury's pairs
+_SQUARED_WEIGHT = 0.1  # variances of the image, so that the image's units do not matter
+_TRUNCATION = 4.0  # pixels; a larger jump is an object's edge, whatever its height
 _LARGEST_VOLUME = 2e9  # bytes; beyond this the band is faster as well as smaller
-_COARSEST_CELLS = 3e7
-_CHECK_SWEEPS = 2  # the right view only has to show where the left one is wrong
+_LEAST_MATCHED = 0.25  # of the pixels; a rectified pair within range matches far more
 
 
 def disparity(
@@ -111,83 +105,45 @@ def disparity(
     fill, subpixel = (
         checks.one_of(n, v, (True, False)) for n, v in (("fill", fill), ("subpixel", subpixel))
     )
-    if penalty is None:
-        can_truncate = method in ("auto", "message_passing") and regularizer == "anisotropic"
-        penalty = "truncated" if can_truncate else "linear"
-    if (
-        checks.one_of("penalty", penalty, ("truncated", "linear")) == "truncated"
-        and truncation is None
-    ):
-        truncation = _TRUNCATION
-
-    def options_for(count: int, band: int | None) -> LabelOptions:
-        options = LabelOptions.of(
-            count,
-            penalty=penalty,
-            truncation=truncation,
-            regularizer=regularizer,
-            method=method,
-            band=band,
-            tol=tol,
-            max_num_iter=max_num_iter,
-        )
-        size = math.prod(grid) * options.bytes_per_pixel(2)
-        if band is None and method == "auto" and size > min(_LARGEST_VOLUME, available_bytes() / 2):
-            return options_for(count, 1)
-        besides = 5 * math.prod(layout.pixel_shape) + 20 * layout.frame_size
-        options.require_memory(grid, besides, "Use band=1, a narrower range or smaller images.")
-        if tol is None and options.method.name == "message_passing":
-            return replace(options, method=replace(options.method, tol=_TOL))
-        return options
-
+    asked = _penalty(penalty, truncation, method, regularizer)
+    asked |= {"regularizer": regularizer, "method": method, "band": band}
+    asked |= {"tol": tol, "max_num_iter": max_num_iter}
     limits = None if disparity_range is None else _checked_range(disparity_range, grid[1])
-    options_for(2 if limits is None else limits[1] - limits[0] + 1, band)  # before anything is read
+    _options(limits or (0, 1), layout, grid, asked)  # before anything is read
     data = [arrays.clean(name, source, layout) for name, source in sources.items()]
 
     def pair(index: tuple[int, ...]) -> list[np.ndarray]:
         return [layout.frame(image, index).reshape(-1, *grid) for image in data]
 
     middle = pair(layout.sample_indices(1)[0])
-    low, high = limits or _estimated_range(*map(_standardised, middle))
-    options = options_for(high - low + 1, band)
-    if weight is None:
-        weight = 0.1 * float(middle[0].var(axis=(1, 2), dtype=float).sum()) if squared else _WEIGHT
-    model = _Model(low, high, weight, squared, sensitivity, options, band_start)
+    low, high = limits or _estimated_range(*map(standardised, middle))
+    options = _options((low, high), layout, grid, asked)
+    model = pyramid.StereoModel(
+        low=low,
+        high=high,
+        weight=_default_weight(middle[0], squared) if weight is None else weight,
+        squared=squared,
+        sensitivity=sensitivity,
+        truncation=options.largest_jump,
+        isotropic=options.isotropic,
+        method=options.method,
+        band=options.band,
+        coarse_to_fine=band_start == "coarse_to_fine",
+    )
 
     result, valid = np.empty(layout.pixel_shape, np.float32), np.empty(layout.pixel_shape, bool)
     reports = []
     for index, part in layout.each_frame(monitor):
-        images = pair(index)
-        mine, theirs = images if squared else map(_standardised, images)
-        solution = model.solve(mine, theirs, part.part(0, 0.65))
-        check = model.quick().solve(
-            theirs[..., ::-1], mine[..., ::-1], part.part(0.65, 0.9, "Checking")
-        )
-        labels = solution.labels
-        agreed = cleanup.consistent(labels + low, check.labels[:, ::-1] + low)
-        if squared:
-            mine, theirs = map(_standardised, images)
-        found = labels
-        if fill:
-            found = cleanup.snap_to_colours(
-                cleanup.fill_from_background(labels, agreed), agreed, mine
-            )
-        part.update(0.95, "Refining")
-        found = found + np.int32(low)
-        if subpixel:
-            matched = agreed & (found == labels + low)
-            found = cleanup.refine(found, matched, mine.mean(axis=0), theirs.mean(axis=0)).clip(
-                low, high
-            )
-        layout.plane(result, index)[...] = found.reshape(layout.grid)
-        layout.plane(valid, index)[...] = agreed.reshape(layout.grid)
-        reports.append(solution.report)
+        match = match_pair(model, pair(index), fill, subpixel, part)
+        layout.plane(result, index)[...] = match.disparity.reshape(layout.grid)
+        layout.plane(valid, index)[...] = match.valid.reshape(layout.grid)
+        reports.append(match.report)
 
     report = combine_reports(reports, time.perf_counter() - started)
     warn_if_unfinished(report)
     parameters = {
         "disparity_range": (low, high),
-        "weight": weight,
+        "weight": model.weight,
         "cost": cost,
         "edge_sensitivity": sensitivity,
         **{name: value for name, value in options.parameters.items() if name != "inner_solver"},
@@ -200,72 +156,36 @@ def disparity(
     return DisparityResult(disparity=result, valid=valid, parameters=parameters, report=report)
 
 
-@dataclass(frozen=True)
-class _Model:
-    low: int
-    high: int
-    weight: float
-    squared: bool
-    sensitivity: float
-    options: LabelOptions
-    band_start: str
-
-    def quick(self) -> "_Model":
-        """The same problem, solved roughly on the grid."""
-        options = replace(
-            self.options,
-            regularizer="anisotropic",
-            method=Method("message_passing", _TOL, _CHECK_SWEEPS + (self.options.band is not None)),
-        )
-        return replace(self, options=options, band_start="coarse_to_fine")
-
-    def solve(self, left: np.ndarray, right: np.ndarray, monitor: Monitor) -> Solution:
-        count, grid, options = self.high - self.low + 1, left.shape[1:], self.options
-        start = None
-        if options.band is not None and self.band_start == "coarse_to_fine":
-            start = self._coarse_labels(left, right, monitor.part(0, 0.4))
-        matcher = Matcher(make_view(left), make_view(right), self.low, count, self.squared)
-        interfaces = options.interfaces(grid, (1.0, 1.0), self.weight * self._edge_weights(left))
-        if options.band is None:
-            return solve_volume(matcher.volume(monitor.poll), interfaces, options.method, monitor)
-        if start is None:
-            start = cheapest_labels(matcher, grid, count, monitor.part(0, 0.4))
-        return solve_in_band(
-            matcher, count, interfaces, start, options.band, options.method, monitor.part(0.4, 1)
-        )
-
-    def _coarse_labels(self, left: np.ndarray, right: np.ndarray, monitor: Monitor) -> np.ndarray:
-        low, high = self.low // 2, -(-self.high // 2)
-        halves = [shrink(np.asarray(image, np.float32), (2, 2)) for image in (left, right)]
-        small = halves[0][0].size * (high - low + 1) <= _COARSEST_CELLS
-        method = Method("message_passing", _TOL, 4 if small else 2)
-        options = replace(
-            self.options, regularizer="anisotropic", method=method, band=None if small else 1
-        )
-        labels = (
-            replace(self, low=low, high=high, options=options)
-            .solve(halves[0], halves[1], monitor)
-            .labels
-        )
-        return (
-            enlarge(2 * (labels + low), (2, 2), left.shape[1:]).clip(self.low, self.high) - self.low
-        )
-
-    def _edge_weights(self, left: np.ndarray) -> np.ndarray:
-        image = _standardised(left) if self.squared else left
-        steps = [np.diff(image, axis=axis, append=image.take([-1], axis)) for axis in (1, 2)]
-        contrast = np.stack([np.abs(step).max(axis=0) for step in steps])
-        likeness = np.exp(contrast * np.float32(-self.sensitivity / _EDGE_CONTRAST))
-        return _WEAKEST_EDGE + (1 - _WEAKEST_EDGE) * likeness.astype(float)
+def _penalty(
+    penalty: str | None, truncation: float | None, method: str, regularizer: str
+) -> dict[str, Any]:
+    if penalty is None:
+        can_truncate = method in ("auto", "message_passing") and regularizer == "anisotropic"
+        penalty = "truncated" if can_truncate else "linear"
+    truncated = checks.one_of("penalty", penalty, ("truncated", "linear")) == "truncated"
+    if truncated and truncation is None:
+        truncation = _TRUNCATION
+    return {"penalty": penalty, "truncation": truncation}
 
 
-def _standardised(image: np.ndarray) -> np.ndarray:
-    """Each channel with mean 0 and deviation 1, which undoes a difference in exposure."""
-    out = np.empty(image.shape, np.float32)
-    for channel, target in zip(image, out, strict=True):
-        centred = channel - channel.mean(dtype=np.float64)
-        target[...] = centred / (centred.std() or 1)
-    return out
+def _options(
+    limits: tuple[int, int], layout: Layout, grid: tuple[int, int], asked: dict[str, Any]
+) -> LabelOptions:
+    """Those `asked` for, or a band if the choice is ours and the whole volume is too large."""
+    options = LabelOptions.of(limits[1] - limits[0] + 1, **asked)
+    size = math.prod(grid) * options.bytes_per_pixel(2)
+    ours_to_choose = asked["band"] is None and asked["method"] == "auto"
+    if ours_to_choose and size > min(_LARGEST_VOLUME, available_bytes() / 2):
+        return _options(limits, layout, grid, asked | {"band": 1})
+    besides = 5 * math.prod(layout.pixel_shape) + 20 * layout.frame_size
+    options.require_memory(grid, besides, "Use band=1, a narrower range or smaller images.")
+    if asked["tol"] is None and options.method.name == "message_passing":
+        return replace(options, method=replace(options.method, tol=pyramid.TOL))
+    return options
+
+
+def _default_weight(left: np.ndarray, squared: bool) -> float:
+    return _SQUARED_WEIGHT * float(left.var(axis=(1, 2), dtype=float).sum()) if squared else _WEIGHT
 
 
 def _pair_layout(
@@ -307,11 +227,10 @@ def _estimated_range(left: np.ndarray, right: np.ndarray) -> tuple[int, int]:
             f"The pair does not look rectified: the right view matches best {found.row_shift:+d} "
             "rows away. Rectify it first."
         )
-    elif found.matched < 0.25:
+    elif found.matched < _LEAST_MATCHED:
         warn(
             f"Only {found.matched:.0%} of the pair matches along its rows. It may not be "
-            "rectified, "
-            "or its disparities exceed a third of its width; then give disparity_range."
+            "rectified, or its disparities exceed a third of its width; then give disparity_range."
         )
     elif found.typical < 0:
         warn(

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,18 +15,17 @@ from ...core.memory import BY_FRAMES
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import LabelResult, Report
 from ...core.warm_start import WarmStart
-from ...solvers.appearance import features
-from ...solvers.appearance import prototypes as centres
-from ...solvers.appearance.strokes import StrokeModel, default_weight, stray_pieces
-from ...solvers.labeling.model import Interfaces, Solution, pick
+from ...solvers.appearance.features import FeatureMap, edge_weights
+from ...solvers.appearance.strays import without_strays
+from ...solvers.labeling.model import Interfaces, Solution
 from ...solvers.labeling.solve import solve_volume
 from . import _classes as classes
+from ._classes import Index
 from ._options import LabelOptions
-from .solve_labeling import assemble
+from ._result import label_result
+from ._sources import ClassSource, Frame, Marks, Scene, class_source
 
-Index = tuple[int, ...]
-
-_STROKE_TOL = 0.02  # boundaries run along edges, so a closer gap barely moves them
+_LEARNING_PROGRESS = 0.4  # of the bar
 
 
 def segment(
@@ -101,168 +100,167 @@ def segment(
     """
     started = time.perf_counter()
     monitor = Monitor(progress, "Segmenting")
-    source = arrays.array_like("image", image)
-    layout = Layout.of(source.shape, spacing, channel_axis, batch_axes)
+    pixels = arrays.array_like("image", image)
+    layout = Layout.of(pixels.shape, spacing, channel_axis, batch_axes)
     weight = None if weight is None else checks.non_negative("weight", weight)
     distance = checks.one_of("distance", distance, ("l2", "l1"))
     locality = checks.non_negative("locality", locality)
     connected = checks.one_of("connected", connected, (None, True, False))
     typical = None if prototypes is None else classes.checked_prototypes(prototypes, layout)
     maps = None if probabilities is None else classes.checked_probabilities(probabilities, layout)
-    count = classes.class_count(n_classes, typical, maps, layout)
-    from_strokes = count is None
-    if edge_sensitivity is None:
-        edge_sensitivity = float(from_strokes or maps is not None)
-    sensitivity = checks.non_negative("edge_sensitivity", edge_sensitivity)
-    if regularizer is None:
-        on_grid = method in ("message_passing", "graph_cut") or (from_strokes and method == "auto")
-        regularizer = "anisotropic" if on_grid else "isotropic"
+    source = class_source(layout, n_classes, typical, maps, distance, locality)
+    sensitivity = source.edge_sensitivity if edge_sensitivity is None else edge_sensitivity
+    sensitivity = checks.non_negative("edge_sensitivity", sensitivity)
+    asked = _solver_settings(source, regularizer, method, tol, max_num_iter)
+    lazy = is_lazy_batch(pixels, layout)
+    _options(source.count or 2, layout, lazy, asked)  # before anything is read
+    marks = _marks(scribbles, source.count, layout, monitor)
+    options = _options(len(marks.ids), layout, lazy, asked)
 
-    if tol is None and from_strokes:
-        tol = _STROKE_TOL
-    lazy = is_lazy_batch(source, layout)
-
-    def options_for(count: int) -> LabelOptions:
-        options = LabelOptions.of(
-            count, regularizer=regularizer, method=method, tol=tol, max_num_iter=max_num_iter
-        )
-        held = layout.frame_size if lazy else math.prod(layout.shape)
-        options.require_memory(
-            layout.grid, held * (12 + 4 * count) + 40 * layout.frame_size, BY_FRAMES
-        )
-        return options
-
-    options_for(count or 2)  # before anything is read
-    strokes = (
-        None if scribbles is None else arrays.per_pixel("scribbles", scribbles, layout.pixel_shape)
+    scene = Scene(pixels, layout, lazy, marks)
+    learning = monitor.part(0, _LEARNING_PROGRESS, "Learning the classes")
+    weight = source.learn(scene, weight, learning)
+    segmenter = _Segmenter(
+        layout=layout.one_frame(),
+        ids=marks.ids,
+        feature_map=scene.feature_map,
+        source=source,
+        options=options,
+        weight=weight,
+        sensitivity=sensitivity,
+        drops_strays=source.cuts_out(scene) if connected is None else connected,
+        insists=bool(connected),
+        warm_start=None if lazy else warm_start,  # lazy frames run side by side
     )
-    ids, painted_frames = classes.class_ids(strokes, count, layout, monitor)
-    options = options_for(len(ids))
-    data = source if lazy else arrays.clean("image", source, layout)
-    single, origin = layout.one_frame(), (0,) * len(layout.batch_axes)
-
-    def read(index: Index) -> np.ndarray:
-        part = data[layout.index(index)]
-        return layout.as_frame(arrays.clean("image", part, single) if lazy else part)
-
-    samples = [read(index) for index in layout.sample_indices()]
-    feature_map = features.FeatureMap.fit(samples, layout.spacing)
-
-    fitting = monitor.part(0, 0.4, "Learning the classes")
-    if from_strokes:
-        weight = default_weight(layout.grid, layout.spacing) if weight is None else weight
-        model = StrokeModel(map(feature_map, samples), len(ids), layout.spacing, weight, locality)
-        for number, index in enumerate(painted_frames):
-            part = fitting.part(number / len(painted_frames), (number + 1) / len(painted_frames))
-            model.learn(
-                index,
-                feature_map(read(index)),
-                classes.painted_classes(layout.plane(strokes, index), ids),
-                part,
-            )
-    elif maps is not None:
-        weight = 4 * min(layout.spacing) if weight is None else weight
-    else:
-        typical, weight = classes.fit_prototypes(
-            samples, layout, typical, len(ids), weight, distance, fitting
-        )
-
-    def solve_frame(
-        index: Index,
-        frame: np.ndarray,
-        marks: np.ndarray | None,
-        shares: np.ndarray | None,
-        part: Monitor,
-    ) -> Solution:
-        look = feature_map(frame) if from_strokes or sensitivity else frame
-        if from_strokes:
-            costs = model.costs(index, look)
-        elif shares is not None:
-            costs = classes.probability_costs(
-                shares, layout.grid, shares.ndim == len(layout.pixel_axes)
-            )
-        else:
-            assert typical is not None
-            costs = centres.prototype_costs(frame, typical, distance)
-        factors = (
-            features.edge_weights(look, sensitivity, regularizer == "anisotropic")
-            if sensitivity
-            else 1.0
-        )
-        interfaces = options.interfaces(
-            layout.grid, layout.spacing, np.multiply(weight, factors, dtype=float)
-        )
-        if marks is None:
-            return solve_volume(costs, interfaces, options.method, part, warm_start)
-        painted = classes.painted_classes(marks.reshape(layout.grid), ids)
-        pinned = painted >= 0
-        costs[pinned] = np.where(
-            painted[pinned][:, None] == np.arange(len(ids)), costs[pinned], np.inf
-        )
-        solution = solve_volume(costs, interfaces, options.method, part, warm_start)
-        cut_out = from_strokes and len(ids) == 2 and len(feature_map.projection) == 3
-        if connected or (connected is None and cut_out):
-            return _without_strays(solution, costs, interfaces, painted, always=bool(connected))
-        return solution
-
     parameters = {
-        "n_classes": count,
+        "n_classes": source.count,
         "weight": weight,
-        "prototypes": None if typical is None else tuple(map(tuple, typical.tolist())),
+        "prototypes": _plain(source.typical),
         "probabilities": probabilities,
         "distance": distance,
         "edge_sensitivity": sensitivity,
         "locality": locality,
         "connected": connected,
-        **{
-            name: options.parameters[name]
-            for name in ("regularizer", "method", "tol", "max_num_iter")
-        },
+        **{name: options.parameters[name] for name in asked},
         **layout.parameters,
     }
     if lazy:
-        warm_start = None  # frames run side by side
-
-        def solve_block(index: Index, image: np.ndarray, **parts: np.ndarray) -> dict[str, Any]:
-            frame = layout.as_frame(arrays.clean("image", image, single))
-            solution = solve_frame(index, frame, parts.get("marks"), parts.get("shares"), Monitor())
-            return vars(assemble({origin: solution}, single, {}, started, ids))
-
-        axes, ndim = layout.pixel_axes, len(layout.shape)
-        inputs: dict[str, Any] = {"image": (source, range(ndim)), "marks": (strokes, axes)}
-        inputs["shares"] = maps, (*axes, ndim)[: len(getattr(maps, "shape", ()))]
-        labels = lazy_frames(solve_block, layout, inputs, {"labels": ids.dtype}, axes)["labels"]
+        labels = _lazy_labels(segmenter, scene, maps)
         report = Report(None, seconds=time.perf_counter() - started)
         return LabelResult(labels=labels, parameters=parameters, report=report)
-    solutions = {}
-    for index, part in layout.each_frame(monitor.part(0.4, 1)):
-        where = layout.pixel_index(index)
-        marks, shares = (
-            None if array is None else np.asarray(array[where]) for array in (strokes, maps)
-        )
-        solutions[index] = solve_frame(index, read(index), marks, shares, part)
-    return assemble(solutions, layout, parameters, started, ids)
+    solutions = _solutions(segmenter, scene, maps, monitor.part(_LEARNING_PROGRESS, 1))
+    return label_result(solutions, layout, parameters, started, marks.ids)
 
 
-def _without_strays(
-    solution: Solution, costs: np.ndarray, interfaces: Interfaces, painted: np.ndarray, always: bool
-) -> Solution:
-    """Give each stray pixel its nearest other label. The lower bound still holds."""
-    from scipy import ndimage
+def _marks(scribbles: Any, count: int | None, layout: Layout, monitor: Monitor) -> Marks:
+    if scribbles is not None:
+        scribbles = arrays.per_pixel("scribbles", scribbles, layout.pixel_shape)
+    return Marks(scribbles, *classes.class_ids(scribbles, count, layout, monitor))
 
-    labels = solution.labels
-    stray = stray_pieces(labels, painted, costs.shape[-1])
-    if not stray.any() or not (
-        always or stray.sum() < 0.4 * np.isin(labels, np.unique(labels[stray])).sum()
-    ):
+
+def _plain(prototypes: np.ndarray | None) -> tuple[tuple[float, ...], ...] | None:
+    return None if prototypes is None else tuple(map(tuple, prototypes.tolist()))
+
+
+def _solver_settings(
+    source: ClassSource,
+    regularizer: str | None,
+    method: str,
+    tol: float | None,
+    max_num_iter: int | None,
+) -> dict[str, Any]:
+    """With the source's defaults where nothing is set."""
+    if regularizer is None and method == "auto":
+        regularizer = source.regularizer
+    elif regularizer is None:
+        regularizer = "anisotropic" if method in ("message_passing", "graph_cut") else "isotropic"
+    tol = source.tol if tol is None else tol
+    return {"regularizer": regularizer, "method": method, "tol": tol, "max_num_iter": max_num_iter}
+
+
+def _options(count: int, layout: Layout, lazy: bool, asked: dict[str, Any]) -> LabelOptions:
+    options = LabelOptions.of(count, **asked)
+    held = layout.frame_size if lazy else math.prod(layout.shape)
+    options.require_memory(layout.grid, held * (12 + 4 * count) + 40 * layout.frame_size, BY_FRAMES)
+    return options
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Segmenter:
+    """Labels any one frame. It holds no image, because dask sends it to every worker."""
+
+    layout: Layout  # of one frame
+    ids: np.ndarray
+    feature_map: FeatureMap
+    source: ClassSource
+    options: LabelOptions
+    weight: float
+    sensitivity: float
+    drops_strays: bool
+    insists: bool  # on dropping them, even if they are most of the object
+    warm_start: WarmStart | None
+
+    def solve(
+        self,
+        index: Index,
+        pixels: np.ndarray,
+        strokes: np.ndarray | None,
+        maps: np.ndarray | None,
+        monitor: Monitor,
+    ) -> Solution:
+        needs_features = self.source.needs_features or self.sensitivity
+        features = self.feature_map(pixels) if needs_features else pixels
+        costs = self.source.costs(Frame(index, pixels, features, maps))
+        interfaces, method = self._interfaces(features), self.options.method
+        if strokes is None:
+            return solve_volume(costs, interfaces, method, monitor, self.warm_start)
+        painted = classes.painted_classes(strokes.reshape(self.layout.grid), self.ids)
+        _pin(costs, painted)
+        solution = solve_volume(costs, interfaces, method, monitor, self.warm_start)
+        if self.drops_strays:
+            return without_strays(solution, costs, interfaces, painted, always=self.insists)
         return solution
-    if costs.shape[-1] == 2:
-        labels = np.where(stray, 1 - labels, labels)
-    else:
-        labels = labels[
-            tuple(
-                ndimage.distance_transform_edt(stray, return_distances=False, return_indices=True)
-            )
-        ]
-    energy = float(pick(costs, labels).sum(dtype=float)) + interfaces.energy(labels)
-    return solution._replace(labels=labels, report=replace(solution.report, energy=energy))
+
+    def solve_block(self, index: Index, image: np.ndarray, **parts: np.ndarray) -> dict[str, Any]:
+        started = time.perf_counter()
+        pixels = self.layout.as_frame(arrays.clean("image", image, self.layout))
+        solution = self.solve(index, pixels, parts.get("strokes"), parts.get("maps"), Monitor())
+        return vars(label_result({(0,) * len(index): solution}, self.layout, {}, started, self.ids))
+
+    def _interfaces(self, features: np.ndarray) -> Interfaces:
+        per_axis = not self.options.isotropic
+        factors = edge_weights(features, self.sensitivity, per_axis) if self.sensitivity else 1.0
+        weights = np.multiply(self.weight, factors, dtype=float)
+        return self.options.interfaces(self.layout.grid, self.layout.spacing, weights)
+
+
+def _solutions(
+    segmenter: _Segmenter, scene: Scene, maps: Any, monitor: Monitor
+) -> dict[Index, Solution]:
+    solutions = {}
+    for index, part in scene.layout.each_frame(monitor):
+        where = scene.layout.pixel_index(index)
+        strokes, shares = (
+            None if array is None else np.asarray(array[where])
+            for array in (scene.marks.strokes, maps)
+        )
+        solutions[index] = segmenter.solve(index, scene.read(index), strokes, shares, part)
+    return solutions
+
+
+def _lazy_labels(segmenter: _Segmenter, scene: Scene, maps: Any) -> Any:
+    axes, ndim = scene.layout.pixel_axes, len(scene.layout.shape)
+    inputs: dict[str, Any] = {
+        "image": (scene.image, range(ndim)),
+        "strokes": (scene.marks.strokes, axes),
+        "maps": (maps, (*axes, ndim)[: len(getattr(maps, "shape", ()))]),
+    }
+    outputs = {"labels": scene.marks.ids.dtype}
+    return lazy_frames(segmenter.solve_block, scene.layout, inputs, outputs, axes)["labels"]
+
+
+def _pin(costs: np.ndarray, painted: np.ndarray) -> None:
+    """Forbid a painted pixel every other class."""
+    pinned = painted >= 0
+    own = painted[pinned][:, None] == np.arange(costs.shape[-1])
+    costs[pinned] = np.where(own, costs[pinned], np.inf)

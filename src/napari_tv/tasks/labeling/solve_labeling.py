@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,16 @@ from numpy.typing import ArrayLike
 from ...core import arrays, checks
 from ...core.layout import Axes, Layout, Spacing
 from ...core.progress import Monitor, ProgressCallback
-from ...core.results import LabelResult, combine_reports, warn, warn_if_unfinished
+from ...core.results import LabelResult
 from ...core.warm_start import WarmStart
-from ...solvers.labeling.model import CostFunction, Solution, pick
+from ...solvers.labeling.model import Interfaces, Solution
 from ...solvers.labeling.narrow_band import cheapest_labels, solve_in_band
-from ...solvers.labeling.solve import solve_volume
+from ...solvers.labeling.solve import Method, solve_volume
+from ._costs import FrameCosts, cost_source, require_a_label
 from ._options import LabelOptions
+from ._result import label_result
+
+_START_PROGRESS = 0.1  # of the bar, for finding where a band starts
 
 
 def solve_labeling(
@@ -92,7 +95,7 @@ def solve_labeling(
     started = time.perf_counter()
     monitor = Monitor(progress, "Labelling")
     weight = checks.non_negative("weight", weight)
-    source, full_shape = _cost_source(costs, shape)
+    source, full_shape = cost_source(costs, shape)
     layout = Layout.of(full_shape[:-1], spacing, None, batch_axes, "costs")
     count = full_shape[-1]
     options = LabelOptions.of(
@@ -127,33 +130,11 @@ def solve_labeling(
             else weight * np.stack([layout.plane(f, index) for f in factors])
         )
         interfaces = options.interfaces(layout.grid, layout.spacing, weights)
-        pins = None if fixed is None else layout.plane(fixed, index)
-        if callable(source):
-            cost_of = _checked_function(source, layout)
-        else:
-            volume = _read_volume(source, layout, index)
-            cost_of = partial(pick, volume)
+        pins, first = (None if a is None else layout.plane(a, index) for a in (fixed, start))
+        frame = FrameCosts(source, count, layout, index, pins)
         if options.band is None:
-            if callable(source):
-                planes = [cost_of(np.full(layout.grid, n, np.int32)) for n in range(count)]
-                volume = np.stack(planes, axis=-1)
-            if pins is not None:
-                allowed = (pins[..., None] < 0) | (pins[..., None] == np.arange(count))
-                volume = np.where(allowed, volume, np.inf)
-            if volume.max() == np.inf:
-                _require_a_label(volume.min(axis=-1))
-            return solve_volume(volume, interfaces, options.method, part, warm_start)
-        if pins is not None:
-            cost_of = _pinned(cost_of, pins)
-        if start is None:
-            first = cheapest_labels(cost_of, layout.grid, count, part.part(0, 0.1))
-        else:
-            first = layout.plane(start, index)
-            first = first if pins is None else np.where(pins < 0, first, pins)
-        _require_a_label(cost_of(first), "" if start is None else "initial ")
-        return solve_in_band(
-            cost_of, count, interfaces, first, options.band, options.method, part.part(0.1, 1)
-        )
+            return solve_volume(frame.volume(), interfaces, options.method, part, warm_start)
+        return _solve_band(frame, interfaces, first, options.band, options.method, part)
 
     solutions = {index: solve_frame(index, part) for index, part in layout.each_frame(monitor)}
     parameters = {
@@ -166,100 +147,26 @@ def solve_labeling(
         "spacing": layout.spatial_spacing,
         "batch_axes": layout.batch_axes,
     }
-    return assemble(solutions, layout, parameters, started)
+    return label_result(solutions, layout, parameters, started)
 
 
-def assemble(
-    solutions: dict[tuple[int, ...], Solution],
-    layout: Layout,
-    parameters: dict[str, Any],
-    started: float,
-    ids: np.ndarray | None = None,
-) -> LabelResult:
-    """Put the frames' solutions together, naming label n `ids[n]`."""
-    labels = np.empty(layout.pixel_shape, np.int32 if ids is None else ids.dtype)
-    frames = list(solutions.values())
-    soft = relaxed = None
-    if frames[0].soft is not None:
-        soft = np.empty((*layout.pixel_shape, frames[0].soft.shape[-1]), np.float32)
-        relaxed = sum(frame.relaxed_energy or 0.0 for frame in frames)
-    for index, frame in solutions.items():
-        layout.plane(labels, index)[...] = frame.labels if ids is None else ids[frame.labels]
-        if soft is not None and frame.soft is not None:
-            layout.with_channels(soft.shape[-1]).frame(soft, index)[...] = np.moveaxis(
-                frame.soft, -1, 0
-            )
-    report = combine_reports([frame.report for frame in frames], time.perf_counter() - started)
-    warn_if_unfinished(report)
-    return LabelResult(
-        labels=labels, soft=soft, relaxed_energy=relaxed, parameters=parameters, report=report
-    )
-
-
-def _cost_source(costs: Any, shape: Sequence[int] | None) -> tuple[Any, tuple[int, ...]]:
-    if callable(costs):
-        if shape is None or np.ndim(shape) != 1:
-            raise ValueError(
-                f"costs is a function, so shape must be (..., n_labels), got {shape!r}."
-            )
-        full = tuple(checks.whole("shape", length) for length in shape)
+def _solve_band(
+    costs: FrameCosts,
+    interfaces: Interfaces,
+    start: np.ndarray | None,
+    band: int,
+    method: Method,
+    monitor: Monitor,
+) -> Solution:
+    cost_of, pins = costs.function(), costs.pins
+    if start is None:
+        starting = monitor.part(0, _START_PROGRESS)
+        first = cheapest_labels(cost_of, interfaces.grid, costs.count, starting)
     else:
-        costs = arrays.array_like("costs", costs)
-        full = tuple(costs.shape)
-        if shape is not None and tuple(shape) != full:
-            raise ValueError(f"shape is {shape!r} but costs has shape {full}; leave shape out.")
-    if len(full) < 2:
-        raise ValueError(f"costs must have shape (..., n_labels) with a spatial axis, got {full}.")
-    return costs, full
-
-
-def _as_costs(values: np.ndarray) -> np.ndarray:
-    exact_in_float32 = values.dtype.itemsize <= (4 if values.dtype.kind == "f" else 2)
-    values = values.astype(np.float32 if exact_in_float32 else np.float64, copy=False)
-    if not values.min() > -np.inf:
-        raise ValueError(
-            "costs holds NaN or −inf. Give all labels the same cost where a pixel is missing, "
-            "and use +inf to forbid a label."
-        )
-    return values
-
-
-def _read_volume(source: Any, layout: Layout, index: tuple[int, ...]) -> np.ndarray:
-    with_labels = layout.with_channels(source.shape[-1])
-    volume = np.moveaxis(with_labels.frame(source, index), 0, -1)
-    if volume.dtype.kind == "f" and np.isnan(volume.min()):
-        missing = np.isnan(volume).any(axis=-1, keepdims=True)
-        if missing.all():
-            raise ValueError("Every pixel of costs, or of one of its frames, is missing (NaN).")
-        warn(f"costs has {missing.sum()} missing (NaN) pixels, labelled from their surroundings.")
-        volume = np.where(missing & (volume != np.inf), 0, volume)
-    return _as_costs(volume)
-
-
-def _checked_function(function: Callable[[np.ndarray], Any], layout: Layout) -> CostFunction:
-    def cost_of(labels: np.ndarray) -> np.ndarray:
-        values = np.array(
-            arrays.array_like("What costs returned", function(labels.reshape(layout.shape).copy()))
-        )
-        if values.shape != layout.shape:
-            raise ValueError(
-                f"costs must return one value a pixel, shape {layout.shape}, got {values.shape}."
-            )
-        return _as_costs(values).reshape(layout.grid)
-
-    return cost_of
-
-
-def _pinned(cost_of: CostFunction, pins: np.ndarray) -> CostFunction:
-    return lambda labels: np.where((pins < 0) | (pins == labels), cost_of(labels), np.inf)
-
-
-def _require_a_label(costs: np.ndarray, which: str = "") -> None:
-    if count := int(np.isinf(costs).sum()):
-        raise ValueError(
-            f"{count} pixels have no allowed {which}label: costs and constraints forbid it with "
-            "+inf. Give each pixel one of finite cost."
-        )
+        first = start if pins is None else np.where(pins < 0, start, pins)
+    require_a_label(cost_of(first), "" if start is None else "initial ")
+    moving = monitor.part(_START_PROGRESS, 1)
+    return solve_in_band(cost_of, costs.count, interfaces, first, band, method, moving)
 
 
 def _edge_factors(

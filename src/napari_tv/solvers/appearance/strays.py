@@ -1,0 +1,43 @@
+"""Dropping the pieces of an object that none of its strokes touch."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..labeling.model import Interfaces, Solution, pick
+
+_LARGEST_STRAY_SHARE = 0.4  # of the object's pixels; more means that many objects are wanted
+
+
+def stray_pieces(labels: np.ndarray, strokes: np.ndarray, classes: int) -> np.ndarray:
+    """Pixels of pieces that touch no stroke of their class. The class that holds most of the
+    image's border is the background, which may show through holes.
+    """
+    rim = np.concatenate([labels.take([0, -1], axis).ravel() for axis in range(labels.ndim)])
+    stray = np.zeros(labels.shape, bool)
+    for label in set(range(classes)) - {np.bincount(rim).argmax()}:
+        pieces, count = ndimage.label(labels == label, np.ones((3,) * labels.ndim))
+        anchored = np.zeros(count + 1, bool)
+        anchored[0] = anchored[pieces[strokes == label]] = True
+        if anchored[1:].any():
+            stray |= ~anchored[pieces]
+    return stray
+
+
+def without_strays(
+    solution: Solution, costs: np.ndarray, interfaces: Interfaces, painted: np.ndarray, always: bool
+) -> Solution:
+    """Give each stray pixel its nearest other label. The lower bound still holds."""
+    labels = solution.labels
+    stray = stray_pieces(labels, painted, costs.shape[-1])
+    objects = np.isin(labels, np.unique(labels[stray]))
+    if not stray.any() or not (always or stray.sum() < _LARGEST_STRAY_SHARE * objects.sum()):
+        return solution
+    if costs.shape[-1] == 2:
+        labels = np.where(stray, 1 - labels, labels)
+    else:
+        nearest = ndimage.distance_transform_edt(stray, return_distances=False, return_indices=True)
+        labels = labels[tuple(nearest)]
+    energy = float(pick(costs, labels).sum(dtype=float)) + interfaces.energy(labels)
+    return solution._replace(labels=labels, report=replace(solution.report, energy=energy))

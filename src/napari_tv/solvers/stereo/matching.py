@@ -1,0 +1,41 @@
+"""A pair's dense disparities: solve both views, keep what they agree on, fill and refine."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.progress import Monitor
+from ...core.results import Report
+from . import cleanup
+from .costs import standardised
+from .pyramid import StereoModel
+
+# Shares of the progress bar at which each step ends.
+_SOLVED, _CHECKED, _FILLED = 0.65, 0.9, 0.95
+
+
+class Match(NamedTuple):
+    disparity: np.ndarray
+    valid: np.ndarray  # where the two views agree
+    report: Report  # of the left view's labelling
+
+
+def match_pair(
+    model: StereoModel, images: list[np.ndarray], fill: bool, subpixel: bool, monitor: Monitor
+) -> Match:
+    """`images` are the left and the right view, (channels, y, x), in their own units."""
+    left, right = images if model.squared else map(standardised, images)
+    labels, report, _, _ = model.solve(left, right, monitor.part(0, _SOLVED))
+    checking = monitor.part(_SOLVED, _CHECKED, "Checking")
+    back = model.quick().solve(right[..., ::-1], left[..., ::-1], checking).labels[:, ::-1]
+    agreed = cleanup.consistent(labels + model.low, back + model.low)
+    if model.squared:
+        left, right = map(standardised, images)
+    found = labels
+    if fill:
+        found = cleanup.snap_to_colours(cleanup.fill_from_background(labels, agreed), agreed, left)
+    monitor.update(_FILLED, "Refining")
+    matched, found = agreed & (found == labels), found + np.int32(model.low)
+    if subpixel:
+        found = cleanup.refine(found, matched, left.mean(axis=0), right.mean(axis=0))
+    return Match(found.clip(model.low, model.high), agreed, report)
