@@ -1,22 +1,16 @@
 """Refusing a job that cannot fit, before anything is allocated."""
 
-from pathlib import Path
-
 import psutil
+
+from . import cgroups
 
 BY_FRAMES = "Crop it, or go frame by frame: pass a dask array, with batch_axes."
 
-_CGROUP = Path("/sys/fs/cgroup")
-
 
 def available_bytes() -> int:
-    """Free memory, capped by the container's limit where there is one."""
-    free = int(psutil.virtual_memory().available)
-    try:
-        limit = int((_CGROUP / "memory.max").read_text())
-    except (OSError, ValueError):  # no cgroup, or "max"
-        return free
-    return min(free, limit - int(psutil.Process().memory_info().rss))
+    """Free memory, capped by the limits of a container or a cluster's job."""
+    room = cgroups.memory_room(psutil.Process().memory_info().rss)
+    return int(min(psutil.virtual_memory().available, room))
 
 
 def require_memory(needed: float, remedy: str) -> None:

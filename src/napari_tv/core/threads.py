@@ -1,5 +1,6 @@
 """One shared pool on which serial kernels run side by side."""
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -7,10 +8,13 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import pairwise
 from typing import Any, TypeVar
 
+from . import cgroups
+
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 THREADS_VARIABLE = "NAPARI_TV_NUM_THREADS"
+_MOST_THREADS = 16  # by default, so that one solve does not take over a large shared machine
 
 # Threads start on demand, so the ceiling costs nothing.
 _pool = ThreadPoolExecutor(max_workers=64, thread_name_prefix="napari-tv")
@@ -26,7 +30,8 @@ def thread_count() -> int:
             )
         return int(setting)
     affinity = getattr(os, "sched_getaffinity", None)
-    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, 16)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    return max(1, math.ceil(min(cores, cgroups.cpu_quota(), _MOST_THREADS)))
 
 
 def spans(length: int, count: int) -> list[tuple[int, int]]:
