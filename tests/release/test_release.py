@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from oracles import rms
-from release.calls import CALLS, ODD_STORES, RELEASES, STORES, interface
+from release.calls import CALLS, ODD_STORES, RELEASES, STORES, holed, interface
 
 import napari_tv as tv
 from napari_tv.chunked.job import TiledJob
@@ -138,3 +138,14 @@ def test_a_store_keeps_its_settings_when_others_would_be_chosen(
             tv.denoise(other, out=out, **options)
     now = tv.denoise(image, out=out).parameters
     assert all(now[name] == then["parameters"][name] for name in ("weight", "delta", "tol"))
+
+
+@pytest.mark.filterwarnings("ignore:image has 880 missing")
+def test_gaps_that_were_filled_tile_by_tile(release, arrays, tmp_path):
+    for folder in ("holed.zarr", "holed-stopped.zarr.partial"):
+        shutil.copytree(release / folder, tmp_path / folder)
+    with pytest.warns(UserWarning, match="filled tile by tile"):
+        assert ODD_STORES["holed"](arrays, tmp_path / "holed.zarr").report.error_bound is None
+    resumed = ODD_STORES["holed"](arrays, tmp_path / "holed-stopped.zarr")
+    whole = tv.denoise(holed(arrays), 2, tol=1e-3)
+    assert rms(resumed, whole) <= resumed.report.error_bound + 1e-3

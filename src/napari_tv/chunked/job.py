@@ -13,7 +13,7 @@ import numpy as np
 from ..core import arrays
 from ..core.layout import Box, Layout
 from ..core.progress import Monitor
-from ..solvers.restoration.inputs import Frame, Inputs, frame_from_parts
+from ..solvers.restoration.inputs import Frame, Inputs
 from ..solvers.restoration.model import Model
 from .execution import run_calls
 from .store import Store, write_atomically
@@ -29,6 +29,14 @@ class Tile(NamedTuple):
     @property
     def name(self) -> str:
         return "-".join(map(str, (*self.frame, *self.place)))
+
+
+class Piece(NamedTuple):
+    """A tile's data, with its halo. Missing values are counted on the tile's own pixels only."""
+
+    frame: Frame
+    checksum: int  # of what was read
+    fill: int | None = None  # of the filled values, which depend on pixels far away
 
 
 def checksum(parts: Iterable[Any]) -> int:
@@ -50,6 +58,7 @@ class TiledJob:
     store: Store
     dtype: Any
     limits: tuple[float, float]  # the intensity range, as far as it is known
+    has_gaps: bool  # whether missing or masked pixels are known to be there
 
     def tiles(self) -> list[Tile]:
         frames = np.ndindex(self.layout.batch_shape)
@@ -66,16 +75,6 @@ class TiledJob:
         """The tile's own pixels within the image."""
         return self.layout.index(tile.frame, self.tiling.box(tile.place))
 
-    def frame(self, tile: Tile, parts: list[Any]) -> Frame:
-        """With its halo. Missing values are counted on the tile's own pixels only."""
-        whole = self.tiling.is_whole
-        frame = frame_from_parts(self.layout, parts, None if whole else self.limits[0])
-        if frame.missing and not whole:
-            absent = ~np.isfinite(self.layout.as_frame(arrays.load(parts[0])))
-            absent &= True if frame.holes is None else ~frame.holes
-            frame = frame._replace(missing=int(absent[:, *self.core(tile)].sum()))
-        return frame
-
     def write(self, tile: Tile, image: np.ndarray) -> None:
         """Store the tile's own pixels, given as (channels, *grid)."""
         index = self.index(tile)
@@ -90,12 +89,16 @@ class TiledJob:
         tiles: Sequence[Tile],
         monitor: Monitor,
         inputs: Inputs | None = None,
+        box: Callable[[Tile], Box] | None = None,
     ) -> list[Any]:
-        """Call `function` on each tile, with its parts of `inputs` if there are any."""
+        """Call `function` on each tile, with its parts of `inputs` if there are any.
+
+        They cover the tile and its halo, or else its `box`.
+        """
         calls = (
             (
                 partial(function, self, tile),
-                inputs.cuts(tile.frame, self.outer(tile)) if inputs else [],
+                inputs.cuts(tile.frame, (box or self.outer)(tile)) if inputs else [],
             )
             for tile in tiles
         )
@@ -107,14 +110,14 @@ class TiledJob:
         sides = np.minimum(np.add(self.tiling.shape, 2 * np.array(self.halo)), self.tiling.grid)
         return self.model.working_bytes(self.layout.channels, tuple(sides.tolist()), mapped)
 
-    def once(self, tile: Tile, parts: list[Any], work: Callable[[], Record]) -> Record:
+    def once(self, tile: Tile, piece: Piece, work: Callable[[], Record]) -> Record:
         """The record of `work`, which is skipped if it has been done on the same pixels."""
-        path, mark = self.store.records / f"{tile.name}.json", checksum(parts)
-        self.store.require_in_reach()
-        record = read_record(path)
-        if record is None or record["checksum"] != mark or not self.store.holds(self.index(tile)):
+        path = self.store.records / f"{tile.name}.json"
+        record, marks = read_record(path) or {}, {"checksum": piece.checksum, "fill": piece.fill}
+        same = all(record.get(name) == mark for name, mark in marks.items())
+        if not (same and self.store.holds(self.index(tile))):
             path.unlink(missing_ok=True)
-            write_record(path, record := work() | {"checksum": mark})
+            write_record(path, record := work() | marks)
         return record
 
     def size(self, tile: Tile) -> int:

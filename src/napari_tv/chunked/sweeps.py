@@ -26,7 +26,8 @@ from ..solvers.rof.certificate import GapSums
 from ..solvers.rof.iterations import ITERATION_LIMIT, attainable_error, working_type
 from ..solvers.rof.schedules import ERROR_ORDER, advance, iterate_to
 from ..solvers.rof.state import RofState
-from .job import Record, Tile, TiledJob, read_record, write_record
+from .job import Piece, Record, Tile, TiledJob, read_record, write_record
+from .pieces import run_on_pieces
 from .seams import save_rims, seam_allowance, stitched
 from .store import write_atomically
 from .tiling import within
@@ -119,7 +120,7 @@ def solve_certified(
 ) -> tuple[list[Report], list[Record]]:
     """A report for each frame, and the first pass's record for each tile."""
     tiles, count = job.tiles(), len(job.tiling.places())
-    records = job.run(_solve_apart, tiles, monitor.part(0, _FIRST_PASS_SHARE), inputs)
+    records = run_on_pieces(job, _solve_apart, tiles, monitor.part(0, _FIRST_PASS_SHARE), inputs)
     reports, finishing = [], monitor.part(_FIRST_PASS_SHARE, 1)
     for start in range(0, len(tiles), count):
         own, first = tiles[start : start + count], records[start : start + count]
@@ -138,9 +139,9 @@ def _is_flat(problem: _SolverView) -> bool:
     return bool(np.linalg.norm(pulls / problem.weights[: len(pulls)]) <= 1)
 
 
-def _solve_apart(job: TiledJob, tile: Tile, monitor: Monitor, parts: list[Any]) -> Record:
+def _solve_apart(job: TiledJob, tile: Tile, monitor: Monitor, piece: Piece) -> Record:
     def work() -> Record:
-        frame, core, problem = job.frame(tile, parts), job.core(tile), _SolverView(job)
+        frame, core, problem = piece.frame, job.core(tile), _SolverView(job)
         low, high = value_range(frame.values)
         values = problem.transform.forward(frame.values)
         record: Record = {"range": (low, high), "missing": frame.missing, "iterations": 0}
@@ -166,7 +167,7 @@ def _solve_apart(job: TiledJob, tile: Tile, monitor: Monitor, parts: list[Any]) 
         problem.write(tile, images[0] if len(images) == 1 else np.concatenate(images))
         return record
 
-    return job.once(tile, parts, work)
+    return job.once(tile, piece, work)
 
 
 def _finish_frame(
@@ -182,7 +183,8 @@ def _finish_frame(
         rewritten = (job.store.records / f"{tiles[0].name}.rewritten").exists()
         if (last.error_bound or 0) <= job.model.tol and not rewritten:
             return [last]
-    mark = zlib.crc32(repr([record["checksum"] for record in first]).encode())
+    fills = [record["fill"] for record in first if record.get("fill") is not None]
+    mark = zlib.crc32(repr([record["checksum"] for record in first] + fills).encode())
     return _sweep_until_proved(
         problem, inputs, tiles, job.store.records / f"{tiles[0].name}.{mark}", monitor
     )
@@ -217,7 +219,7 @@ def _sweep_until_proved(
         Checkpoint(*entry) for entry in (read_record(folder / "history") or {}).get("entries", [])
     ]
     if not history:
-        problem.job.run(partial(_keep_data, folder), tiles, monitor.part(0, 0), inputs)
+        run_on_pieces(problem.job, partial(_keep_data, folder), tiles, monitor.part(0, 0), inputs)
     low, high = problem.limits
     least = 0 if model.max_num_iter else attainable_error(high - low, problem.weights.sum(), float)
     limit, tol = model.max_num_iter or ITERATION_LIMIT, max(model.tol, least * problem.stretch)
@@ -255,9 +257,10 @@ def _gather(folder: Path, job: TiledJob, tile: Tile, suffix: str, box: Box) -> n
     return whole
 
 
-def _keep_data(folder: Path, job: TiledJob, tile: Tile, _: Monitor, parts: list[Any]) -> None:
-    values = _SolverView(job).transform.forward(job.frame(tile, parts).values[:, *job.core(tile)])
+def _keep_data(folder: Path, job: TiledJob, tile: Tile, _: Monitor, piece: Piece) -> Record:
+    values = _SolverView(job).transform.forward(piece.frame.values[:, *job.core(tile)])
     _save(folder / f"{tile.name}.npy", values)
+    return {}
 
 
 def _sweep(

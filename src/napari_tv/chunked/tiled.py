@@ -16,13 +16,14 @@ from ..core.results import Checkpoint, Report, combine_reports, warn
 from ..solvers.restoration.anscombe import IDENTITY
 from ..solvers.restoration.inputs import Inputs, frame_from_parts
 from ..solvers.restoration.model import Model
-from ..solvers.restoration.solve import judge, restore
+from ..solvers.restoration.solve import Restored, judge, restore
 from ..solvers.rof.solve import NEGLIGIBLE_REACH
 from .axes import axes_of_first_release
 from .identity import EarlierRun, earlier_run
-from .job import Record, Tile, TiledJob, checksum
+from .job import Piece, Record, Tile, TiledJob, checksum
 from .lazy_frames import lazy_frames
 from .ome import OmeZarr, Pyramid, pixel_sizes
+from .pieces import run_on_pieces
 from .reading import TemporaryFolder
 from .samples import sample
 from .store import Store
@@ -99,7 +100,7 @@ def restore_to_store(
     identity = {"parameters": parameters, "samples": samples.checksum, "tile_shape": tiling.shape}
     store = Store(out.path, _pyramids(out, layout, tiling, earlier), dtype, identity)
     halo = _halo(model, len(layout.grid))
-    job = TiledJob(layout, model, tiling, halo, store, dtype, samples.limits)
+    job = TiledJob(layout, model, tiling, halo, store, dtype, samples.limits, samples.has_gaps)
     if has_certificate(job, inputs):
         job = with_halo_for_weight(job)
     if (record := store.finished()) is not None:
@@ -118,7 +119,13 @@ def restore_to_store(
             raise
     arrays.warn_missing("image", record["missing"])
     report = _report(record["report"])
-    if not tiling.is_whole and report.error_bound is None:
+    if record["missing"] and not (tiling.is_whole or record.get("filled_as_whole")):
+        report = Report(None, converged=report.converged, iterations=report.iterations)
+        warn(
+            "An earlier release made this store, and its missing values were filled tile by tile, "
+            "so there is no error bound. Delete it and repeat the call to get one."
+        )
+    elif not tiling.is_whole and report.error_bound is None:
         warn(
             "Tiles were solved apart, with overlap. This model has no certificate across tiles, "
             "so there is no error bound, and faint seams are possible."
@@ -159,7 +166,7 @@ def _solve(job: TiledJob, inputs: Inputs, monitor: Monitor) -> Record:
         reports, records = solve_certified(job, inputs, monitor)
         report = combine_reports(reports)
     else:
-        records = job.run(_restore_tile, job.tiles(), monitor, inputs)
+        records = run_on_pieces(job, _restore_tile, job.tiles(), monitor, inputs)
         report = combine_reports([_report(record["report"]) for record in records])
         if not job.tiling.is_whole:
             copied = certified and job.model.transform == IDENTITY
@@ -170,19 +177,23 @@ def _solve(job: TiledJob, inputs: Inputs, monitor: Monitor) -> Record:
         "report": asdict(report),
         "range": (min(lows), max(highs)),
         "missing": sum(record["missing"] for record in records),
+        "filled_as_whole": True,
         "checksum": _digest([record["checksum"] for record in records]),
     }
 
 
-def _restore_tile(job: TiledJob, tile: Tile, monitor: Monitor, parts: list[Any]) -> Record:
+def _restore_tile(job: TiledJob, tile: Tile, monitor: Monitor, piece: Piece) -> Record:
     def work() -> Record:
-        frame = job.frame(tile, parts)
-        restored = restore(frame, job.model, job.dtype, monitor)
+        frame = piece.frame
+        if frame.holes is not None and frame.holes.all():  # nothing to go by but the fill
+            restored = Restored(frame.values, Report(None))
+        else:
+            restored = restore(frame, job.model, job.dtype, monitor)
         job.write(tile, restored.image[:, *job.core(tile)])
         limits = arrays.value_range(frame.values)
         return {"report": asdict(restored.report), "range": limits, "missing": frame.missing}
 
-    return job.once(tile, parts, work)
+    return job.once(tile, piece, work)
 
 
 def _checksum(_job: TiledJob, _tile: Tile, _monitor: Monitor, parts: list[Any]) -> int:

@@ -53,7 +53,7 @@ def as_dask(array: Any, chunks: Any = None) -> Any:
         array = _TensorStore(array)
     chunks = getattr(array, "chunks", None) or chunks or "auto"
     return dask.array.from_array(
-        _Uncopied(array) if type(array) is np.ndarray else array, chunks, name=False
+        _Uncopied(array) if isinstance(array, np.ndarray) else array, chunks, name=False
     )
 
 
@@ -64,7 +64,8 @@ class _Uncopied:
         self._array, self.shape, self.dtype, self.ndim = array, array.shape, array.dtype, array.ndim
 
     def __getitem__(self, index: Any) -> np.ndarray:
-        return np.asarray(self._array[index])
+        part = self._array[index]
+        return part if np.ma.isMaskedArray(part) else np.asarray(part)
 
 
 def _is_tensorstore(array: Any) -> bool:
@@ -187,9 +188,11 @@ def warn_missing(name: str, count: int) -> None:
 
 def fill_frame(name: str, frame: np.ndarray, blank: float | None = None) -> None:
     """Fill missing values in place. A channel with no others becomes `blank`, if that is given."""
+    from .filling import fill  # late, since docks import this module and numba is slow to load
+
     for channel in frame:
         if np.isfinite(channel).any():
-            _fill(channel)
+            fill(channel)
         elif blank is not None:
             channel[...] = blank
         else:
@@ -197,16 +200,3 @@ def fill_frame(name: str, frame: np.ndarray, blank: float | None = None) -> None
                 f"Every pixel of {name}, or of one of its frames or channels, is missing (NaN or "
                 "infinite), so there is nothing to fill it from; leave it out."
             )
-
-
-def _fill(image: np.ndarray) -> None:
-    from scipy import ndimage
-
-    missing = ~np.isfinite(image)
-    if missing.any():
-        nearest = ndimage.distance_transform_edt(
-            missing, return_distances=False, return_indices=True
-        )
-        image[...] = image[tuple(nearest)]
-        # Averaging keeps one noisy neighbour from being copied into a feature.
-        image[missing] = ndimage.uniform_filter(image, 3, mode="nearest")[missing]
