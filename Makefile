@@ -16,11 +16,20 @@ XVFB := env -u WAYLAND_DISPLAY QT_QPA_PLATFORM=xcb xvfb-run -a -s "-screen 0 128
 HEADLESS := $(if $(DISPLAY)$(WAYLAND_DISPLAY),,yes)
 endif
 
-.PHONY: demo test test-numerics test-bounds test-docks test-each-dock test-all-docks \
+.PHONY: demo quick soak test test-numerics test-bounds test-docks test-each-dock test-all-docks \
 	test-install lint benchmarks pictures reference libraries xvfb
 
 demo: libraries $(if $(HEADLESS),xvfb) $(VENV)/.all
 	$(if $(HEADLESS),$(XVFB)) $(BIN)/python scripts/demo.py $(if $(HEADLESS),demo.png)
+
+QUICK_TESTS := tests/core tests/solvers tests/release tests/claims tests/test_docs.py \
+	tests/test_layout.py tests/tasks/test_inputs.py
+quick: lint
+	$(BIN)/pytest -q -x $(QUICK_TESTS)
+
+# SOAK_CASES sets how many cases each property draws.
+soak: $(VENV)/.all $(VENV)/.test
+	$(BIN)/pytest -q tests/claims --timeout=0 --hypothesis-profile=soak --hypothesis-show-statistics
 
 # The docks come last, when the numerical tests have filled numba's cache for them.
 test: libraries xvfb $(VENV)/.all $(VENV)/.test

@@ -15,6 +15,13 @@ settings.register_profile(
     database=None,
     suppress_health_check=list(HealthCheck),
 )
+# For `make soak`: fresh cases on each run, and --hypothesis-seed repeats one.
+settings.register_profile(
+    "soak",
+    settings.get_profile("quick"),
+    max_examples=int(os.environ.get("SOAK_CASES", "2000")),
+    derandomize=False,
+)
 settings.load_profile("quick")
 
 

@@ -1,6 +1,7 @@
 """Independent statements of the energies, for cvxpy and brute force."""
 
 import itertools
+import warnings
 
 import cvxpy as cp
 import numpy as np
@@ -141,6 +142,16 @@ def restoration(
         )
     optimum = minimise(misfit + weight * penalty(u, scene, regularizer, **model), limits)
     return u.value.reshape(*scene, -1)[box].reshape(image.shape), optimum
+
+
+def accurate_restoration(image, **model):
+    """As `restoration`, but (None, None) where cvxpy doubts its own answer."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Solution may be inaccurate")
+        try:
+            return restoration(image, **model)
+        except (UserWarning, cp.SolverError, AttributeError):  # the last: it found no solution
+            return None, None
 
 
 def rms(a, b):

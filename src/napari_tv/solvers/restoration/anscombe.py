@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,6 +18,8 @@ class Transform:
 
     Energies stay those of the transformed image. Distances come back to the input's units.
     """
+
+    stretches: ClassVar[bool] = False
 
     def forward(self, values: np.ndarray) -> np.ndarray:
         return values
@@ -39,6 +42,8 @@ IDENTITY = Transform()
 @dataclass(frozen=True)
 class Stabilizer(Transform):
     """(value − offset) / gain counts photons. Transformed noise has a deviation of `gain`."""
+
+    stretches = True
 
     gain: float
     offset: float

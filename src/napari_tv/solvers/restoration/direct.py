@@ -10,15 +10,19 @@ from .fidelities import Fidelity
 from .primal_dual import PrimalDual
 from .protocol import Energies
 from .regularizers import Regularizer
+from .stiff_regions import level_regions
 
 _HOLE_DRIFT = 0.2  # how far a pixel without data may move an iteration, as a share of the range
 _SLOPE_DRIFT, _SLOPE_DRIFT_RANGE = 0.008, (0.0015, 0.08)  # the same for TGV's slopes
 _LONGEST_SLOPE_STEP = 0.4  # for small weights, where the drift would allow any step
+_PATIENCE = 500  # iterations; a longer run has steep slopes to climb, and is let off that limit
 _SLOPE_GROWTH, _SLOPE_DECAY = 2.0, 1 / 1.5  # of the drift, at each check
 _GAP_ORDER = 1.6  # the gap should fall like iteration ** -this
 _MOST_INFEASIBILITY = 0.2  # of the gap
 _FIRST_STEPS = 10, 4  # steps are a / (iteration + b) times the data term's give
 _DRIFT_ITERATIONS = 1000  # after this many the drift fades, so that the iterates settle
+_DRIFT_BIAS = 2.0  # on the measured balance; half or twice this takes more iterations
+_STIFF = 2.0  # times the largest dual, the weight from which a pixel counts as held flat
 _RELAXATION = 1.6  # saves about a third of the iterations
 _WARM_SKIP = 15  # iterations; the first steps would wipe out a good start
 
@@ -35,7 +39,9 @@ class DirectSolver(PrimalDual):
         dtype: Any,
     ) -> None:
         super().__init__(frame, regularizer, fidelity, limits, dtype)
-        self._done, self._weight, self._has_holes = 0, regularizer.weight, False
+        self._done, self._weight, self._uneven = 0, regularizer.weight, False
+        self._drift = fidelity.drift
+        self._checked: tuple[np.ndarray, np.ndarray] | None = None
         self._slope_drift, self._pace = _SLOPE_DRIFT, math.inf
         self._give = fidelity.give(float(frame.mean()))
 
@@ -44,10 +50,11 @@ class DirectSolver(PrimalDual):
 
     def set_trust(self, trust: np.ndarray) -> None:
         self.trust[...] = trust
-        self._done, self._has_holes = min(self._done, _WARM_SKIP), not trust.all()
+        self._done = min(self._done, _WARM_SKIP)
+        self._drift = max(self.fidelity.drift, _HOLE_DRIFT * (not trust.all()))
 
     def shape_weight(self, factors: np.ndarray) -> None:
-        self.radius *= factors
+        self.radius[...], self._uneven = self._weight * factors, True
 
     def set_weight(self, weight: float) -> None:
         self.state.p[...] *= weight / self._weight
@@ -61,28 +68,56 @@ class DirectSolver(PrimalDual):
         self._done = _WARM_SKIP
 
     def certify(self) -> Energies:
+        """Also tunes the steps that follow."""
+        if self._uneven and not self.regularizer.second_order:
+            self._level_stiff_regions()
+        found = super().certify()
+        if self.regularizer.second_order:
+            if self._uneven or self._drift:
+                found = found._replace(gap=min(found.gap, self.unmended_gap()))
+            self._tune_slopes(found)
+        if self._drift:
+            self._tune_drift()
+        return found
+
+    def _level_stiff_regions(self) -> None:
+        # Huber's slope is delta · |p| / radius, which has to be lost in rounding.
+        margin = max(_STIFF, self.regularizer.delta / float(np.finfo(self.u.dtype).eps))
+        if (stiff := self.radius > margin * self.largest_dual()).any():
+            level_regions(self.u, stiff, self.regularizer.stencil.offsets)
+
+    def _tune_slopes(self, found: Energies) -> None:
         """Short primal steps settle TGV's primal. They are lengthened if its dual is far from
         feasible, or if the slopes lag, so that the gap falls more slowly than it should."""
-        gap = super().certify()
-        if gap.lower is not None:
-            size = gap.energy - gap.lower
-            pace = size * self._done**_GAP_ORDER
-            lagging, self._pace = pace > self._pace, pace
-            lagging |= gap.infeasibility > _MOST_INFEASIBILITY * size
-            factor = _SLOPE_GROWTH if lagging else _SLOPE_DECAY
-            self._slope_drift = float(np.clip(factor * self._slope_drift, *_SLOPE_DRIFT_RANGE))
-        return gap
+        pace = found.gap * self._done**_GAP_ORDER
+        lagging, self._pace = pace > self._pace, pace
+        lagging |= found.infeasibility > _MOST_INFEASIBILITY * found.gap
+        factor = _SLOPE_GROWTH if lagging else _SLOPE_DECAY
+        self._slope_drift = float(np.clip(factor * self._slope_drift, *_SLOPE_DRIFT_RANGE))
+
+    def _tune_drift(self) -> None:
+        """Balance the steps by how far u and p have moved since the last check, as Applegate et
+        al. do. One hot pixel needs steps a thousand times as long as the noise does afterwards."""
+        now = self.u.copy(), self.state.p.copy()
+        if self._checked is not None:
+            primal, dual = (
+                float(np.linalg.norm((a - b).ravel().astype(float)))
+                for a, b in zip(now, self._checked, strict=True)
+            )
+            if primal and dual:
+                self._drift = math.sqrt(self._drift * _DRIFT_BIAS * self._weight * primal / dual)
+        self._checked = now
 
     def advance(self, count: int, poll: Callable[[], None]) -> None:
         """Strong convexity allows primal steps that fall like 1 / k; the rest needs a floor."""
         k = np.arange(self._done, self._done + count)
         self._done += count
-        drift = max(self.fidelity.drift, _HOLE_DRIFT * self._has_holes) / self._weight
         floor = 0.0
         if self.regularizer.second_order:
-            floor = min(self._slope_drift / self._weight, _LONGEST_SLOPE_STEP)
+            floor = min(
+                self._slope_drift / self._weight, _LONGEST_SLOPE_STEP * (1 + k[0] / _PATIENCE) ** 2
+            )
         smooth = min(math.sqrt(self.regularizer.delta / self._weight), 2) / 2
-        lasting = max(drift, floor) / np.sqrt(1 + k / _DRIFT_ITERATIONS)
+        lasting = np.maximum(self._drift / self._weight, floor / np.sqrt(1 + k / _DRIFT_ITERATIONS))
         falling = _FIRST_STEPS[0] * self._give / (k + _FIRST_STEPS[1])
-        balances = np.maximum(falling + lasting, smooth * self._give)
-        self.iterate(balances, poll, _RELAXATION)
+        self.iterate(np.maximum(falling + lasting, smooth * self._give), poll, _RELAXATION)

@@ -20,6 +20,7 @@ _LEAST_SHARE = 1e-12  # of a pixel's light; keeps the energy finite where u has 
 _DENOISING_WEIGHT, _MOST_DEBLURRING_WEIGHT = 0.85, 0.5
 _DEBLURRING_WEIGHT = 8.0  # times σ² ÷ range
 _L1_WEIGHT, _L1_DEBLURRING_WEIGHT = 0.7, 0.05
+_L1_SLOPE = 0.1  # of F's own slope: near the minimum the regulariser cancels the rest
 _L1_CURVATURE = 30.0  # ℓ1 has none; this is that of a typical residual, a thirtieth of the range
 
 
@@ -71,6 +72,10 @@ class Fidelity(ABC):
     def curvature(self, mean: float) -> float:
         """A typical F″, always above 0, for balancing steps."""
         return 1 / max(self.give(mean), _LEAST_LIGHT)
+
+    def cost_of_error(self, error: float, mean: float) -> float:
+        """What a typical pixel's F grows by, at this distance from its minimum."""
+        return self.curvature(mean) * error * error / 2
 
     def usual_weight(self, sigma: float, span: float, blurred: bool) -> float:
         """In the image's units, for noise of deviation `sigma`. A search starts from it."""
@@ -127,6 +132,9 @@ class Absolute(Fidelity):
 
     def curvature(self, mean: float) -> float:
         return _L1_CURVATURE
+
+    def cost_of_error(self, error: float, mean: float) -> float:
+        return _L1_SLOPE * error
 
     def usual_weight(self, sigma: float, span: float, blurred: bool) -> float:
         return _L1_DEBLURRING_WEIGHT if blurred else _L1_WEIGHT

@@ -10,7 +10,7 @@ from ..rof.levelling import levelling_load, peak
 from .fidelities import Fidelity
 from .regularizers import Regularizer
 
-_REWEIGHTINGS = 60
+_REWEIGHTINGS = 500  # of a least-squares fit, for the other data terms
 
 
 def _bending_load(pull: np.ndarray, steps: np.ndarray, ratio: float) -> float:
@@ -37,6 +37,7 @@ def flat_limit(
     regularizer: Regularizer,
     fidelity: Fidelity,
     shift: np.ndarray,
+    allowed_gap: float,
 ) -> tuple[np.ndarray, np.ndarray, float] | None:
     """The fit to g, the same fit read `shift` pixels further on, and the load, if at most 1.
 
@@ -49,17 +50,33 @@ def flat_limit(
     positions = _positions(g.shape[1:]) if ratio else []
     basis = np.stack([np.broadcast_to(b, g.shape[1:]).ravel() for b in (np.ones(()), *positions)])
     fit, slopes, stiffness = np.empty_like(g), np.zeros((len(g), len(shift))), np.ones_like(g)
-    for done in range(1, 1 + (1 if fidelity.is_quadratic else _REWEIGHTINGS)):
-        if done > 1:
+    for done in range(_REWEIGHTINGS):
+        if done:
             stiffness = fidelity.stiffness(fit, g)
         for channel in range(len(g)):
             weighted = basis * (trust * stiffness[channel]).ravel()
             terms = np.linalg.lstsq(weighted @ basis.T, weighted @ g[channel].ravel())[0]
             fit[channel] = (terms @ basis).reshape(g.shape[1:])
             slopes[channel, : len(positions)] = terms[1:]
-        pull = trust * stiffness * (fit - g) / regularizer.weight
-        load = _bending_load(pull, 1 / weights, ratio) if ratio else levelling_load(pull, weights)
+        pull = trust * stiffness * (fit - g)
+        strain = pull / regularizer.weight
+        load = (
+            _bending_load(strain, 1 / weights, ratio) if ratio else levelling_load(strain, weights)
+        )
         if load > 2:
             return None
+        if fidelity.is_quadratic or _gap(fit, g, trust, pull, fidelity) <= allowed_gap:
+            break
+    else:
+        return None
     moved = fit + (slopes @ shift).reshape(-1, *(1,) * len(shift))
     return (fit, moved, load) if load <= 1 else None
+
+
+def _gap(
+    fit: np.ndarray, g: np.ndarray, trust: np.ndarray, pull: np.ndarray, fidelity: Fidelity
+) -> float:
+    """How much better another fit can be. `pull` has no mean and no tilt, so it is a dual."""
+    box = max(min(g.min(), fit.min()), fidelity.floor), max(g.max(), fit.max())
+    best = fidelity.minimiser(g, trust, -pull, *box)
+    return float((trust * (fidelity.value(fit, g) - fidelity.value(best, g)) + pull * best).sum())

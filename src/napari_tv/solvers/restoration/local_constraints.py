@@ -60,7 +60,7 @@ def meet_constraints(
 
     def check(done: int) -> Verdict:
         nonlocal before
-        checkpoint, now = scaled.check(done), scaled.image()
+        checkpoint, now = scaled.check(done)[0], scaled.image()
         checkpoint = checkpoint._replace(energy=(checkpoint.energy or 0) / weight)
         change, before = math.sqrt(np.square(now - before).mean()), now
         excess = max(float(load.max()) - 1, 0)

@@ -48,6 +48,12 @@ class Model:
         special = smooth or mapped or self.psf is not None or self.local_noise
         return self.fidelity.is_quadratic and not special
 
+    def has_bound(self, frame: Frame) -> bool:
+        """The gap bounds the distance only where every pixel lies in a parabola."""
+        uneven_tgv = frame.weight_map is not None and self.regularizer.second_order
+        flat = self.psf is not None or frame.holes is not None or self.local_noise or uneven_tgv
+        return self.fidelity.is_quadratic and not flat
+
     def rof(self) -> RofProblem:
         stencil = self.regularizer.stencil.scaled(self.regularizer.weight)
         return RofProblem(
@@ -62,7 +68,7 @@ class Model:
     def working_bytes(self, channels: int, grid: tuple[int, ...], mapped: bool = False) -> int:
         """Roughly the peak memory that solving one frame takes."""
         values = (channels if self.coupled else 1) * math.prod(grid)
-        extra = 32 * (self.transform != IDENTITY) + 32 * (self.local_noise is not None)
+        extra = 32 * self.transform.stretches + 32 * (self.local_noise is not None)
         if self.is_rof() and not mapped:
             return values * (self.rof().bytes_per_value() + extra)
         fields, components = self.regularizer.size()

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import value_range
 from ...core.stencils import flat_strides
 from ...core.threads import parallel_map, spans
 from . import primal_dual_kernels as kernels
@@ -14,6 +15,7 @@ from .fidelities import Fidelity
 from .protocol import Energies
 from .regularizers import Regularizer, make_table
 
+_BOX_ROOM = 0.05  # of the range
 _LOCAL_SHRINKS = 2
 _OVERSHRINK = 1.1  # times the excess, since shrinking makes a little new excess
 _LEAST_RADIUS = 1e-15  # its square still fits float32
@@ -124,6 +126,11 @@ class PrimalDual:
         parts = self._over_pieces(part)
         return float(parts[:, 0].sum()), float(parts[:, 1].sum()), math.sqrt(parts[:, 2].max())
 
+    def largest_dual(self) -> float:
+        """No pixel's group of components has a larger norm."""
+        low, high = value_range(self.state.p)
+        return max(-low, high) * math.sqrt(np.diff(self._table.group_start).max())
+
     def _adjoint(self, first: int, count: int, start: int, stop: int) -> np.ndarray:
         out = np.zeros((count, stop - start))
         kernels.add_adjoint(self._table, self.state.p, first, start, out)
@@ -158,27 +165,59 @@ class PrimalDual:
             self._mend(slopes)
         penalty, conjugate, excess = self.penalty()
         shrink = 1 / max(excess, 1.0)
-        misfit, dual, mismatch = self._over_pieces(partial(self._data_terms, shrink)).sum(axis=0)
+        terms = self._over_pieces(partial(self._data_terms, shrink, self._box()))
+        misfit, dual, mismatch, moved, boxed = terms.sum(axis=0)
         self.state.p[...] = kept
         # The taps, the radius and the mended p are all rounded to the working precision.
         tilt = np.abs(self._rows(self.state.x)[self._channels :]).sum(dtype=float)
-        rounding = 2 * np.finfo(kept.dtype).eps * (penalty + float(self.radius.max()) * tilt)
-        bound = float(dual - shrink**2 * conjugate - rounding)
-        lower = bound if math.isfinite(bound) else None
-        return Energies(float(misfit + penalty), lower, float(mismatch), (1 - shrink) * penalty)
+        rounding = 2 * np.finfo(kept.dtype).eps * (penalty + self.largest_dual() * tilt) + moved
+        energy, bound = float(misfit + penalty), float(dual - shrink**2 * conjugate)
+        return Energies(
+            energy=energy,
+            lower=None if boxed else bound - float(rounding),
+            gap=energy - bound,
+            mismatch=float(mismatch),
+            infeasibility=(1 - shrink) * penalty,
+        )
 
-    def _data_terms(self, shrink: float, start: int, stop: int) -> tuple[float, float, float]:
+    def unmended_gap(self) -> float:
+        """TGV's gap with the slopes, too, kept to a box. Where weights differ from pixel to pixel,
+        mending the dual can cost all of its value, and only this shows how near the end is."""
+        count = self.state.x.size // self._table.length - self._channels
+
+        def slope_terms(start: int, stop: int) -> float:
+            pull = self._adjoint(self._channels, count, start, stop)
+            slopes = self._rows(self.state.x)[self._channels :, start:stop]
+            return float((pull * slopes - _BOX_ROOM * np.abs(pull)).sum())
+
+        misfit, dual, *_ = self._over_pieces(partial(self._data_terms, 1.0, self._box())).sum(
+            axis=0
+        )
+        return float(misfit + self.penalty()[0] - dual - self._over_pieces(slope_terms).sum())
+
+    def _box(self) -> tuple[float, float]:
+        """Limits for u. Where there are none and the data term is no parabola, the dual is −∞
+        until it is exactly feasible. A box with room round u still tells how near that is."""
+        if self.fidelity.is_quadratic and self.trust.all():
+            return self.limits
+        low, high = value_range(np.array([*value_range(self.u), *value_range(self.g)]))
+        return max(self.limits[0], low - _BOX_ROOM), min(self.limits[1], high + _BOX_ROOM)
+
+    def _data_terms(
+        self, shrink: float, box: tuple[float, float], start: int, stop: int
+    ) -> tuple[float, ...]:
         u, g, trust = (
             self._rows(flat)[: self._channels, start:stop].astype(float)
             for flat in (self.state.x, self.state.g, self.state.trust)
         )
         pull = shrink * self._adjoint(0, self._channels, start, stop)
-        best = self.fidelity.minimiser(g, trust, pull, *self.limits)
+        best = self.fidelity.minimiser(g, trust, pull, *box)
+        boxed = any(edge not in self.limits and (best == edge).any() for edge in box)
         misfit = (trust * self.fidelity.value(u, g)).sum()
-        if not np.isfinite(best).all():
-            return misfit, -math.inf, 0.0
         dual = (trust * self.fidelity.value(best, g) + pull * best).sum()
-        return misfit, dual, np.square(best - u).sum()
+        # Storing g moved it by under half an epsilon, against a force that equals the pull.
+        moved = np.finfo(self.g.dtype).eps / 2 * np.abs(pull).sum()
+        return misfit, dual, np.square(best - u).sum(), moved, boxed
 
 
 def _spread(field: np.ndarray, strides: list[int]) -> np.ndarray:

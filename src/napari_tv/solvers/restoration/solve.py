@@ -12,14 +12,14 @@ from ...core.results import Checkpoint, ConvergenceWarning, Report, combine_repo
 from ...core.warm_start import WarmStart, keep_state, take_state
 from ..rof.iterations import working_type
 from ..rof.solve import solve_rof
-from .anscombe import IDENTITY
 from .inputs import Frame
 from .local_constraints import meet_constraints
 from .model import Model
 from .scaled import ScaledSolver
-from .stopping import until_proved, until_settled
+from .stopping import Run
 
 _ITERATION_LIMIT, _DEBLURRING_LIMIT = 20_000, 2000
+_FINEST_DRIFT = 1e-4  # of the range; for a finer tol, float32 would round the last steps away
 
 
 class Restored(NamedTuple):
@@ -41,11 +41,11 @@ def restore(
 ) -> Restored:
     count = len(frame.values)
     if model.coupled or count == 1:
-        return _stabilized(frame, model, dtype, monitor, warm_start)
+        return _restore_group(frame, model, dtype, monitor, warm_start)
     shares = [monitor.part(n / count, (n + 1) / count) for n in range(count)]
     images, reports, *extras = zip(
         *(
-            _stabilized(frame.channels(slice(n, n + 1)), model, dtype, share, warm_start)
+            _restore_group(frame.channels(slice(n, n + 1)), model, dtype, share, warm_start)
             for n, share in enumerate(shares)
         ),
         strict=True,
@@ -71,19 +71,20 @@ def judge(report: Report, tol: float, rounding: float) -> Report:
     return replace(report, error_bound=bound, converged=False)
 
 
-def _stabilized(
+def _restore_group(
     frame: Frame, model: Model, dtype: Any, monitor: Monitor, warm_start: WarmStart | None
 ) -> Restored:
-    transform = model.transform
-    if transform == IDENTITY or _nothing_to_do(frame, model):
-        return _solve(frame, model, dtype, monitor, warm_start)
-    frame = frame._replace(values=transform.forward(frame.values))
-    highest = float(frame.values.max())
-    inner = replace(model, tol=model.tol / transform.stretch(highest))
-    image, report, *_ = _solve(frame, inner, np.float64, monitor, warm_start)
-    history = tuple(transform.undone(entry, highest) for entry in report.history)
-    report = replace(report, error_bound=history[-1].error_bound, history=history)
-    return Restored(transform.inverse(image.clip(max=highest)).astype(dtype), report)
+    """Of channels that share their edges."""
+    if _nothing_to_do(frame, model):
+        return _unchanged(frame, model, dtype)
+    frame = frame._replace(values=model.transform.forward(frame.values))
+    solve = _solve_plain if model.is_rof(frame) else _solve_general
+    restored = solve(
+        frame, model, float if model.transform.stretches else dtype, monitor, warm_start
+    )
+    return restored._replace(
+        image=model.transform.inverse(restored.image).astype(dtype, copy=False)
+    )
 
 
 def _nothing_to_do(frame: Frame, model: Model) -> bool:
@@ -91,20 +92,36 @@ def _nothing_to_do(frame: Frame, model: Model) -> bool:
     return unweighted or bool(np.equal(*value_range(frame.values)))
 
 
-def _solve(
+def _unchanged(frame: Frame, model: Model, dtype: Any) -> Restored:
+    if model.is_rof(frame):  # which knows about levels
+        return Restored(*solve_rof(frame.values, model.rof(), dtype, Monitor()))
+    image = np.maximum(frame.values, model.fidelity.floor, dtype=dtype)
+    if model.non_negative:
+        np.maximum(image, 0, out=image)
+    fidelity, factor = model.fidelity.rescaled(0.0, 1.0)
+    data = np.maximum(frame.values, fidelity.floor, dtype=float)
+    energy = factor * float(fidelity.value(image, data).sum()) if model.non_negative else 0.0
+    last = Checkpoint(0, energy, *((0.0, 0.0) if model.has_bound(frame) else (None, None)))
+    return Restored(image, report_of([last], True), image * 0 if model.local_noise else None)
+
+
+def _solve_plain(
     frame: Frame, model: Model, dtype: Any, monitor: Monitor, warm_start: WarmStart | None
 ) -> Restored:
-    if model.is_rof(frame):
-        return Restored(*solve_rof(frame.values, model.rof(), dtype, monitor, warm_start))
+    """Plain TV keeps within the range of the data."""
+    transform = model.transform
+    highest = float(frame.values.max()) if transform.stretches else 0.0
+    problem = replace(model.rof(), tol=model.tol / transform.stretch(highest))
+    image, report = solve_rof(frame.values, problem, dtype, monitor, warm_start)
+    history = tuple(transform.undone(entry, highest) for entry in report.history)
+    return Restored(image, replace(report, error_bound=history[-1].error_bound, history=history))
+
+
+def _solve_general(
+    frame: Frame, model: Model, dtype: Any, monitor: Monitor, warm_start: WarmStart | None
+) -> Restored:
     scaled = ScaledSolver(frame, model, _precision(frame, model))
     limit = model.max_num_iter or (_ITERATION_LIMIT if model.psf is None else _DEBLURRING_LIMIT)
-    if _nothing_to_do(frame, model):
-        floor = model.fidelity.floor
-        image = np.maximum(
-            frame.values, max(floor, 0) if model.non_negative else floor, dtype=dtype
-        )
-        last = Checkpoint(0, 0.0, *((0.0, 0.0) if scaled.has_bound else (None, None)))
-        return Restored(image, report_of([last], True), image * 0 if model.local_noise else None)
     if model.local_noise:
         report, multipliers = meet_constraints(scaled, frame, limit, monitor)
         spread = np.broadcast_to(multipliers, frame.values.shape).astype(dtype)
@@ -118,10 +135,8 @@ def _solve(
     )
     if (earlier := take_state(warm_start, key)) is not None:
         scaled.solver.adopt(earlier)
-    if scaled.has_bound:
-        scaled, report = until_proved(scaled, frame, limit, monitor)
-    else:
-        report = until_settled(scaled, frame, limit, monitor)
+    run = Run(scaled, frame, monitor)
+    report, scaled = run.finish(limit), run.scaled
     keep_state(warm_start, key, scaled.solver)
     predicted = None if model.psf is None else scaled.predicted()
     return Restored(scaled.image().astype(dtype, copy=False), report, None, predicted)
@@ -129,7 +144,8 @@ def _solve(
 
 def _precision(frame: Frame, model: Model) -> Any:
     low, high = value_range(frame.values)
-    pull = 0.0
-    if model.fidelity.is_quadratic and frame.weight_map is None:
-        pull = min(model.regularizer.weight * model.regularizer.stencil.weights.sum(), high - low)
-    return working_type(high - low, pull, model.tol) if high > low else np.float32
+    tol = model.tol / model.transform.stretch(high)
+    if not model.has_bound(frame) and model.psf is None:
+        return np.float32 if tol >= _FINEST_DRIFT * (high - low) else np.float64
+    pull = min(model.regularizer.weight * model.regularizer.stencil.weights.sum(), high - low)
+    return working_type(high - low, pull * model.fidelity.is_quadratic, tol)

@@ -1,4 +1,10 @@
-"""When a general restoration is finished: by its proved bound, or else when it has settled."""
+"""When a general restoration is finished.
+
+With a proved bound, when that is within `tol`. Without, two things must hold: the last third of
+the iterations changed the result by less than `tol`, and the duality gap, where there is one, is
+no more than an error of `tol` in every pixel would cost. The first alone would take a run whose
+steps are too short for one that has arrived.
+"""
 
 import math
 
@@ -12,58 +18,58 @@ from .scaled import ScaledSolver
 
 _FIRST_CHECK = 16
 _ERROR_ORDER = 1.2  # the bound falls like iteration ** -this
+_GAP_ORDER = 2.0  # and the gap like this
 _GROWTH = 1.15, 2.0  # the least and the most by which a run grows between two checks
 _STALL_AFTER = 2000  # iterations; sooner than this, float32 is not to blame
-_STALLED = 0.9  # of the bound, left after as many iterations again
+_STALLED = 0.9  # of the error, left after as many iterations again
 _SETTLING_GROWTH = 1.5  # so that a check compares with the state a third of the run ago
 _FULL_STRETCH = 1.4  # a last stretch that the iteration limit cut shorter proves too little
 
 
-def until_proved(
-    scaled: ScaledSolver, frame: Frame, limit: int, monitor: Monitor
-) -> tuple[ScaledSolver, Report]:
-    """Also returns the solver, which is replaced by one in float64 if rounding holds it up."""
-    tol, bounds = scaled.model.tol, dict[int, float]()
+class Run:
+    """`scaled` is replaced by a solver in float64 if rounding holds it up."""
 
-    def check(done: int) -> Verdict:
-        nonlocal scaled
-        checkpoint = scaled.check(done)
-        bound = checkpoint.error_bound
-        assert bound is not None
-        bounds[done] = bound
-        if done > _STALL_AFTER and bound > tol and scaled.solver.u.dtype == np.float32:
-            halfway = max(n for n in bounds if 2 * n <= done)
-            if bound > _STALLED * bounds[halfway]:
-                coarse, scaled = scaled, ScaledSolver(frame, scaled.model, np.float64)
-                scaled.solver.adopt(coarse.solver)
-        share = fraction_towards(tol, bound, _ERROR_ORDER)
+    def __init__(self, scaled: ScaledSolver, frame: Frame, monitor: Monitor) -> None:
+        self.scaled, self._frame, self._monitor = scaled, frame, monitor
+        self._tol = scaled.model.tol
+        self._errors: dict[int, float] = {}
+        self._before: tuple[int, np.ndarray] | None = None
+
+    def finish(self, limit: int) -> Report:
+        if self.scaled.has_bound:
+            return iterate_until(self._advance, self._prove, 2 * _FIRST_CHECK, limit, self._monitor)
+        return iterate_until(self._advance, self._settle, _FIRST_CHECK, limit, self._monitor)
+
+    def _advance(self, start: int, stop: int) -> None:
+        if self._stalled(start):
+            coarse = self.scaled
+            self.scaled = ScaledSolver(self._frame, coarse.model, np.float64)
+            self.scaled.solver.adopt(coarse.solver)
+        self.scaled.advance(stop - start, self._monitor.poll)
+
+    def _stalled(self, done: int) -> bool:
+        if done <= _STALL_AFTER or self.scaled.solver.u.dtype != np.float32:
+            return False
+        halfway = max(n for n in self._errors if 2 * n <= done)
+        return self._errors[done] > _STALLED * self._errors[halfway]
+
+    def _prove(self, done: int) -> Verdict:
+        checkpoint, _ = self.scaled.check(done)
+        assert checkpoint.error_bound is not None
+        self._errors[done] = bound = checkpoint.error_bound
+        share = fraction_towards(self._tol, bound, _ERROR_ORDER)
         growth = max(_GROWTH[0], growth_to_finish(share, _GROWTH[1]))
-        return Verdict(checkpoint, bound <= tol, share, math.ceil(done * growth))
+        return Verdict(checkpoint, bound <= self._tol, share, math.ceil(done * growth))
 
-    def advance(start: int, stop: int) -> None:
-        scaled.advance(stop - start, monitor.poll)
-
-    report = iterate_until(advance, check, 2 * _FIRST_CHECK, limit, monitor)
-    return scaled, report
-
-
-def until_settled(scaled: ScaledSolver, frame: Frame, limit: int, monitor: Monitor) -> Report:
-    """With no bound to go by, stop when the last third of the iterations changed little."""
-    tol = scaled.model.tol
-    before: tuple[int, np.ndarray] | None = None
-
-    def check(done: int) -> Verdict:
-        nonlocal before
-        now, change = scaled.solver.u.copy(), math.inf
-        if before is not None and done >= _FULL_STRETCH * before[0]:
-            squares = np.square(now - before[1])
-            in_holes = 0 if frame.holes is None else squares[:, frame.holes].mean()
-            change = math.sqrt(max(squares.mean(), in_holes)) * scaled.scale
-        before = done, now
-        share, goal = fraction_towards(tol, change), math.ceil(_SETTLING_GROWTH * done)
-        return Verdict(scaled.check(done), change <= tol, share, goal)
-
-    def advance(start: int, stop: int) -> None:
-        scaled.advance(stop - start, monitor.poll)
-
-    return iterate_until(advance, check, _FIRST_CHECK, limit, monitor)
+    def _settle(self, done: int) -> Verdict:
+        checkpoint, self._errors[done] = self.scaled.check(done)
+        now, holes, change = self.scaled.solver.u.copy(), self._frame.holes, math.inf
+        if self._before is not None and done >= _FULL_STRETCH * self._before[0]:
+            squares = np.square(now - self._before[1])
+            in_holes = 0 if holes is None else squares[:, holes].mean()
+            change = math.sqrt(max(squares.mean(), in_holes)) * self.scaled.stretch()
+        self._before = done, now
+        share = min(
+            fraction_towards(self._tol, change), fraction_towards(1, self._errors[done], _GAP_ORDER)
+        )
+        return Verdict(checkpoint, share == 1, share, math.ceil(_SETTLING_GROWTH * done))
