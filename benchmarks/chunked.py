@@ -15,6 +15,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_tv as tv
+from napari_tv.core.filling import fill
 
 from .measure import at_most, duration, process_peak_bytes, rms, timed
 
@@ -111,7 +112,16 @@ def seams():
         yield name, f"{rms(error, 0):.2g}", f"{error[near].max():.2g}", f"{error[~near].max():.2g}"
 
 
-TABLES = [zarr_to_zarr, by_weight, seams]
+def filling():
+    yield "Missing, of 2048 × 2048", "Time"
+    rng, (y, x) = np.random.default_rng(0), np.indices((2048, 2048))
+    gaps = {"A triangle of half the frame": y > x, "1 %, scattered": rng.random(y.shape) < 0.01}
+    for name, gap in gaps.items():
+        frame = np.where(gap, np.nan, rng.random(y.shape, np.float32))
+        yield name, at_most(timed(lambda frame=frame: fill(frame.copy()))[0], 0.1, " s")
+
+
+TABLES = [zarr_to_zarr, by_weight, seams, filling]
 
 if __name__ == "__main__":
     stream(Path(sys.argv[1]))

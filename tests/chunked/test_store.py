@@ -189,3 +189,15 @@ def test_a_temporary_result_outlives_its_object_in_a_pickle(image, tmp_path):
     shutil.rmtree(tmp_path / "new")
     with pytest.raises(FileNotFoundError, match="Pass out= to keep"):
         np.asarray(pickle.loads(pickled))
+
+
+@pytest.mark.filterwarnings("ignore:Tiles were solved apart")
+@pytest.mark.parametrize(
+    ("options", "other"),
+    [({"sigma": 0.5}, {"sigma": 0.7}), ({"levels": 3}, {"levels": 4}), ({"window": 3}, {})],
+)
+def test_settings_that_follow_from_others_are_recognised(options, other, image, out, writes):
+    first, again = (tv.denoise(image[:30, :30], out=out, **options) for _ in range(2))
+    assert (again.parameters, len(writes)) == (first.parameters, 1)
+    with pytest.raises(FileExistsError, match="something else"):
+        tv.denoise(image[:30, :30], out=out, **other)

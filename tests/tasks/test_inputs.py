@@ -10,8 +10,10 @@ from functools import partial
 import dask.array as da
 import numpy as np
 import pytest
+import tensorstore
 import xarray
 import zarr
+from dask.callbacks import Callback
 from oracles import blocks
 
 import napari_tv as tv
@@ -98,6 +100,7 @@ CONTAINERS = {
     "list": lambda image: image.tolist(),
     "dask": lambda image: da.from_array(image, chunks=11),
     "zarr": zarr.array,
+    "tensorstore": lambda image: tensorstore.array(image).translate_by[3],
     "xarray": xarray.DataArray,
 }
 
@@ -174,6 +177,47 @@ def test_missing_values_are_counted_and_do_not_spread(case):
     with pytest.warns(UserWarning, match=r"\d missing"):
         result = np.asarray(task(holed), float)
     assert np.mean(np.abs(result - task(picture)) > 0.1 * (np.ptp(result) or 1)) < 0.05
+
+
+def masked_and_holed(picture):
+    """As a dask array with an outlier under a mask, and with NaN in its place."""
+    holed = picture.astype(np.float32)
+    holed[3, 4] = np.nan
+    return da.ma.masked_greater(da.from_array(np.nan_to_num(holed, nan=1e6), chunks=11), 1e5), holed
+
+
+@pytest.mark.filterwarnings("ignore:.* missing ")
+@pytest.mark.parametrize("batch", [False, True])
+def test_a_masked_dask_array_is_read_with_its_mask_and_without_callbacks(case, batch):
+    task, picture = case
+    (masked, holed), options, started = masked_and_holed(picture), {}, []
+    if batch:
+        masked, holed, options = da.stack([masked] * 2), np.stack([holed] * 2), {"batch_axes": 0}
+    with Callback(start=started.append):
+        result = task(masked, **options)
+    assert not started
+    np.testing.assert_allclose(result, task(holed, **options), atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.* missing ")
+@pytest.mark.parametrize("blank", [False, True])
+def test_a_mask_holds_in_tiles_and_in_their_range(blank, picture):
+    masked, holed = masked_and_holed(picture * (not blank))
+    result, expected = (tv.denoise(image, 9, tile_shape=16) for image in (masked, holed))
+    np.testing.assert_array_equal(result, expected)
+    assert result.parameters["tol"] == expected.parameters["tol"] < 1
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_masked_strokes_and_probabilities_say_nothing(lazy, picture):
+    movie, hidden = np.stack([picture] * 2), np.zeros((2, *picture.shape), bool)
+    strokes, shares = hidden.astype(np.uint8), movie / 255
+    strokes[:, 0, 0], strokes[:, 9, 9], hidden[:, 5:7, 5:7] = 1, 2, True
+    for name, plain, nothing in (("scribbles", strokes, 0), ("probabilities", shares, np.nan)):
+        masked = da.ma.masked_array(np.where(hidden, 9, plain), hidden)
+        result = tv.segment(da.from_array(movie) if lazy else movie, batch_axes=0, **{name: masked})
+        expected = tv.segment(movie, batch_axes=0, **{name: np.where(hidden, nothing, plain)})
+        np.testing.assert_array_equal(result, expected)
 
 
 @pytest.mark.parametrize(

@@ -140,7 +140,7 @@ def _in_frame(speed: Speed, layout: Layout, index: Index) -> Speed:
 def _checked_force(force: Any, layout: Layout) -> float | np.ndarray:
     if np.ndim(force) == 0:
         return checks.finite("force", force)
-    values = np.asarray(arrays.array_like("force", force))
+    values = arrays.load(arrays.array_like("force", force))
     if values.shape != layout.shape or not np.isfinite(values).all():
         raise ValueError(
             f"force must be a number, or finite with shape {layout.shape}; got shape "

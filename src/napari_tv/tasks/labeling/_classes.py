@@ -12,7 +12,7 @@ Index = tuple[int, ...]
 
 
 def checked_prototypes(prototypes: Any, layout: Layout) -> np.ndarray:
-    typical = np.array(arrays.array_like("prototypes", prototypes), dtype=float)
+    typical = arrays.load(arrays.array_like("prototypes", prototypes)).astype(float)
     typical = typical[:, None] if typical.ndim == 1 else typical
     if typical.shape[1:] != (layout.channels,) or not np.isfinite(typical).all():
         raise ValueError(

@@ -87,9 +87,9 @@ def _read_volume(source: Any, layout: Layout, index: tuple[int, ...]) -> np.ndar
 
 def _checked_function(function: Callable[[np.ndarray], Any], layout: Layout) -> CostFunction:
     def cost_of(labels: np.ndarray) -> np.ndarray:
-        values = np.array(
+        values = arrays.load(
             arrays.array_like("What costs returned", function(labels.reshape(layout.shape).copy()))
-        )
+        ).copy()
         if values.shape != layout.shape:
             raise ValueError(
                 f"costs must return one value a pixel, shape {layout.shape}, got {values.shape}."

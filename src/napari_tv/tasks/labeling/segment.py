@@ -210,11 +210,13 @@ class _Segmenter:
     ) -> Solution:
         needs_features = self.source.needs_features or self.sensitivity
         features = self.feature_map(pixels) if needs_features else pixels
+        maps = None if maps is None else arrays.load(maps)
         costs = self.source.costs(Frame(index, pixels, features, maps))
         interfaces, method = self._interfaces(features), self.options.method
         if strokes is None:
             return solve_volume(costs, interfaces, method, monitor, self.warm_start)
-        painted = classes.painted_classes(strokes.reshape(self.layout.grid), self.ids)
+        strokes = arrays.load(strokes, masked=0).reshape(self.layout.grid)
+        painted = classes.painted_classes(strokes, self.ids)
         _pin(costs, painted)
         solution = solve_volume(costs, interfaces, method, monitor, self.warm_start)
         if self.drops_strays:
@@ -241,8 +243,7 @@ def _solutions(
     for index, part in scene.layout.each_frame(monitor):
         where = scene.layout.pixel_index(index)
         strokes, shares = (
-            None if array is None else np.asarray(array[where])
-            for array in (scene.marks.strokes, maps)
+            None if array is None else array[where] for array in (scene.marks.strokes, maps)
         )
         solutions[index] = segmenter.solve(index, scene.read(index), strokes, shares, part)
     return solutions
