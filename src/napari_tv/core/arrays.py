@@ -2,14 +2,11 @@
 
 import math
 import uuid
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from .results import Result, warn
-
-if TYPE_CHECKING:
-    from .layout import Layout
 
 
 def array_like(name: str, value: Any) -> Any:
@@ -166,7 +163,16 @@ def finite_range(array: Any) -> tuple[float, float]:
     return (float(low), float(high)) if low <= high else (0.0, 0.0)
 
 
-def clean(name: str, source: Any, layout: "Layout") -> np.ndarray:
+class _Frames(Protocol):
+    """A `Layout`, which itself reads arrays through this module."""
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]: ...
+
+    def frame(self, array: Any, index: tuple[int, ...]) -> np.ndarray: ...
+
+
+def clean(name: str, source: Any, layout: _Frames) -> np.ndarray:
     """Load an image. NaN and infinite values are filled in, in a copy, with a warning."""
     data = load(source)
     if all_finite(data):
