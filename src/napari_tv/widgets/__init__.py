@@ -7,8 +7,9 @@ Start with `denoise`, the shortest dock, and then `bases.dock`. Imports run down
 - `layers`: from napari's layers to arrays, and back.
 """
 
+from ..core.arrays import as_dask
 from .layers.outlines import boundaries
 from .layers.seeds import rasterize
 from .layers.stereo import scene_surface
 
-__all__ = ["boundaries", "rasterize", "scene_surface"]
+__all__ = ["as_dask", "boundaries", "rasterize", "scene_surface"]

@@ -164,7 +164,7 @@ class SegmentDock(Dock):
 
     def _new_strokes(self) -> None:
         try:
-            region = self.source.region()
+            region = self.source.nearest_region()
             self.set(scribbles=add_paint_layer(self.viewer, region, f"{region.layer.name} strokes"))
         except (ValueError, MemoryError) as error:
             self.explain(error)

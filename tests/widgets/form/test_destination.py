@@ -106,3 +106,23 @@ def test_a_stored_pyramid_keeps_its_alpha(viewer, open_dock, rng, tmp_path, monk
         assert layer.multiscale
         assert layer.dtype == np.uint8
         np.testing.assert_array_equal(layer.data[2][..., 3], image[::4, ::4, 3])
+
+
+def test_stored_axes_say_what_the_layer_says(viewer, open_dock, tmp_path):
+    user = open_dock("Denoise", live=False, weight=1)
+    cases = [
+        ({"scale": (2, 0.3, 0.3)}, "z", "space", None),
+        ({"units": "micron"}, "z", "space", "micrometer"),
+        ({"axis_labels": ("z", "y", "x")}, "z", "space", None),
+        ({"scale": (2, 1, 1), "units": ("min", "pixel", "pixel")}, "t", "time", "minute"),
+        ({"scale": (2, 1, 1), "axis_labels": ("time", "y", "x")}, "time", "time", None),
+    ]
+    for number, (place, *expected) in enumerate(cases):
+        viewer.layers.clear()
+        viewer.add_image(np.zeros((3, 8, 8)), **place)
+        path = tmp_path / f"{number}.zarr"
+        user.dock.set(scope="slices", output="disk", out=path)
+        assert user.run(), user.status
+        first, *plane = zarr.open_group(path, mode="r").attrs["ome"]["multiscales"][0]["axes"]
+        assert [first.get(key) for key in ("name", "type", "unit")] == expected
+        assert {axis.get("unit") for axis in plane} <= {None, "micrometer"}

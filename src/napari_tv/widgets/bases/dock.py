@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from napari.layers import Labels
 from qtpy.QtCore import QEvent, QEventLoop, QTimer
+from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QApplication
 
 from ...core.progress import Cancelled
@@ -20,10 +21,12 @@ from ..layers.outputs import LiveLayer, Output
 from ..running.job import Finished, Job
 from ..running.lifetime import on_destroyed
 from ..running.runner import Runner
+from .canvas import Canvas
 
 _DEBOUNCE_MS = 30  # changes this close together start one preview
 _WAIT_POLL_MS = 10  # how late `wait` may notice that a run has ended
 _STALE_SECONDS = 0.3  # an outdated preview that has run this long is dropped, not awaited
+_PLACEMENT_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 
 
 class Dock(Panel):
@@ -47,6 +50,7 @@ class Dock(Panel):
         self._settled_for: object = None
         self._quiet = False
         self.live = LiveLayer(napari_viewer)
+        self._canvas = Canvas()
         self._runner, self._previewer = Runner(self), Runner(self)
         self._debounce = QTimer(self, singleShot=True, interval=_DEBOUNCE_MS)
         self.build()
@@ -235,9 +239,31 @@ class Dock(Panel):
         elif not self._runner.busy and not self._debounce.isActive():
             self._debounce.start()
 
+    @property
+    def _previewing(self) -> bool:
+        """Whether a preview is on screen or on its way."""
+        wanted = "live" in self.fields and self.value("live")
+        return bool(wanted and (self.live.exists or self._previewer.busy))
+
     def _view_changed(self, *_: Any) -> None:
-        if self.live.exists:
+        if self._previewing:
             self._request_preview()
+
+    def _source_moved(self, *_: Any) -> None:
+        """The preview goes at once, since a layer with other units turns units off for all."""
+        self._layers_changed()
+        if self._previewing:
+            self._previewer.cancel()
+            QTimer.singleShot(0, self.live.remove)
+            self._request_preview()
+
+    def _before_removal(self, *_: Any) -> None:
+        self._canvas.find_from(self)
+        self._canvas.make_current()
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        self._canvas.find_from(self)  # a closed dock has left the window when its preview goes
+        super().showEvent(event)
 
     def _live_outdated(self) -> None:
         self._previewer.cancel()
@@ -303,12 +329,17 @@ class Dock(Panel):
         camera = self.viewer.scene.camera.events
         structure = [layers.inserted, layers.removed, layers.renamed, dims.order, dims.ndisplay]
         if (layer := self.source.layer.value) is not None:
-            structure += [layer.events.scale, layer.events.affine, layer.events.data]
+            structure.append(layer.events.data)
         _unlink(self._links)
+        self._links.append((layers.removing, self._before_removal))
+        for field in self.fields.values():
+            if isinstance(field, LayerChoice) and (layer := field.value) is not None:
+                moved = self._source_moved if field is self.source.layer else self._view_changed
+                self._links += [(getattr(layer.events, name), moved) for name in _PLACEMENT_EVENTS]
         self._links += [(event, self._layers_changed) for event in structure]
-        self._links += [(event, self._view_changed) for event in (dims.point, dims.order)]
-        if self.source.previews_visible_part():
-            self._links += [(event, self._view_changed) for event in (camera.zoom, camera.center)]
+        view = [dims.point, dims.order, dims.units]
+        view += [camera.zoom, camera.center] if self.source.previews_visible_part() else []
+        self._links += [(event, self._view_changed) for event in view]
         if (layer := self.drawn_on()) is not None:
             stroke = layer.events.paint if isinstance(layer, Labels) else layer.events.data
             # Undo and redo announce themselves only by redrawing.
@@ -325,8 +356,8 @@ class Dock(Panel):
             if self.parent() is None:
                 self.cancel()
                 self._stop_preview()
-                _unlink(self._links)
                 self.live.remove()
+                _unlink(self._links)
             else:
                 self._layers_changed()
         return bool(super().event(event))

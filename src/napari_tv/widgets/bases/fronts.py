@@ -118,7 +118,7 @@ class FrontDock(Dock):
         return Job(task, inputs, options, outputs, frame=labels)
 
     def summary(self, finished: Finished) -> str:
-        result, planar = finished.result, self.source.ndim == 2
+        result, planar = finished.result, len(finished.job.options["spacing"]) == 2
         size, rim = ("Area", "Perimeter") if planar else ("Volume", "Surface area")
         self.plots[0].set_curve(f"{size} over time", result.times, result.volumes)
         self.plots[1].set_curve(f"{rim} over time", result.times, result.perimeters)

@@ -1,13 +1,14 @@
 """The fields that say where a result goes: into memory, nowhere until it is viewed, or to disk."""
 
 import math
-import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from magicgui.types import FileDialogMode
 from magicgui.widgets import FileEdit
 
+from ..layers.axes import axis_name
 from ..layers.inputs import Call, Input
 from ..layers.region import Region
 from .choices import Choice
@@ -15,7 +16,6 @@ from .panel import Panel
 from .source import Source
 
 _LARGE_FRAME = 1 << 26  # pixels; a lazy frame above this goes to disk unless the user objects
-_UNNAMED_AXIS = re.compile(r"(axis )?-?\d+")
 
 
 class Destination:
@@ -43,7 +43,7 @@ class Destination:
         """With `offered` false the task as it is set up needs its whole input in memory."""
         entries, default = {"Keep in memory": "memory"}, "memory"
         if offered and self._source.layer.value is not None:
-            region = self._source.region()
+            region = self._source.nearest_region()
             frame = math.prod(region.shape[axis] for axis in region.solved_axes)
             if region.is_lazy and math.prod(region.shape) > frame:
                 entries["Solve when viewed"] = default = "lazy"
@@ -72,7 +72,12 @@ class Destination:
             "path": str(path),
             "scale": (np.diag(linear) if upright else np.linalg.norm(linear, axis=0)).tolist(),
             "translate": world[:-1, -1].tolist(),
-            "units": [None if unit.dimensionless else str(unit) for unit in layer.units],
-            "axis_names": ["" if _UNNAMED_AXIS.fullmatch(n) else n for n in layer.axis_labels],
+            "units": [_unit_name(unit) for unit in layer.units],
+            "axis_names": [axis_name(layer, axis) for axis in range(layer.ndim)],
         }
         return {"out": Call("OmeZarr", arguments)}
+
+
+def _unit_name(unit: Any) -> str | None:
+    """None for napari's default, "pixel", which only says that nothing was measured."""
+    return None if unit.dimensionless or str(unit) == "pixel" else str(unit)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..layers.axes import axis_order, is_space, slice_index, slider_position
 from ..layers.region import Region, level_data, level_factors, pixel_sizes
 from .choices import Choice, LayerChoice
 from .numbers import Numbers
@@ -12,7 +13,6 @@ from .panel import Panel
 
 _PREVIEW_PIXELS = 1 << 21  # a larger slice is previewed where it is visible
 _PREVIEW_DEPTH = 4  # slices on either side that the preview of a volume takes in
-_NOT_SPACE = {"t", "time", "frame", "c", "ch", "channel"}
 
 
 class Source:
@@ -78,16 +78,10 @@ class Source:
         if spacing != self._filled:  # otherwise what the user typed stays
             self._filled = self.spacing.value = spacing
 
-    def _axis_order(self, layer: Any) -> list[int]:
-        """The layer's axes as the viewer orders them, the displayed ones last."""
-        extra = self._viewer.dims.ndim - layer.ndim
-        order = [axis - extra for axis in self._viewer.dims.order if axis >= extra]
-        return order if extra >= 0 else list(range(layer.ndim))
-
     def _scopes(self, layer: Any) -> tuple[dict[str, str], str]:
         if layer.ndim == 2:
             return {"Whole image": "slices"}, "slices"
-        order = self._axis_order(layer)
+        order = axis_order(layer, self._viewer.dims)
         shape = level_data(layer, 0).shape
 
         def size(count: int) -> str:
@@ -99,19 +93,17 @@ class Source:
         if layer.ndim > 3:
             scopes[f"Current volume ({size(3)})"] = "volume"
         scopes[f"{'Each volume' if layer.ndim > 3 else 'Volume'} ({size(3)})"] = "volumes"
-        depth = order[-3]
-        label = str(layer.axis_labels[depth]).lower()
-        measured = layer.scale[depth] != 1 or layer.scale[order[-1]] != 1
-        is_depth = label == "z" or measured or self._viewer.dims.ndisplay == 3
-        is_time = label in _NOT_SPACE or "[time]" in layer.units[depth].dimensionality
-        return scopes, "volumes" if is_depth and not is_time else "slices"
+        deep = is_space(layer, order[-3])
+        if deep is None:
+            deep = layer.scale[order[-1]] != 1 or self._viewer.dims.ndisplay == 3
+        return scopes, "volumes" if deep else "slices"
 
     @property
     def ndim(self) -> int:
         return 3 if self.scope.value in ("volume", "volumes") else 2
 
     def _solved_axes(self, layer: Any) -> tuple[int, ...]:
-        return tuple(sorted(self._axis_order(layer)[-self.ndim :]))
+        return tuple(sorted(axis_order(layer, self._viewer.dims)[-self.ndim :]))
 
     def _layer_spacing(self, layer: Any) -> tuple[float, ...]:
         everywhere = pixel_sizes(layer, self.level.value)
@@ -126,25 +118,44 @@ class Source:
             return False
         if not isinstance(layer.data, np.ndarray):
             return True
-        shown = self._axis_order(layer)[-2:]
+        shown = axis_order(layer, self._viewer.dims)[-2:]
         return bool(layer.data.shape[shown[0]] * layer.data.shape[shown[1]] > _PREVIEW_PIXELS)
 
     def region(self, preview: bool = False) -> Region:
-        layer = self.layer.value
+        """What a run or a preview solves. Raises if the current slice is asked for in vain."""
+        region = self.nearest_region(preview)
+        whole = Region.whole(region.layer, 0, ()).shape
+        if not preview and any(
+            whole[axis] > 1 and not 0 <= index < whole[axis] for axis, index in region.sliders
+        ):
+            raise ValueError(
+                f"“{region.layer.name}” has no slice where the sliders stand. Move them until it "
+                "shows, or change “Solve”."
+            )
+        return region
+
+    def nearest_region(self, preview: bool = False) -> Region:
+        """The same, but sliders that stand beyond the layer select its first or last slice."""
+        layer, dims = self.layer.value, self._viewer.dims
         if layer is None:
             raise ValueError(
                 f"There is no layer for “{self.layer.label}”. Open one, or try File > Open Sample."
             )
         self.refresh()
         region = Region.whole(layer, self.level.value, self._solved_axes(layer))
-        factors = level_factors(layer, region.level)
-        point = (np.asarray(layer.world_to_data(self._viewer.dims.point)) + 0.5) // factors
+        order, factors = axis_order(layer, dims), level_factors(layer, region.level)
+        shown = order[-2:]
+        sliced = order[:-2] if dims.ndisplay == 2 else region.batch_axes
+        position = slider_position(layer, dims, sliced)
+        point = {axis: slice_index(layer, region.level, axis, at) for axis, at in position.items()}
         frame = region.cropped({a: (point[a], point[a] + 1) for a in region.batch_axes})
-        one_frame = preview or self.scope.value in ("slice", "volume")
-        region = frame if one_frame else replace(region, in_view=frame.box)
-        if not preview or self._viewer.dims.ndisplay == 3:
+        if preview or self.scope.value in ("slice", "volume"):
+            sliders = tuple((axis, round(position[axis])) for axis in region.batch_axes)
+            region = replace(frame, sliders=sliders)
+        else:
+            region = replace(region, in_view=frame.box)
+        if not preview or dims.ndisplay == 3:
             return region
-        shown = self._axis_order(layer)[-2:]
         limits = {
             axis: (point[axis] - _PREVIEW_DEPTH, point[axis] + _PREVIEW_DEPTH + 1)
             for axis in region.solved_axes

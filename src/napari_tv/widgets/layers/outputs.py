@@ -9,6 +9,7 @@ import numpy as np
 METADATA_KEY = "napari_tv"
 METADATA_FORMAT = 1
 
+_GRID_OPTIONS = ("scale", "rotate", "shear", "affine", "units", "axis_labels")
 _CONTRAST_PERCENTILES = (0.5, 99.5)  # a few outliers may not wash out the rest
 
 
@@ -42,7 +43,9 @@ def is_result(layer: Any) -> bool:
 
 
 def is_live(layer: Any) -> bool:
-    return is_result(layer) and bool(layer.metadata[METADATA_KEY].get("live"))
+    """A live layer's record holds its id, or True while it is added. A duplicate is the user's."""
+    mark = layer.metadata[METADATA_KEY].get("live") if is_result(layer) else None
+    return mark in (True, str(layer.unique_id))
 
 
 class LiveLayer:
@@ -52,6 +55,7 @@ class LiveLayer:
         self._viewer = viewer
         self._layer: Any = None
         self._mark: tuple[str, int] | None = None
+        self._grid: list[Any] = []
 
     @property
     def exists(self) -> bool:
@@ -59,7 +63,8 @@ class LiveLayer:
 
     def show(self, output: Output, record: dict[str, Any]) -> None:
         record = {**record, "live": True}
-        if self._still_ours() and self._layer.data.ndim == output.data.ndim:
+        grid = [output.data.ndim, *map(output.options.get, _GRID_OPTIONS)]
+        if self._still_ours() and grid == self._grid:
             layer = self._layer
             layer.data = output.data
             layer.metadata[METADATA_KEY] = record
@@ -73,7 +78,8 @@ class LiveLayer:
             layers.selection.clear()  # a brush or picker in use keeps its layer
             for layer in selected:
                 layers.selection.add(layer)
-        self._mark = self._current_mark()
+        self._layer.metadata[METADATA_KEY]["live"] = str(self._layer.unique_id)
+        self._mark, self._grid = self._current_mark(), grid
 
     def remove(self) -> None:
         if self._still_ours():

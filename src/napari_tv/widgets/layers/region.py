@@ -1,13 +1,15 @@
 """The part of a layer that a run works on, and where its results belong in the world."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from napari.layers import Labels
 from napari.utils.transforms import Affine
 
-from ...core.arrays import as_dask
+from ...core.arrays import array_like, as_dask, is_dask, load
 from ...core.memory import require_memory
 
 
@@ -49,6 +51,8 @@ class Region:
     solved_axes: tuple[int, ...]
     unread: bool = False  # hand it to the task as a dask array
     in_view: tuple[slice, ...] = ()  # the frame that the viewer shows, as an index into the box
+    #: For a single frame: (axis, the finest slice at its slider) for each batch axis.
+    sliders: tuple[tuple[int, int], ...] = ()
 
     @classmethod
     def whole(cls, layer: Any, level: int, solved_axes: tuple[int, ...]) -> "Region":
@@ -91,6 +95,15 @@ class Region:
     def is_lazy(self) -> bool:
         return not isinstance(self.data, np.ndarray)
 
+    @property
+    def is_labels(self) -> bool:
+        return isinstance(self.layer, Labels)
+
+    @property
+    def needs_adapter(self) -> bool:
+        """Whether dask cannot wrap the data as it is, as with a TensorStore."""
+        return not isinstance(self.data.dtype, np.dtype)
+
     def _index(self, alpha: bool) -> tuple[slice, ...]:
         return (*self.box, slice(3, 4) if alpha else slice(0, 3)) if self.has_alpha else self.box
 
@@ -98,11 +111,12 @@ class Region:
         """The pixels without alpha, or alpha alone. Only the box is fetched from a lazy layer."""
         if self.unread:
             return as_dask(self.data)[self._index(alpha)]
+        data = array_like("The layer", self.data)
         if self.is_lazy:
             size = np.prod(self.shape, dtype=float) * (3 if self.rgb else 1)
             remedy = "Solve the current slice, choose a coarser level, or change “Result”."
-            require_memory(size * np.dtype(self.data.dtype).itemsize, remedy)
-        return np.asarray(self.data[self._index(alpha)])
+            require_memory(size * data.dtype.itemsize, remedy)
+        return load(data[self._index(alpha)], masked=0 if self.is_labels else math.nan)
 
     def code(self, alpha: bool = False) -> str:
         """An expression for what `read` returns."""
@@ -113,13 +127,23 @@ class Region:
         level = f"[{self.level}]" if getattr(self.layer, "multiscale", False) else ""
         crop = f"[{', '.join(parts)}]" if set(parts) != {":"} else ""
         data = f"viewer.layers[{self.layer.name!r}].data{level}"
-        return f"da.asarray({data}){crop}" if self.unread else f"np.asarray({data}{crop})"
+        if self.unread:
+            return f"{'as_dask' if self.needs_adapter else 'da.asarray'}({data}){crop}"
+        if is_dask(self.data):  # np.asarray would drop a mask
+            return f"np.asanyarray({data}{crop}.compute())"
+        return f"np.{'asanyarray' if np.ma.isMaskedArray(self.data) else 'asarray'}({data}{crop})"
 
     @cached_property
     def _to_layer(self) -> tuple[np.ndarray, np.ndarray]:
         """Scale and shift from the box's pixels to the layer's finest ones."""
         factors = level_factors(self.layer, self.level)
-        return factors, factors * [part.start for part in self.box] + (factors - 1) / 2
+        margins = (factors - 1) / 2
+        shift = factors * [part.start for part in self.box] + margins
+        # napari shows a coarse slice a little before its place. The result has to show with it.
+        for axis, index in self.sliders:
+            if 0 <= index < level_data(self.layer, 0).shape[axis]:
+                shift[axis] = np.clip(shift[axis], index - margins[axis], index + margins[axis])
+        return factors, shift
 
     def to_world(self) -> np.ndarray:
         factors, shift = self._to_layer

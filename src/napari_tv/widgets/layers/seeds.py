@@ -8,6 +8,7 @@ import numpy as np
 from napari.layers import Labels, Points, Shapes
 from numpy.typing import ArrayLike
 
+from ...core.arrays import array_like, load
 from ...core.memory import require_memory
 from .region import Region, data_to_world, level_data
 
@@ -83,8 +84,17 @@ class _Drawing:
         out = np.zeros(grid, np.int32)
         steps = np.linalg.norm(to_world[:-1, :-1], axis=0)[-shared:]
         for label, kind, vertices in self._items:
-            _paint(out, _cover(kind, vertices @ matrix[:-1, :-1].T + matrix[:-1, -1], steps), label)
+            vertices = vertices @ matrix[:-1, :-1].T + matrix[:-1, -1]
+            flat = np.ptp(vertices, axis=0) < _ALIGNED
+            vertices[:, flat] = _nearest_slice(vertices[:, flat])
+            _paint(out, _cover(kind, vertices, steps), label)
         return np.broadcast_to(out, shape)
+
+
+def _nearest_slice(places: np.ndarray) -> np.ndarray:
+    """Halves round to even, as when napari picks the slice on which something is drawn."""
+    halves = np.round(2 * places) / 2
+    return np.round(np.where(np.abs(places - halves) < _ALIGNED, halves, places))
 
 
 def _paint(out: np.ndarray, places: np.ndarray, labels: Any) -> None:
@@ -96,6 +106,7 @@ def _paint(out: np.ndarray, places: np.ndarray, labels: Any) -> None:
 def _resample(labels: Any, matrix: np.ndarray, grid: tuple[int, ...]) -> np.ndarray:
     from scipy import ndimage
 
+    labels = array_like("The labels layer", labels)
     ndim, shift = len(labels.shape), matrix[:-1, -1].round().astype(int)
     if ndim > len(grid):
         raise ValueError(
@@ -104,16 +115,39 @@ def _resample(labels: Any, matrix: np.ndarray, grid: tuple[int, ...]) -> np.ndar
     starts, stops = -shift, grid - shift
     aligned = np.allclose(matrix[:-1], np.column_stack([np.eye(ndim), shift]), atol=_ALIGNED)
     if aligned and (starts >= 0).all() and (stops <= labels.shape).all():
-        return np.array(labels[tuple(map(slice, starts, stops))])
-    labels = np.array(labels)
+        return load(labels[tuple(map(slice, starts.tolist(), stops.tolist()))], masked=0).copy()
+    labels = load(labels, masked=0).copy()  # the user may go on painting
     labels = labels.view(np.uint8) if labels.dtype == bool else labels
+    # SciPy samples through float64, which merges ids above 2**53, so it gets their ranks.
+    ids = np.union1d(np.unique(labels), np.zeros(1, labels.dtype))
+    blank = int(np.searchsorted(ids, 0))
+    ranks = np.searchsorted(ids, labels).astype(np.min_scalar_type(len(ids)))
+    slices, to_slices = _pick_slices(ranks, np.linalg.inv(matrix), grid, blank)
     out = ndimage.affine_transform(
-        labels, np.linalg.inv(matrix), output_shape=grid, order=0, mode="grid-constant"
+        slices, to_slices, output_shape=grid, order=0, mode="grid-constant", cval=blank
     )
     # Sampling can step over a thin stroke on a finer grid, so add any id that it missed.
-    missed = np.argwhere(~np.isin(labels, np.append(np.unique(out), 0)))
-    _paint(out, missed @ matrix[:-1, :-1].T + matrix[:-1, -1], labels[tuple(missed.T)])
-    return np.asarray(out)
+    missed = np.argwhere(~np.isin(ranks, np.append(np.unique(out), blank)))
+    places = missed @ matrix[:-1, :-1].T + matrix[:-1, -1]
+    places[:, :-2] = _nearest_slice(places[:, :-2])
+    _paint(out, places, ranks[tuple(missed.T)])
+    return np.asarray(ids[out])
+
+
+def _pick_slices(
+    labels: np.ndarray, to_labels: np.ndarray, grid: tuple[int, ...], blank: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slices that napari shows with the grid's, and the matrix from the grid to them."""
+    to_labels, unit = to_labels.copy(), np.eye(len(to_labels))
+    for axis in range(len(grid) - 2):
+        if not np.delete(to_labels[axis, :-1], axis).any():
+            places = to_labels[axis, axis] * np.arange(grid[axis]) + to_labels[axis, -1]
+            index = _nearest_slice(places).astype(int)
+            outside = (index < 0) | (index >= labels.shape[axis])
+            labels = labels.take(index, axis, mode="clip")
+            labels.swapaxes(0, axis)[outside] = blank
+            to_labels[axis] = unit[axis]
+    return labels, to_labels
 
 
 def _cover(kind: str, vertices: np.ndarray, steps: np.ndarray) -> np.ndarray:

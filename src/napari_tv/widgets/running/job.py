@@ -8,7 +8,7 @@ from napari.utils.colormaps import ALL_COLORMAPS, Colormap
 
 import napari_tv
 
-from ...core.arrays import is_dask
+from ...core.arrays import compute, is_dask
 from ...core.progress import Progress, ProgressCallback
 from ..layers.inputs import Input
 from ..layers.outputs import METADATA_FORMAT, Output
@@ -53,7 +53,7 @@ class Job:
         if deferred and isinstance(first, Region):
             # napari will ask for this frame on the GUI thread, so compile, or fail, here.
             progress(Progress(1.0, "Solving the frame in view"))
-            main[first.in_view].compute()
+            compute(main[first.in_view])
         return Finished(self, result, self.outputs(result, arrays), deferred)
 
     def record(self, result: Any) -> dict[str, Any]:
@@ -73,9 +73,14 @@ class Job:
     def script(self, parameters: dict[str, Any], outputs: list[Output]) -> str:
         """Every name and value goes through `repr`, so a user's text stays text."""
         lines = ["import napari", "import numpy as np", "", "import napari_tv as tv"]
-        if any(getattr(source, "unread", False) for source in self.inputs.values()):
+        sources = (self.inputs | self.extras).values()
+        regions = [getattr(source, "region", source) for source in sources]
+        unread = [region for region in regions if isinstance(region, Region) and region.unread]
+        if not all(region.needs_adapter for region in unread):
             lines.insert(0, "import dask.array as da")
-        if any(isinstance(source, Seeds) for source in (self.inputs | self.extras).values()):
+        if any(region.needs_adapter for region in unread):
+            lines.append("from napari_tv.widgets import as_dask")
+        if any(isinstance(source, Seeds) for source in sources):
             lines.append("from napari_tv.widgets import rasterize")
         lines += ["", "viewer = napari.current_viewer()"]
         lines += [
