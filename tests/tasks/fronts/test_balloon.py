@@ -1,3 +1,4 @@
+import dask.array as da
 import numpy as np
 import pytest
 
@@ -63,6 +64,37 @@ def test_mask_and_frozen_labels():
     np.testing.assert_array_equal(labels == 5, frozen > 0)
     assert not (labels[:, 55:] == 1).any()
     assert iou(labels == 1, DISC & (X < 55) & (Y <= 50)) > 0.93
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
+@pytest.mark.parametrize(
+    ("seed", "finished"),
+    [
+        (np.uint64(2**63 + 1), np.int64(2**62 + 1)),
+        (np.int64(2**53 + 1), np.uint64(2**53)),
+        (np.float64(2**40), np.uint8(3)),
+        (np.True_, np.uint64(2**64 - 1)),
+    ],
+)
+def test_huge_ids_of_mixed_types_stay_apart(seed, finished, wrap):
+    image, seeds, frozen = (np.stack([x] * 2) for x in (DISC, RADIUS < 2, Y > 55))
+    result = tv.balloon(wrap(image), seed * seeds, frozen=finished * frozen, batch_axes=0)
+    labels = np.asarray(result.labels)
+    assert set(labels.ravel().tolist()) == {0, int(seed), int(finished)}
+    np.testing.assert_array_equal(result.level_set < 0, labels > 0)
+
+
+@pytest.mark.parametrize("spacing", [(1, 1, 1), (4e-7, 1e-7, 1e-7)])
+def test_balloons_on_single_voxels_have_a_voxel_s_size(spacing):
+    dots = np.zeros((9, 20, 20), bool)
+    dots[4, 4::6, 4::6] = True
+    result, (depth, side, _) = tv.balloon(dots, dots, spacing=spacing), spacing
+    assert result.volumes[0] == pytest.approx(9 * depth * side**2, abs=0, rel=1e-6)
+    faces = 9 * (2 * side**2 + 4 * depth * side)
+    assert result.perimeters[0] == pytest.approx(faces, abs=0, rel=1e-6)
+    np.testing.assert_array_equal(result.labels > 0, dots)
+    np.testing.assert_allclose(result.volumes[-1], result.volumes[0], rtol=0.05)
+    np.testing.assert_allclose(result.perimeters[-1], faces, rtol=0.05)
 
 
 def test_volume_with_spacing_and_a_constant_image(rng):

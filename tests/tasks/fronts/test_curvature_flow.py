@@ -1,3 +1,4 @@
+import dask.array as da
 import numpy as np
 import pytest
 from hypothesis import given
@@ -148,6 +149,83 @@ def test_time_zero_and_frames():
     np.testing.assert_array_equal(tv.curvature_flow(masks, 0, batch_axes=0), masks)
     both = tv.curvature_flow(masks, 10, batch_axes=0)
     np.testing.assert_array_equal(both.level_set[1], tv.curvature_flow(masks[1], 10).level_set)
+
+
+@pytest.mark.parametrize("spacing", [(1, 1, 1), (5, 1, 1), (2e-7, 6e-7, 3e-7)])
+@pytest.mark.parametrize("ndim", [1, 2, 3])
+@pytest.mark.parametrize("long_axes", [0, 1, 2])
+@pytest.mark.parametrize("anisotropy", ["isotropic", "octagonal"])
+def test_dots_lines_and_sheets_measure_as_their_pixels(spacing, ndim, long_axes, anisotropy):
+    spacing, thin = np.array(spacing[:ndim]), max(ndim - long_axes, 1)
+    mask = np.zeros((7,) * ndim, bool)
+    mask[(3,) * thin] = True
+    volume = mask.sum() * spacing.prod()
+    for shape, whole in ((mask, volume), (~mask, mask.size * spacing.prod() - volume)):
+        result = tv.curvature_flow(shape, 0, spacing=spacing, anisotropy=anisotropy)
+        np.testing.assert_allclose(result.volumes, [whole], rtol=1e-6)
+        np.testing.assert_allclose(result.perimeters, [sum(2 * volume / spacing[:thin])], rtol=1e-6)
+
+
+@pytest.mark.parametrize("thickness", [0.01, 0.4, 1, 1.6])
+def test_a_sheet_thinner_than_a_pixel(thickness):
+    result = tv.curvature_flow(abs(np.indices((9, 10))[0] - 4) - thickness / 2, 0)
+    assert (result.volumes[0], result.perimeters[0]) == pytest.approx((10 * thickness, 20), 1e-4)
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+@pytest.mark.parametrize("radius", [2, 2.5, 4])
+def test_small_balls_have_their_area(ndim, radius):
+    result = tv.curvature_flow(ball((14,) * ndim, radius), 0)
+    area = 2 * (ndim - 1) * np.pi * radius ** (ndim - 1)
+    assert result.perimeters[0] == pytest.approx(area, rel=0.08)
+    assert result.volumes[0] == pytest.approx(area * radius / ndim, rel=0.08)
+
+
+@pytest.mark.parametrize("spacing", [(1, 1, 1), (4, 1, 1), (1e-7, 1e-7, 1e-7)])
+def test_points_in_3d_keep_their_volume_and_a_fitting_area(spacing):
+    points, (y, x) = np.zeros((20, 40, 40), int), np.indices((40, 40))
+    for n in range(12):
+        points[3 + n, np.hypot(y - 6 - 9 * (n // 4), x - 5 - 9 * (n % 4)) <= 2] = n + 1
+    depth, side, _ = spacing
+    result = tv.curvature_flow(points, 5 * side**2, preserve_volume=True, spacing=spacing)
+    volume = 13 * depth * side**2
+    np.testing.assert_allclose(result.volumes, 12 * volume, rtol=0.05)
+    sphere, faces = (36 * np.pi * volume**2) ** (1 / 3), 26 * side**2 + 20 * depth * side
+    assert 0.9 * sphere < result.perimeters.min() / 12 < result.perimeters.max() / 12 < 1.3 * faces
+    assert result.report.converged
+
+
+def test_a_thin_sheet_keeps_its_volume_throughout():
+    result = tv.curvature_flow(np.indices((20, 40))[0] == 9, 16, preserve_volume=True)
+    np.testing.assert_allclose(result.volumes, 40, rtol=0.01)
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
+def test_the_step_suits_the_smallest_object_of_any_frame(wrap):
+    series = np.stack([ball((30, 30), 11) < 0] * 9)
+    series[0] = ball((30, 30), 2.2) < 0
+    result = tv.curvature_flow(wrap(series), 32, preserve_volume=True, batch_axes=0)
+    alone = tv.curvature_flow(series[0], 32, preserve_volume=True)
+    assert alone.labels.sum() == series[0].sum()
+    np.testing.assert_array_equal(result.level_set[0], alone.level_set)
+    again = tv.curvature_flow(wrap(series), **result.parameters)
+    np.testing.assert_array_equal(again.level_set[:2], result.level_set[:2])
+
+
+def test_a_volume_that_is_not_kept_is_reported():
+    sheet = (2**60 + 1) * (np.indices((20, 40))[0] == 9)
+    with pytest.warns(tv.ConvergenceWarning, match=f"{2**60 + 1}.*Lower step"):
+        result = tv.curvature_flow(sheet, 40, step=40, preserve_volume=True)
+    assert result.volumes[-1] != pytest.approx(40, rel=0.02)
+    assert not result.report.converged
+
+
+def test_curves_run_to_the_end_of_the_longest_lived_frame():
+    series = np.stack([ball((40, 40), 15)] * 2)
+    force = np.zeros(series.shape) - np.array([30, 0])[:, None, None]
+    result = tv.curvature_flow(series, 12, step=4, force=force, batch_axes=0)
+    assert result.times[-1] == 12
+    assert result.volumes[-1] == pytest.approx(np.pi * (15**2 - 24), rel=0.02)
 
 
 def test_a_crystal_conserves_heat_and_branches():

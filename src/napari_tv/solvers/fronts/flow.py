@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core.progress import Monitor
+from ...core.stencils import edge_slices
 from .front import LONGEST_TRAVEL, Force, Front, Steps, count_steps, field_force
 
 Speed = float | np.ndarray | None  # outwards: a constant, or one value a pixel
@@ -22,16 +23,43 @@ _LONGEST_STEP = {1: 4.0, 2: 4.0, 3: 2.0}
 #: One step h wipes out a disc of area 17h or a ball of volume (23h)^(3/2). Keeping an object's
 #: volume^(2/ndim) above this many times ndim · h leaves a margin.
 _SIZE_PER_STEP = 15
-_SPARING_STEP = 0.2  # squared pixels; no speck asks for less, or it would make the run endless
+#: Squared pixels. A sheet one pixel thick keeps its volume under this step, and no speck asks for
+#: less, or it would make the run endless.
+_SPARING_STEP = 0.2
+#: An object that ends further than their sum from its volume did not keep it. Each step aims
+#: ten to a hundred times closer.
+_MISSED_SHARE, _MISSED_PIXELS = 0.02, 0.5
 
 
-def automatic_step(time: float, ndim: int, unit: float, smallest: float = math.inf) -> float:
-    """A step must not flatten the `smallest` volume to be kept, in cubes of side `unit`, or no
-    level would enclose that volume.
-    """
-    sparing = max(smallest ** (2 / ndim) / (_SIZE_PER_STEP * ndim), _SPARING_STEP)
+def automatic_step(time: float, ndim: int, unit: float, sparing: float = math.inf) -> float:
+    """No longer than `sparing`, which is in squared pixels."""
     longest = min(_LONGEST_STEP[ndim], sparing)
     return float(min(max(time / _STEPS, _SHORTEST_STEP * unit**2), longest * unit**2))
+
+
+def sparing_step(phases: np.ndarray, spacing: tuple[float, ...]) -> float:
+    """A step that flattened a small or thin object would leave no level with its volume."""
+    counts = np.bincount(phases.ravel())
+    faces = np.zeros(len(counts))  # their area, over a pixel's volume
+    for offset, length in zip(np.eye(phases.ndim, dtype=int), spacing, strict=True):
+        here, there = (phases[side] for side in edge_slices(offset, phases.shape))
+        differ = here != there
+        faces += np.bincount(np.append(here[differ], there[differ]), None, len(counts)) / length
+    bounded = np.flatnonzero(faces[1:]) + 1
+    volumes, thicknesses = (
+        counts[bounded] * math.prod(spacing),
+        2 * counts[bounded] / faces[bounded],
+    )
+    by_size = volumes ** (2 / phases.ndim) / (_SIZE_PER_STEP * phases.ndim)
+    by_thickness = _SPARING_STEP * thicknesses**2
+    return max(float(np.minimum(by_size, by_thickness).min(initial=math.inf)), _SPARING_STEP)
+
+
+def missed_volumes(front: Front, targets: np.ndarray) -> np.ndarray:
+    """The phases that have vanished, or are far from their `targets`."""
+    missed = np.abs(front.volumes - targets) > _MISSED_SHARE * targets + _MISSED_PIXELS
+    missed |= (front.counts == 0) & (targets > 0)
+    return np.flatnonzero(missed[1:]) + 1
 
 
 def flow(

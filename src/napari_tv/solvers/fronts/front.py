@@ -208,29 +208,54 @@ class Front:
         iterations = effort * (_ITERATIONS + _ITERATIONS_PER_PIXEL * math.sqrt(step))
         sparse.iterate(problem, 0, math.ceil(iterations), monitor)
         u = problem.u if stencil.isotropic else sparse.finish_exactly(problem, monitor.part(0, 0))
-        if anchors is not None:  # half a pixel deep, an anchor lies wholly inside
-            np.minimum(
-                u[:-1], -0.5, out=u[:-1], where=anchors[self.band.pixel] == self._node_phases()
-            )
+        if anchors is not None:
+            # With values of ∓½, the boundary rests on the faces of the pixels that hold it.
+            anchored = anchors[self.band.pixel] == self._node_phases()
+            holding = np.flatnonzero(anchored & (u[:-1] > -0.5))
+            u[links[holding]] = u[links[holding]].clip(max=0.5)
+            u[holding] = -0.5
         self._settle(u.astype(np.float32, copy=False), targets)
 
     def _settle(self, u: np.ndarray, targets: np.ndarray | None) -> None:
         """Keep the zero level or, as in §6.2, the levels that give each phase its volume."""
-        rival, gain, last = np.empty_like(u), np.ones(len(self.counts)), np.zeros(1)
-        for _ in range(_VOLUME_ROUNDS):
+        rival = np.empty_like(u)
+
+        def share_out() -> None:
             compete(self._lattice, self.band, u, self._shifts, self.moving, self._gaps, rival)
-            volumes, areas, self.fill = self._measure()
-            self.volumes, self.areas = volumes, np.where(self.moving, areas, self.areas)
-            if targets is None:
-                break
-            missing = np.where(np.arange(len(targets)) > 0, targets - self.volumes, 0)
-            if (np.abs(missing) <= _VOLUME_SHARE * targets + _VOLUME_PIXELS).all():
-                break
-            gain = np.where(missing * last < 0, gain / 2, gain * _GAIN_GROWTH)
-            shifts = gain * missing / np.maximum(self.areas, 1)
-            self._shifts += shifts.clip(-_LONGEST_SHIFT, _LONGEST_SHIFT)
-            last = missing
+            self.volumes, areas, self.fill = self._measure()
+            self.areas = np.where(self.moving, areas, self.areas)
+
+        share_out()
+        if targets is not None:
+            self._seek_volumes(targets, share_out)
         commit(self._lattice.owner, self.band, self.counts)
+
+    def _seek_volumes(self, targets: np.ndarray, share_out: Callable[[], None]) -> None:
+        """Newton's method on each phase's level, with its area for the derivative.
+
+        A small object's u is nearly flat, so its volume leaps. After an overshoot the next move
+        is therefore at most half the last, as in bisection.
+        """
+        kept = (np.arange(len(targets)) > 0) & (np.diff(self.band.start) > 0)
+        gain, move = np.ones(len(targets)), np.zeros(len(targets))
+        reach = np.full(len(targets), _LONGEST_SHIFT)
+        best, least = self._shifts.copy(), np.full(len(targets), np.inf)
+        for _ in range(_VOLUME_ROUNDS):
+            missing = np.where(kept, targets - self.volumes, 0)
+            if (np.abs(missing) <= _VOLUME_SHARE * targets + _VOLUME_PIXELS).all():
+                return
+            # Too much volume is put right in the next step, but an object that is gone stays gone.
+            closer = (np.abs(missing) < least) & (self.volumes > _VOLUME_PIXELS)
+            best[closer], least[closer] = self._shifts[closer], np.abs(missing[closer])
+            overshot = missing * move < 0
+            gain = np.where(overshot, gain / 2, gain * _GAIN_GROWTH)
+            reach = np.where(overshot, np.abs(move) / 2, reach * _GAIN_GROWTH)
+            reach = reach.clip(max=_LONGEST_SHIFT)
+            move = (gain * missing / np.maximum(self.areas, 1)).clip(-reach, reach)
+            self._shifts += move
+            share_out()
+        self._shifts = best
+        share_out()
 
     def round_volumes(self, targets: np.ndarray) -> None:
         """A facet crosses a whole row of pixel centres at once. Trade the pixels nearest to each
@@ -257,9 +282,11 @@ class Front:
         flat[self.band.pixel] = self.fill
         return self.unpad(flat)
 
-    def level_set(self, width: float) -> np.ndarray:
-        """From a fresh band: the distance to the nearest boundary, negative in objects."""
+    def distance(self, width: float, monitor: Monitor) -> np.ndarray:
+        """To the nearest boundary, those at rest included: at most `width`, and never quite 0."""
+        moving, self.moving = self.moving, self.moving | (np.arange(len(self.moving)) > 0)
+        self.redistance(width, monitor)
+        self.moving = moving
         flat = np.full(self._lattice.owner.size, width, np.float32)
         np.minimum.at(flat, self.band.pixel, np.abs(self.band.value))
-        distance = np.maximum(self.unpad(flat), TINY)
-        return np.where(self.phases > 0, -distance, distance)
+        return np.maximum(self.unpad(flat), TINY)

@@ -2,14 +2,13 @@
 
 import math
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ...core.layout import Layout
 from ...core.progress import Monitor
-from ...core.results import FlowResult, Report, combine_reports
+from ...core.results import FlowResult, Report
 from ...solvers.fronts.front import Front, Steps
 
 Index = tuple[int, ...]
@@ -23,7 +22,6 @@ class Recording:
     def __init__(self, layout: Layout, n_snapshots: int, window: Any = ...) -> None:
         self.layout, self.n_snapshots, self.window = layout, n_snapshots, window
         self._started, self._unit = time.perf_counter(), min(layout.spacing)
-        self._reports: list[Report] = []
         self._curves: list[np.ndarray] = []
         self._vanished: dict[int, float] = {}
 
@@ -39,7 +37,6 @@ class Recording:
         ids: np.ndarray,
         steps: Steps,
         monitor: Monitor,
-        finished: Callable[[], bool] = lambda: True,
     ) -> None:
         """Run the `steps` of one frame's `front`, whose phase n is the label `ids[n]`."""
         plane, cell = self.layout.plane(self.labels, index), math.prod(self.layout.spacing)
@@ -73,21 +70,19 @@ class Recording:
                 if len(kept) > 2 * self.n_snapshots:
                     kept, interval = kept[::2], 2 * interval
             monitor.update(share, preview=preview)
-        converged = finished()
         kept.append(store())
         for snapshot, place in zip(
             self._snapshots, np.linspace(len(kept) - 1, 0, self.n_snapshots)[::-1], strict=True
         ):
             self.layout.plane(snapshot, index)[...] = kept[round(place)]
-        width = _LEVEL_SET_REACH * max(front.spacing)
-        front.moving[1:] = True
-        front.redistance(width, monitor)
-        self.layout.plane(self.level_set, index)[...] = front.level_set(width) * self._unit
+        distance = front.distance(_LEVEL_SET_REACH * max(front.spacing), monitor) * self._unit
+        self.layout.plane(self.level_set, index)[...] = np.where(plane > 0, -distance, distance)
         self._curves.append(np.array(curve))
-        self._reports.append(Report(None, converged=converged, iterations=len(curve) - 1))
 
-    def result(self, parameters: dict[str, Any], **more: Any) -> FlowResult:
-        times = max(self._curves, key=len)[:, 0]
+    def result(self, parameters: dict[str, Any], converged: bool = True, **more: Any) -> FlowResult:
+        # Frames may take different steps. One that ended early stays as it ended.
+        times = max(self._curves, key=lambda curve: (curve[-1, 0], len(curve)))[:, 0]
+        steps, seconds = max(map(len, self._curves)) - 1, time.perf_counter() - self._started
         volumes, perimeters = (
             np.sum([np.interp(times, curve[:, 0], curve[:, n]) for curve in self._curves], axis=0)
             for n in (1, 2)
@@ -101,6 +96,6 @@ class Recording:
             vanished=self._vanished,
             snapshots=self._snapshots if self.n_snapshots else None,
             parameters=parameters | {"n_snapshots": self.n_snapshots},
-            report=combine_reports(self._reports, time.perf_counter() - self._started),
+            report=Report(None, converged=converged, iterations=steps, seconds=seconds),
             **more,
         )

@@ -18,12 +18,7 @@ def read_shape(source: Any, layout: Layout) -> tuple[np.ndarray, np.ndarray | No
             "shape is floating point, so it is read as a level set, negative inside, but it has no "
             "negative values. For a mask or labels, convert it to bool or int."
         )
-    return labels_of(level_set), level_set
-
-
-def labels_of(shape: np.ndarray) -> np.ndarray:
-    """A level set's inside is label 1."""
-    return (shape < 0).view(np.uint8) if shape.dtype.kind == "f" else shape
+    return (level_set < 0).view(np.uint8), level_set
 
 
 def read_ids(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -44,6 +39,6 @@ def label_type(source: Any) -> np.dtype:
 def number_phases(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The ids in use, 0 first, and each pixel's place among them."""
     if labels.max() <= 1:
-        return np.arange(2, dtype=labels.dtype), labels
+        return np.arange(2, dtype=labels.dtype), labels.astype(np.uint8, copy=False)
     ids = np.union1d(np.zeros(1, labels.dtype), labels[labels > 0])
     return ids, np.searchsorted(ids, labels)

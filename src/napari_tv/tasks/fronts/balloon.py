@@ -95,25 +95,28 @@ def balloon(
         for name, value in (("seeds", seeds), ("mask", mask), ("frozen", frozen))
         if value is not None or name == "seeds"
     }
+    id_type = _id_type(drawn["seeds"], drawn.get("frozen"))
 
     def evolve(
         record: Recording, monitor: Monitor, image: Any, seeds: Any, **limits: Any
     ) -> FlowResult:
         frames = record.layout
-        marks = _read_seeds(seeds, frames)
+        marks = _read_seeds(seeds, frames).astype(id_type, copy=False)
         labels, walls = _confine(marks, **limits)
         if frames == layout:  # a single frame of a series may well have no seeds
             _require_seeds(marks, walls)
         data = arrays.clean("image", image, frames)
         record.start(labels)
+        rested = True
         for index, part in frames.each_frame(monitor):
             blocked = frames.plane(walls, index)
             ids, phases = number_phases(np.where(blocked, 0, frames.plane(labels, index)))
             front = run.front(np.where(blocked, WALL, phases.astype(np.int32)), gaps=True)
             steps = inflate(front, frames.frame(data, index), inflation, part)
-            record.follow(index, front, ids, steps, part, front.at_rest)
-        result = record.result(settings)
-        if not result.report.converged:
+            record.follow(index, front, ids, steps, part)
+            rested &= front.at_rest()
+        result = record.result(settings, converged=rested)
+        if not rested:
             warn(
                 f"Some balloons still moved after {result.report.iterations} steps; raise "
                 "max_num_iter.",
@@ -121,12 +124,16 @@ def balloon(
             )
         return result
 
-    kinds = [
-        part.dtype if part.dtype.kind in "iu" else np.int32
-        for part in (drawn["seeds"], drawn.get("frozen", drawn["seeds"]))
-    ]
-    outputs = {"labels": np.result_type(*kinds), "level_set": np.float32}
+    outputs = {"labels": id_type, "level_set": np.float32}
     return run.solve(evolve, {"image": source, **drawn}, outputs, settings, monitor)
+
+
+def _id_type(seeds: Any, frozen: Any) -> np.dtype:
+    """Holds the ids of both. NumPy would join uint64 and a signed type as float64, merging ids."""
+    kinds = [np.dtype(np.int32) if seeds.dtype == bool else seeds.dtype]
+    kinds += [] if frozen is None else [frozen.dtype]
+    joined = np.result_type(*(np.int64 if kind.kind == "f" else kind for kind in kinds))
+    return np.dtype(np.uint64) if joined.kind == "f" else joined.newbyteorder("=")
 
 
 def _read_seeds(seeds: Any, layout: Layout) -> np.ndarray:
@@ -153,7 +160,7 @@ def _confine(
     if frozen is not None:
         finished = read_ids("frozen", frozen, labels.shape)
         walls |= finished > 0
-        labels = np.where(finished > 0, finished, labels)
+        labels = np.where(finished > 0, finished.astype(labels.dtype), labels)
     return labels, walls
 
 

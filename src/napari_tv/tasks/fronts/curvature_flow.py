@@ -1,7 +1,7 @@
 """`curvature_flow`: motion by crystalline or isotropic curvature (Chambolle and Darbon §5–6)."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 from ...core import arrays, checks
 from ...core.layout import Axes, Layout, Spacing
 from ...core.progress import Monitor, ProgressCallback
-from ...core.results import FlowResult
-from ...solvers.fronts.flow import Speed, automatic_step, flow
+from ...core.results import ConvergenceWarning, FlowResult, warn
+from ...solvers.fronts.flow import Speed, automatic_step, flow, missed_volumes, sparing_step
 from ._evolution import Evolution
 from ._recording import Index, Recording
-from ._shapes import label_type, labels_of, number_phases, read_shape
+from ._shapes import label_type, number_phases, read_shape
+
+_IDS_SHOWN = 12  # in a warning; more would bury its remedy
 
 
 def curvature_flow(
@@ -43,11 +45,13 @@ def curvature_flow(
     anisotropy : {"isotropic", "square", "hexagonal", "octagonal", "near_isotropic"}
         The shape that the flow favours. "square" is a cube in 3D; "hexagonal" is 2D only.
     step : float, optional
-        The longest time step. Sheets thinner than √(8 · step) are lost in one step.
+        The longest time step. Sheets thinner than √(8 · step) are lost in one step. With
+        `preserve_volume` the default suits the smallest object of any frame; in a lazy series each
+        frame chooses its own.
     force : float, array or callable, optional
         Outward speed: a constant, one value a pixel, or a function of time that gives either.
     preserve_volume : bool
-        Keep each object's volume.
+        Keep each object's volume. If that fails, the call warns and has not `converged`.
     n_snapshots : int
         Also keep the labels at this many moments, from start to end.
     spacing, batch_axes, progress
@@ -78,12 +82,6 @@ def curvature_flow(
         else:
             constant = checks.finite("force", force)
 
-    def choose_step(frames: Iterable[np.ndarray]) -> float:
-        smallest = min(map(_smallest_object, frames)) if preserve_volume else math.inf
-        return automatic_step(time, len(layout.grid), run.unit, smallest * math.prod(run.spacing))
-
-    if step is None and run.lazy:
-        step = choose_step(labels_of(layout.plane(source, at)) for at in layout.sample_indices())
     step = None if step is None else checks.positive("step", step)
     settings: dict[str, Any] = {
         "time": time,
@@ -99,7 +97,12 @@ def curvature_flow(
         frames = record.layout
         steady = constant if field is None else _checked_force(field, frames)
         labels, level_set = read_shape(shape, frames)
-        length = step or choose_step(frames.plane(labels, at) for at in frames.sample_indices())
+        sparing = math.inf
+        if preserve_volume and step is None:
+            planes = (frames.plane(labels, index) for index in np.ndindex(frames.batch_shape))
+            sparing = min(sparing_step(number_phases(plane)[1], run.spacing) for plane in planes)
+        length = step or automatic_step(time, len(frames.grid), run.unit, sparing)
+        changed: set[int] = set()
         record.start(labels, arrays.result_dtype(shape))
         for index, part in frames.each_frame(monitor):
             ids, phases = number_phases(frames.plane(labels, index))
@@ -113,17 +116,21 @@ def curvature_flow(
             steps = flow(
                 front, time, length, run.unit, part, force=push, preserve_volume=preserve_volume
             )
+            targets = front.volumes.copy()
             record.follow(index, front, ids, steps, part)
-        return record.result(settings | {"step": length})
+            if preserve_volume:
+                changed.update(ids[missed_volumes(front, targets)].tolist())
+        if changed:
+            warn(
+                f"The volume of {len(changed)} of the objects could not be kept (ids "
+                f"{sorted(changed)[:_IDS_SHOWN]}): they, or the gaps between them, are too thin "
+                f"for a step of {length:.3g}. Lower step, or time.",
+                ConvergenceWarning,
+            )
+        return record.result(settings | {"step": length}, converged=not changed)
 
     outputs = {"labels": label_type(source), "level_set": arrays.result_dtype(source)}
     return run.solve(evolve, {"shape": source, "field": field}, outputs, settings, monitor)
-
-
-def _smallest_object(labels: np.ndarray) -> float:
-    """In pixels."""
-    counts = np.unique(labels[labels > 0], return_counts=True)[1]
-    return counts.min() if counts.size else math.inf
 
 
 def _force_at(force: Callable[[float], Any], record: Recording, index: Index, now: float) -> Speed:
