@@ -6,6 +6,7 @@ from .core.results import ConvergenceWarning as ConvergenceWarning
 from .core.results import DisparityResult as DisparityResult
 from .core.results import FlowResult as FlowResult
 from .core.results import ImageResult as ImageResult
+from .core.results import InspectionWarning as InspectionWarning
 from .core.results import LabelResult as LabelResult
 from .core.results import Report as Report
 from .core.warm_start import WarmStart as WarmStart

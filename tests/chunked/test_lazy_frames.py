@@ -51,7 +51,7 @@ def test_frames_are_solved_when_looked_at_and_equal_the_eager_ones(name, rng):
     result = TASKS[name](lazy, batch_axes=0)
     main = getattr(result, result.main_array)
     assert isinstance(main, da.Array)
-    assert len(read) <= 5
+    assert len(read) <= 7
     assert result.report.error_bound is None
     read.clear()
     main[7].compute()

@@ -198,6 +198,7 @@ def test_a_temporary_result_outlives_its_object_in_a_pickle(image, tmp_path):
 )
 def test_settings_that_follow_from_others_are_recognised(options, other, image, out, writes):
     first, again = (tv.denoise(image[:30, :30], out=out, **options) for _ in range(2))
-    assert (again.parameters, len(writes)) == (first.parameters, 1)
+    unmeasured = {"inspection": None}  # a stored choice needs no second look at the noise
+    assert (again.parameters | unmeasured, len(writes)) == (first.parameters | unmeasured, 1)
     with pytest.raises(FileExistsError, match="something else"):
         tv.denoise(image[:30, :30], out=out, **other)

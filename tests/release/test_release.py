@@ -12,7 +12,7 @@ from release.calls import CALLS, ODD_STORES, RELEASES, STORES, holed, interface
 
 import napari_tv as tv
 from napari_tv.chunked.job import TiledJob
-from napari_tv.tasks.restoration import _run
+from napari_tv.tasks.restoration import _choice
 
 pytestmark = pytest.mark.filterwarnings("ignore:Tiles were solved apart")
 
@@ -125,11 +125,10 @@ def test_stores_of_other_layouts_open_and_resume(name, stopped, release, arrays,
 def test_a_store_keeps_its_settings_when_others_would_be_chosen(
     folder, release, arrays, tmp_path, monkeypatch
 ):
-    class Otherwise(_run.Chooser):
-        def __init__(self, inputs, *others):
-            super().__init__(type(inputs)(inputs.image * 1.5, inputs.layout), *others)
+    def otherwise(*arguments):
+        return np.random.default_rng(1).normal(0, 50, arguments[0].values.shape)
 
-    monkeypatch.setattr(_run, "Chooser", Otherwise)
+    monkeypatch.setattr(_choice, "noise_like", otherwise)
     shutil.copytree(release / folder, tmp_path / folder)
     out, image = tmp_path / folder.removesuffix(".partial"), arrays["image"]
     then = read(tmp_path / folder / "zarr.json")["attributes"]["napari_tv"]["identity"]

@@ -3,7 +3,7 @@
 import json
 import zlib
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,8 +14,10 @@ from ..core import arrays
 from ..core.layout import Box, Layout
 from ..core.progress import Monitor
 from ..solvers.restoration.inputs import Frame, Inputs
+from ..solvers.restoration.mending import Mending
 from ..solvers.restoration.model import Model
-from .execution import run_calls
+from .execution import Call, run_calls
+from .mending import flaws_path, on_mended, padded_pixels, with_reach
 from .store import Store, write_atomically
 from .tiling import Place, Tiling, box_shape, within
 
@@ -59,6 +61,7 @@ class TiledJob:
     dtype: Any
     limits: tuple[float, float]  # the intensity range, as far as it is known
     has_gaps: bool  # whether missing or masked pixels are known to be there
+    mending: Mending = field(default_factory=Mending)
 
     def tiles(self) -> list[Tile]:
         frames = np.ndindex(self.layout.batch_shape)
@@ -80,7 +83,8 @@ class TiledJob:
         index = self.index(tile)
         shape = [len(range(n)[part]) for part, n in zip(index, self.layout.shape, strict=True)]
         block = np.empty(shape, self.dtype)
-        self.layout.as_frame(block)[...] = image
+        padded = padded_pixels(flaws_path(self.store.records, tile.name))
+        self.layout.as_frame(block)[...] = self.mending.put_back(image, padded)
         self.store.write(index, block)
 
     def run(
@@ -95,15 +99,20 @@ class TiledJob:
 
         They cover the tile and its halo, or else its `box`.
         """
-        calls = (
-            (
-                partial(function, self, tile),
-                inputs.cuts(tile.frame, (box or self.outer)(tile)) if inputs else [],
-            )
-            for tile in tiles
-        )
+
+        def call(tile: Tile) -> Call:
+            work, wanted = partial(function, self, tile), (box or self.outer)(tile)
+            if inputs is None or not self.mending.flaws.change_values:
+                return work, inputs.cuts(tile.frame, wanted) if inputs else []
+            axes = [inputs.axes_of(array) for array in inputs.by_name().values()]
+            # A job without a halo only surveys the frame, in tiles of its own.
+            path = flaws_path(self.store.records, tile.name) if any(self.halo) else None
+            boxes = wanted, self.tiling.box(tile.place)
+            mending = partial(on_mended, work, self.layout, self.mending, boxes, axes, path)
+            return mending, inputs.cuts(tile.frame, with_reach(wanted, self.layout.grid))
+
         size = self.tile_bytes(bool(inputs and inputs.has_maps))
-        return run_calls(calls, len(tiles), size, monitor)
+        return run_calls(map(call, tiles), len(tiles), size, monitor)
 
     def tile_bytes(self, mapped: bool) -> int:
         """The memory that the largest tile takes, with its halo."""

@@ -14,7 +14,7 @@ from ..core.memory import require_memory
 from ..core.progress import Monitor
 from ..core.results import Checkpoint, Report, combine_reports, warn
 from ..solvers.restoration.anscombe import IDENTITY
-from ..solvers.restoration.inputs import Inputs, frame_from_parts
+from ..solvers.restoration.inputs import Inputs, mended_frame
 from ..solvers.restoration.model import Model
 from ..solvers.restoration.solve import Restored, judge, restore
 from ..solvers.rof.solve import NEGLIGIBLE_REACH
@@ -22,6 +22,7 @@ from .axes import axes_of_first_release
 from .identity import EarlierRun, earlier_run
 from .job import Piece, Record, Tile, TiledJob, checksum
 from .lazy_frames import lazy_frames
+from .mending import totals
 from .ome import OmeZarr, Pyramid, pixel_sizes
 from .pieces import run_on_pieces
 from .reading import TemporaryFolder
@@ -37,19 +38,18 @@ _ATTAINABLE = 1.1  # roundings; a tol below this cannot be met, so no room is le
 _LEAST_SOLVER_SHARE = 0.9  # of tol, when room is left for values beyond the sampled range
 
 
-def restore_lazily(inputs: Inputs, model: Model, tol: float, rounding: float) -> Any:
+def restore_lazily(inputs: Inputs, model: Model, tol: float) -> Any:
     """A dask array whose frames are solved when they are looked at."""
-    layout, dtype = inputs.layout, arrays.result_dtype(inputs.image)
+    layout, dtype, mending = inputs.layout, arrays.result_dtype(inputs.image), inputs.mending
 
-    def solve(_: tuple[int, ...], **parts: np.ndarray) -> dict[str, np.ndarray]:
-        frame = frame_from_parts(
-            layout, [parts.get(name) for name in ("image", "mask", "weight_map")]
-        )
+    def solve(index: tuple[int, ...], **parts: np.ndarray) -> dict[str, np.ndarray]:
+        cut = [parts.get(name) for name in ("image", "mask", "weight_map")]
+        frame = mended_frame(layout, cut, mending)
         arrays.warn_missing("A frame of image", frame.missing)
-        restored = restore(frame, model, dtype, Monitor())
-        judge(restored.report, tol, rounding)
+        restored = restore(frame, model.for_frame(index), dtype, Monitor())
+        judge(restored.report, tol, arrays.rounding(arrays.value_range(restored.image), dtype))
         block = np.empty(parts["image"].shape, dtype)
-        layout.as_frame(block)[...] = restored.image
+        layout.as_frame(block)[...] = mending.put_back(restored.image, frame.padded)
         return {"image": block}
 
     named = {name: (array, inputs.axes_of(array)) for name, array in inputs.by_name().items()}
@@ -81,15 +81,20 @@ def restore_to_store(
     tile_shape: Sequence[int] | None,
     parameters: dict[str, Any],
     chosen: Sequence[str],
+    limits: tuple[float, float],
     monitor: Monitor,
-) -> tuple[list[Any], Report, tuple[float, float]]:
-    """The pyramid's levels, the report, and the range of the data.
+) -> tuple[list[Any], Report, Record]:
+    """The pyramid's levels, the report, and the store's record of the run.
 
     Without `out` the store is a temporary one. `chosen` names the `parameters` that the caller
-    left open. The solver's tol follows from `parameters["tol"]`.
+    left open. The solver's tol follows from `parameters["tol"]`. `limits` is the range of the
+    mended data.
     """
     layout, dtype = inputs.layout, arrays.result_dtype(inputs.image)
     samples = sample(inputs, model.psf)
+    if inputs.mending.flaws.change_values:
+        has_gaps = samples.has_gaps or inputs.mending.flaws.padding is not None
+        samples = samples._replace(limits=limits, has_gaps=has_gaps)
     model = replace(model, tol=_solver_tol(parameters["tol"], samples.limits, dtype))
     earlier, temporary = None, None
     if out is None:
@@ -100,7 +105,9 @@ def restore_to_store(
     identity = {"parameters": parameters, "samples": samples.checksum, "tile_shape": tiling.shape}
     store = Store(out.path, _pyramids(out, layout, tiling, earlier), dtype, identity)
     halo = _halo(model, len(layout.grid))
-    job = TiledJob(layout, model, tiling, halo, store, dtype, samples.limits, samples.has_gaps)
+    job = TiledJob(
+        layout, model, tiling, halo, store, dtype, samples.limits, samples.has_gaps, inputs.mending
+    )
     if has_certificate(job, inputs):
         job = with_halo_for_weight(job)
     if (record := store.finished()) is not None:
@@ -130,7 +137,7 @@ def restore_to_store(
             "Tiles were solved apart, with overlap. This model has no certificate across tiles, "
             "so there is no error bound, and faint seams are possible."
         )
-    return store.levels(temporary), report, tuple(record["range"])
+    return store.levels(temporary), report, record
 
 
 def _solver_tol(tol: float, limits: tuple[float, float], dtype: Any) -> float:
@@ -173,10 +180,13 @@ def _solve(job: TiledJob, inputs: Inputs, monitor: Monitor) -> Record:
             bound, norm = (2 * reach, "rms") if copied else (None, None)
             report = Report(None, None, bound, norm, report.converged, report.iterations)
     lows, highs = zip(*(record["range"] for record in records), strict=True)
+    padded, filled, replaced = totals(job.store.records)
     return {
         "report": asdict(report),
         "range": (min(lows), max(highs)),
-        "missing": sum(record["missing"] for record in records),
+        "missing": sum(record["missing"] for record in records) - filled,
+        "padded": padded,
+        "replaced": replaced,
         "filled_as_whole": True,
         "checksum": _digest([record["checksum"] for record in records]),
     }
@@ -188,7 +198,7 @@ def _restore_tile(job: TiledJob, tile: Tile, monitor: Monitor, piece: Piece) -> 
         if frame.holes is not None and frame.holes.all():  # nothing to go by but the fill
             restored = Restored(frame.values, Report(None))
         else:
-            restored = restore(frame, job.model, job.dtype, monitor)
+            restored = restore(frame, job.model.for_frame(tile.frame), job.dtype, monitor)
         job.write(tile, restored.image[:, *job.core(tile)])
         limits = arrays.value_range(frame.values)
         return {"report": asdict(restored.report), "range": limits, "missing": frame.missing}

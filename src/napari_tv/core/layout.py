@@ -143,6 +143,9 @@ class Layout:
         shape = tuple(1 if axis in self.batch_axes else n for axis, n in enumerate(self.shape))
         return replace(self, shape=shape)
 
+    def one_along(self, axis: int) -> "Layout":
+        return replace(self, shape=(*self.shape[:axis], 1, *self.shape[axis + 1 :]))
+
     def with_channels(self, count: int) -> "Layout":
         """The layout of an array with `count` values for each pixel, on a last axis."""
         shift = math.inf if self.channel_axis is None else self.channel_axis

@@ -15,6 +15,10 @@ class ConvergenceWarning(UserWarning):
     """A run stopped before it reached `tol`."""
 
 
+class InspectionWarning(UserWarning):
+    """Something was found in an image that changed how it was treated."""
+
+
 class Checkpoint(NamedTuple):
     """One entry of a run's history."""
 

@@ -1,4 +1,4 @@
-"""What an image is like, read from samples of it.
+"""What an image is like, read from samples of it: range, padding, outliers, saturation, noise.
 
-Start at `noise_model.py`; `noise_level.py` is the quick estimate that it falls back on.
+Start at `findings.py`, which every task uses. `flaws.py` applies what was found to a frame.
 """

@@ -5,16 +5,21 @@ ones. For white noise the two are independent, so choosing does not bias the mea
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
+from .blocks import block_powers, blocks_of
+from .correlation import Colour, noise_colour
 from .noise_level import noise_level
 
 _SIDES = {1: 32, 2: 8}
 _BIN_EDGES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.82, 0.92, 0.97)  # quantiles; bright objects are rare
+_WHITE_BAND, _COLOURED_BAND = (
+    (0.5, 1.0),
+    (0.15, 0.35),
+)  # measured, as shares of the highest frequency
 _ENOUGH_BLOCKS = 4000
 _BLOCKS_PER_BIN = 60
 _LEAST_GAIN = 1e-4  # of the mean light, for an image without noise
@@ -22,6 +27,7 @@ _LEAST_VARIATION = 1e-9  # of the range; less is rounding
 _CLEAN_ROUGHNESS = 4.0  # low ÷ high power; white noise has 1, and edges far more
 _CLEAN_SHARE = 0.7  # of the blocks; in a drawing fewer than this vary at all
 _DARK_QUANTILES = 0.001, 0.005, 0.05
+_FLOOR_SAMPLES = 1 << 16
 _TIE = 1e-6  # of the range, so that rounding splits no ties
 _PLAIN = 1.1  # times the noise's power, the most that a plain block has at low frequencies
 
@@ -34,6 +40,8 @@ class NoiseModel:
     slope: float
     mean: float
     floor: float
+    correlation: float = 0.0  # between neighbours in the best sampled plane
+    doubtful: bool = False  # whether what was measured may be the scene's own texture
 
     def variance(self, values: np.ndarray) -> np.ndarray:
         line = self.sigma**2 + self.slope * (values - self.mean)
@@ -52,65 +60,79 @@ class NoiseModel:
         ) * _LEAST_GAIN or 1.0, offset
 
 
+def pooled(models: Sequence[NoiseModel]) -> NoiseModel:
+    """One model for channels whose noise is much the same."""
+    sigma = math.hypot(*(model.sigma for model in models)) / math.sqrt(len(models))
+    slope, mean, correlation = np.mean([(m.slope, m.mean, m.correlation) for m in models], axis=0)
+    floor, doubtful = min(m.floor for m in models), all(m.doubtful for m in models)
+    return NoiseModel(sigma, float(slope), float(mean), floor, float(correlation), doubtful)
+
+
 def fit_noise(
-    crops: np.ndarray, spacing: tuple[float, ...], known: np.ndarray | None = None
+    crops: np.ndarray, spacing: tuple[float, ...], known: np.ndarray, white: bool = False
 ) -> NoiseModel:
-    """For (channels, crops, *shape); `known` is (crops, *shape), false where values are made up."""
-    values = crops if known is None or not known.any() else crops[:, known]
-    mean, floor = float(values.mean()), _floor(values)
-    level, low, high = _block_statistics(crops - mean, spacing, known)
-    if len(level) < _BLOCKS_PER_BIN:
-        sigma = np.mean([noise_level(crop, spacing) for crop in crops.swapaxes(0, 1)])
-        return NoiseModel(float(sigma), 0.0, mean, floor)
-    span = float(np.ptp(values))
-    varied = low + high > (_LEAST_VARIATION * span) ** 2  # padding and saturation hide the noise
+    """For one channel's (crops, *shape); `known` is false where values are made up."""
+    usable = None if known.all() or not known.any() else known
+    values = crops.ravel() if usable is None else crops[known]
+    mean, floor, span = float(values.mean()), _floor(values), float(np.ptp(values))
+    silent = NoiseModel(0.0, 0.0, mean, floor)
+    if not span:
+        return silent
+    # The best sampled plane comes last.
+    axes = sorted(range(-len(spacing), 0), key=lambda a: (crops.shape[a] < 8, spacing[a], -a))[:2]
+    shape, last = (_SIDES[len(axes)],) * len(axes), range(-len(axes), 0)
+    planes = np.moveaxis((crops - mean) / span, axes, last)
+    usable = None if usable is None else np.moveaxis(known, axes, last)
+    blocks = np.zeros(0)
+    if all(np.greater_equal(planes.shape[-len(axes) :], shape)):
+        blocks = blocks_of(planes, usable, shape, _ENOUGH_BLOCKS)
+    if len(blocks) < _BLOCKS_PER_BIN:
+        return replace(silent, sigma=float(np.mean([noise_level(c[None], spacing) for c in crops])))
+    colour = noise_colour(planes, usable) if len(axes) == 2 and not white else Colour()
+    level, low, high = _block_statistics(blocks, colour)
+    varied = low + high > _LEAST_VARIATION**2  # padding and saturation hide the noise
     if not varied.any():
-        return NoiseModel(0.0, 0.0, mean, floor)
-    bins = np.array(_bins(level[varied], low[varied], high[varied], span))
-    centres, variances, counts, roughness = bins.T
+        return silent
+    centres, variances, counts, roughness = np.array(
+        _bins(level[varied], low[varied], high[varied])
+    ).T
     if not variances.all() or (roughness.min() > _CLEAN_ROUGHNESS and varied.mean() < _CLEAN_SHARE):
-        return NoiseModel(0.0, 0.0, mean, floor)  # flat areas and clean edges
+        return silent  # flat areas and clean edges
     slope, intercept = _fit_line(centres, variances, counts)
-    return NoiseModel(math.sqrt(intercept), slope, mean, floor)
+    sigma = math.sqrt(intercept) * span
+    return NoiseModel(sigma, slope * span, mean, floor, colour.correlation, colour.doubtful)
 
 
 def _floor(values: np.ndarray) -> float:
     """The value of no light: where values pile up, or else well below their dark tail."""
-    darkest, darker, dark = np.quantile(values, _DARK_QUANTILES, method="lower")
+    some = values[:: max(1, values.size // _FLOOR_SAMPLES) | 1]
+    darkest, darker, dark = np.quantile(some, _DARK_QUANTILES, method="lower")
     return float(darkest if darker == darkest else 2 * darkest - dark)
 
 
 def _block_statistics(
-    crops: np.ndarray, spacing: tuple[float, ...], known: np.ndarray | None
+    blocks: np.ndarray, colour: Colour
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each block's mean, and its power at low and high frequencies, in the best sampled plane."""
-    axes = sorted(range(-len(spacing), 0), key=lambda a: (crops.shape[a] < 8, spacing[a], -a))[:2]
-    side = _SIDES[len(axes)]
-    if min(crops.shape[axis] for axis in axes) < side:
-        return np.zeros(0), np.zeros(0), np.zeros(0)
-    size, last = side ** len(axes), tuple(range(-len(axes), 0))
-    stride = side if crops.size >= _ENOUGH_BLOCKS * size and known is None else side // 2
+    """Each block's mean, and the noise's variance as its low and its high frequencies show it.
 
-    def blocks(array: np.ndarray) -> np.ndarray:
-        windows = sliding_window_view(np.moveaxis(array, axes, last), (side,) * len(axes), last)
-        steps = (slice(None, None, stride),) * len(axes) + (slice(None),) * len(axes)
-        return windows[(..., *steps)].reshape(-1, *(side,) * len(axes))
-
-    spectra = fft.dctn(blocks(crops), axes=last, norm="ortho").reshape(-1, size)
-    if known is not None:
-        spectra = spectra[blocks(np.broadcast_to(known, crops.shape)).all(axis=last)]
-    frequency = np.indices((side,) * len(axes)).mean(axis=0).ravel() / side
-    is_high = frequency >= 0.5
-    is_low = ~is_high & (frequency > 0)
-    power = np.square(spectra)
-    return spectra[:, 0] / math.sqrt(size), power[:, is_low].mean(1), power[:, is_high].mean(1)
+    Correlated noise has little power at the highest, so it is measured further down.
+    """
+    level, power = block_powers(blocks)
+    frequency = np.indices(blocks.shape[1:]).mean(axis=0).ravel() / blocks.shape[1]
+    expected, (split, top) = np.ones(len(frequency)), _WHITE_BAND
+    if colour.spectrum is not None:
+        expected = colour.spectrum.reshape(8, 2, 8, 2)[:, 0, :, 0].ravel()
+        split, top = _COLOURED_BAND
+    bands = (frequency > 0) & (frequency < split), (frequency >= split) & (frequency < top)
+    low, high = (power[:, band].sum(axis=1, dtype=float) / expected[band].sum() for band in bands)
+    return level, low, high
 
 
 def _bins(
-    level: np.ndarray, low: np.ndarray, high: np.ndarray, span: float
+    level: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> list[tuple[float, float, int, float]]:
     """By intensity: (mean, variance, blocks used, their low ÷ high power)."""
-    edges = np.quantile(level, _BIN_EDGES) + _TIE * span
+    edges = np.quantile(level, _BIN_EDGES) + _TIE
     number = np.searchsorted(edges, level)
     members = [np.flatnonzero(number == n) for n in range(len(edges) + 1)]
     bins = []

@@ -34,7 +34,9 @@ class Deblurrer:
         limits: tuple[float, float],
         dtype: Any,
         psf: np.ndarray,
+        saturation: float,
     ) -> None:
+        self._saturation = saturation
         self._blur = blur = Blur(psf, frame.shape[-psf.ndim :], dtype)
         around = [(a.start, n - a.stop) for a, n in zip(blur.image[1:], blur.shape, strict=True)]
         self._around = [(0, 0)] * (frame.ndim - psf.ndim) + around
@@ -79,7 +81,7 @@ class Deblurrer:
     def advance(self, count: int, poll: Callable[[], None]) -> None:
         blur, inner, pair = self._blur, self._inner, self._pair
         balances = np.full(_INNER_STEPS, 1 / self._rho_u)
-        constants = np.array([1 / self._rho_y, self.fidelity.dark], pair.dtype)
+        constants = np.array([1 / self._rho_y, self.fidelity.dark, self._saturation], pair.dtype)
         data = (pair[0].ravel(), self._g.ravel(), self._trust.ravel(), constants)
         mirrored = np.empty_like(pair)
         for _ in range(count):
@@ -100,5 +102,7 @@ class Deblurrer:
 
     def certify(self) -> Energies:
         """Only the energy: blur takes away the strong convexity that a bound rests on."""
-        misfit = self.trust * self.fidelity.value(self.predicted().astype(float), self.g)
+        seen = self.predicted().astype(float)
+        seen = np.where(self.g >= self._saturation, np.minimum(seen, self.g), seen)
+        misfit = self.trust * self.fidelity.value(seen, self.g)
         return Energies(float(misfit.sum()) + self.penalty()[0])

@@ -1,13 +1,14 @@
 """An image to restore with its per-pixel maps, read a frame or a box at a time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core import arrays
 from ...core.layout import Box, Layout
+from .mending import Mending
 
 
 class Frame(NamedTuple):
@@ -15,6 +16,8 @@ class Frame(NamedTuple):
     holes: np.ndarray | None = None  # on the grid, true where there is no data
     weight_map: np.ndarray | None = None
     missing: int = 0  # how many NaN and infinite values were filled in
+    padded: np.ndarray | None = None  # on the grid
+    replaced: int = 0  # outliers
 
     def channels(self, which: slice) -> "Frame":
         return self._replace(values=self.values[which])
@@ -28,6 +31,7 @@ class Inputs:
     layout: Layout
     mask: Any = None
     weight_map: Any = None
+    mending: Mending = field(default_factory=Mending)
 
     @classmethod
     def of(cls, image: Any, layout: Layout, mask: Any = None, weight_map: Any = None) -> "Inputs":
@@ -39,7 +43,8 @@ class Inputs:
         return self.mask is not None or self.weight_map is not None
 
     def loaded(self) -> "Inputs":
-        return Inputs(arrays.load(self.image), self.layout, *_loaded(self.mask, self.weight_map))
+        mask, weight_map = _loaded(self.mask, self.weight_map)
+        return replace(self, image=arrays.load(self.image), mask=mask, weight_map=weight_map)
 
     def by_name(self) -> dict[str, Any]:
         return {"image": self.image, "mask": self.mask, "weight_map": self.weight_map}
@@ -65,15 +70,7 @@ class Inputs:
         return [None if array is None else array[index] for array, index in self.cuts(frame, box)]
 
     def read(self, frame: tuple[int, ...]) -> Frame:
-        return frame_from_parts(self.layout, self.parts(frame))
-
-    def value_range(self) -> tuple[float, float]:
-        """Of the values that are neither missing nor masked."""
-        image = self.image
-        if self.mask is not None:
-            absent = [a for a in range(image.ndim) if a not in self.axes_of(self.mask)]
-            image = np.where(np.expand_dims(self.mask, tuple(absent)) != 0, np.nan, image)
-        return arrays.finite_range(image)
+        return mended_frame(self.layout, self.parts(frame), self.mending)
 
 
 def _loaded(mask: Any, weight_map: Any) -> tuple[np.ndarray | None, np.ndarray | None]:
@@ -116,3 +113,12 @@ def frame_from_parts(layout: Layout, parts: Sequence[Any], blank: float | None =
         values[:, holes] = np.nan
     arrays.fill_frame("image", values, blank)
     return Frame(values, holes, weight_map, missing)
+
+
+def mended_frame(layout: Layout, parts: Sequence[Any], mending: Mending) -> Frame:
+    """A whole frame, from parts that still have their flaws."""
+    parts, (_, padded, replaced) = mending.apply(layout, parts)
+    frame = frame_from_parts(layout, parts, None if padded is None else mending.flaws.padding)
+    missing = frame.missing - mending.filled_values(padded, frame.holes) * layout.channels
+    count = 0 if replaced is None else len(replaced)
+    return frame._replace(missing=missing, padded=padded, replaced=count)

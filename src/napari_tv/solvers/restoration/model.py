@@ -37,6 +37,21 @@ class Model:
     max_num_iter: int | None = None
     oscillation: bool = False
     levels: np.ndarray | None = None
+    saturation: float | None = None  # under blur, data from here on are only lower bounds
+    keep_light: bool = False
+    #: Models of their own for each channel, or for each frame along the batch axis of this number.
+    #: Their `tol` is a share of this model's.
+    parts: tuple["Model", ...] = ()
+    parts_along: int | None = None
+
+    def _part(self, number: int) -> "Model":
+        return replace(self.parts[number], tol=self.parts[number].tol * self.tol)
+
+    def for_frame(self, index: tuple[int, ...]) -> "Model":
+        return self if self.parts_along is None else self._part(index[self.parts_along])
+
+    def for_channel(self, number: int) -> "Model":
+        return self._part(number) if self.parts else self
 
     def with_weight(self, weight: float) -> "Model":
         return replace(self, regularizer=replace(self.regularizer, weight=weight))
@@ -45,7 +60,7 @@ class Model:
         """Whether this is plain TV denoising, which has faster solvers."""
         smooth = self.regularizer.delta > 0 or self.regularizer.second_order
         mapped = maps is not None and (maps.holes is not None or maps.weight_map is not None)
-        special = smooth or mapped or self.psf is not None or self.local_noise
+        special = smooth or mapped or self.psf is not None or self.local_noise or self.parts
         return self.fidelity.is_quadratic and not special
 
     def has_bound(self, frame: Frame) -> bool:
@@ -67,6 +82,8 @@ class Model:
 
     def working_bytes(self, channels: int, grid: tuple[int, ...], mapped: bool = False) -> int:
         """Roughly the peak memory that solving one frame takes."""
+        if self.parts:
+            return max(part.working_bytes(channels, grid, mapped) for part in self.parts)
         values = (channels if self.coupled else 1) * math.prod(grid)
         extra = 32 * self.transform.stretches + 32 * (self.local_noise is not None)
         if self.is_rof() and not mapped:

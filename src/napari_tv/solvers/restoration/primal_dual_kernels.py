@@ -125,9 +125,9 @@ def reflect_data(
     constants: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """out ← 2 · prox(y) − y on flat arrays, for `constants` (step, value of no photons).
+    """out ← 2 · prox(y) − y on flat arrays, for `constants` (step, no photons, saturation).
 
-    Where there is no trust there is no data, and y stays.
+    Where there is no trust there is no data, and y stays. So it does above a saturated pixel.
     """
     for start in range(0, y.size, STRETCH):
         at, count = unsigned(start), min(STRETCH, y.size - start)
@@ -137,7 +137,8 @@ def reflect_data(
         _prox(fidelity, near, g, at, trust, at, constants[0], constants[1], count)
         for i in range(unsigned(count)):
             moved = g[at + i] + near[i]
-            near[i] = moved + moved - y[at + i] if trust[at + i] > 0 else y[at + i]
+            free = trust[at + i] <= 0 or constants[2] <= g[at + i] <= y[at + i]
+            near[i] = y[at + i] if free else moved + moved - y[at + i]
 
 
 @fast_kernel

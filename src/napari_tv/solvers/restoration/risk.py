@@ -4,14 +4,15 @@ The estimate needs the divergence of the restoration, which is measured as by Ra
 Unser: every crop is solved beside a slightly perturbed twin.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ...core.inspection.correlation import coloured
 from ...core.inspection.noise_model import NoiseModel
+from ...core.inspection.samples import Crops
 from .blur import Blur
-from .crops import Crops
 from .inputs import Frame
 from .model import Model
 from .scaled import ScaledSolver
@@ -30,13 +31,23 @@ class Effort(NamedTuple):
 _DENOISING, _DEBLURRING = Effort(1.4, 50, 30), Effort(2.0, 24, 14)
 
 
+def noise_like(crops: Crops, noise: Sequence[NoiseModel], plane: tuple[int, ...]) -> np.ndarray:
+    """A repeatable draw with the variance and correlation of each channel's noise."""
+    signs = np.random.default_rng(0).integers(0, 2, crops.values.shape) * 2.0 - 1
+    axes = tuple(axis + 1 for axis in plane)
+    return np.stack(
+        [
+            coloured(own, model.correlation, axes) * np.sqrt(model.variance(values))
+            for own, values, model in zip(signs, crops.values, noise, strict=True)
+        ]
+    )
+
+
 class Risk:
     """The mean squared error of restorations of some crops."""
 
-    def __init__(self, crops: Crops, noise: NoiseModel, psf: np.ndarray | None) -> None:
+    def __init__(self, crops: Crops, probe: np.ndarray, psf: np.ndarray | None) -> None:
         self._values, self._known = crops
-        signs = np.random.default_rng(0).integers(0, 2, self._values.shape) * 2 - 1
-        probe = signs * np.sqrt(noise.variance(self._values))
         twins = np.concatenate([self._values, self._values + _PERTURBATION * probe], axis=1)
         holes = None if self._known.all() else ~np.concatenate([self._known] * 2)
         self._frame = Frame(twins, holes)

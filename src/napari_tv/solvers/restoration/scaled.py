@@ -57,8 +57,13 @@ class ScaledSolver:
         self._weight_share = model.regularizer.weight * self._unit / weight
         self._regularizer = replace(unit, weight=min(weight, _MOST_STEERING_WEIGHT))
         arguments = (g, self._regularizer, fidelity, self._limits, dtype)
+        ceiling = HUGE
+        if model.saturation is not None:  # less a rounding error, so that it includes itself
+            ceiling = min((model.saturation - self._centre) / self.scale - self._epsilon, HUGE)
         self.solver: Solver = (
-            DirectSolver(*arguments) if model.psf is None else Deblurrer(*arguments, model.psf)
+            DirectSolver(*arguments)
+            if model.psf is None
+            else Deblurrer(*arguments, model.psf, ceiling)
         )
         if frame.weight_map is not None or weight > _MOST_STEERING_WEIGHT:
             radii = np.broadcast_to(np.minimum(weight * shape, HUGE), g.shape[1:])

@@ -45,7 +45,9 @@ def restore(
     shares = [monitor.part(n / count, (n + 1) / count) for n in range(count)]
     images, reports, *extras = zip(
         *(
-            _restore_group(frame.channels(slice(n, n + 1)), model, dtype, share, warm_start)
+            _restore_group(
+                frame.channels(slice(n, n + 1)), model.for_channel(n), dtype, share, warm_start
+            )
             for n, share in enumerate(shares)
         ),
         strict=True,
@@ -82,9 +84,26 @@ def _restore_group(
     restored = solve(
         frame, model, float if model.transform.stretches else dtype, monitor, warm_start
     )
+    if model.keep_light:
+        restored = restored._replace(image=_with_light_of(frame, restored, model.fidelity.floor))
     return restored._replace(
         image=model.transform.inverse(restored.image).astype(dtype, copy=False)
     )
+
+
+def _with_light_of(frame: Frame, restored: Restored, dark: float) -> np.ndarray:
+    """The Poisson minimiser lacks weight · TV(u) of the data's light, which for a few photons is
+    much. Scaling it gives the minimiser among images with all the light, for a weight that much
+    larger. The report describes it before scaling."""
+    known = True if frame.holes is None else ~frame.holes
+    grid = tuple(range(1, frame.values.ndim))
+    seen = restored.image if restored.predicted is None else restored.predicted
+    given, found = (
+        np.maximum(each - dark, 0).sum(grid, float, keepdims=True, where=known)
+        for each in (frame.values, seen)
+    )
+    factor = np.divide(given, found, out=np.ones_like(given), where=found > 0)
+    return np.asarray(dark + (restored.image - dark) * factor)
 
 
 def _nothing_to_do(frame: Frame, model: Model) -> bool:

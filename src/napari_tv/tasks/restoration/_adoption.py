@@ -5,11 +5,14 @@ data and the given settings are the same is for the store to check.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
 from ...chunked.identity import EarlierRun
+from ...core.inspection.stated import FLAWS
 from ._settings import Settings
 
 #: For these None is a choice in itself: no constraint, no limit, no levels, no blur.
@@ -40,6 +43,14 @@ def with_stored_choices(settings: Settings, earlier: EarlierRun | None) -> Setti
     ):
         adopted.pop("levels", None)
     return replace(settings, **adopted)
+
+
+def stored_inspection(stated: Any, is_open: bool, earlier: EarlierRun | None) -> Any:
+    """`stated`, with the flaws that the stored run mended where the caller leaves them open."""
+    if earlier is None or stated is False or (stated is None and not is_open):
+        return stated
+    stored = earlier.parameters.get("inspection") or dict.fromkeys(FLAWS) | {"specks": False}
+    return {**stored, **(stated if isinstance(stated, Mapping) else {})}
 
 
 def with_stored_weight(chosen: Settings, given: Settings, earlier: EarlierRun | None) -> Settings:

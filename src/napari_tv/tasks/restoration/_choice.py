@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from ...core import arrays
-from ...core.inspection.noise_model import NoiseModel, fit_noise
+from ...core.inspection.findings import Inspection
+from ...core.inspection.noise_model import NoiseModel, pooled
+from ...core.inspection.samples import Crops, plane_axes
 from ...core.progress import Monitor
 from ...core.results import warn
 from ...core.warm_start import WarmStart
 from ...solvers.restoration.blur import unexplained_detail
-from ...solvers.restoration.crops import Crops, sample_crops
 from ...solvers.restoration.discrepancy import weight_for_residual
 from ...solvers.restoration.inputs import Frame, Inputs
-from ...solvers.restoration.risk import Risk
+from ...solvers.restoration.risk import Risk, noise_like
 from ...solvers.restoration.solve import restore
 from ._settings import Settings
 
@@ -43,32 +44,36 @@ class Chooser:
     """Reads the image only as far as the open settings need it."""
 
     def __init__(
-        self, inputs: Inputs, settings: Settings, monitor: Monitor, chunked: bool = False
+        self,
+        inputs: Inputs,
+        inspection: Inspection,
+        settings: Settings,
+        monitor: Monitor,
+        chunked: bool = False,
     ) -> None:
-        self._inputs, self._layout, self._monitor = inputs, inputs.layout, monitor
-        self._given, self._psf = settings, settings.psf
-        self._in_memory = not chunked
+        self._inputs, self._inspection, self._monitor = inputs, inspection, monitor
+        self._layout, self._psf, self._in_memory = inputs.layout, settings.psf, not chunked
+        self._given = replace(settings, couple_channels=settings.couple_channels is not False)
+        #: What the image "has" that the user should know of.
+        self.remarks: list[str] = []
 
     @cached_property
     def crops(self) -> Crops | None:
-        at_least = None
-        if self._psf is not None:
-            planar = len(self._layout.grid) == 2
-            at_least = tuple(
-                max(min(4 * n, 96) * planar, min(3 * n // 2, 256)) for n in self._psf.shape
-            )
-        return sample_crops(self._inputs, at_least)
+        if self._psf is None:
+            return self._inspection.crops
+        planar = len(self._layout.grid) == 2
+        sides = [max(min(4 * n, 96) * planar, min(3 * n // 2, 256)) for n in self._psf.shape]
+        crops, ceiling = (
+            self._inspection.larger_crops(tuple(sides)),
+            self._inspection.flaws.saturation,
+        )
+        if crops is None or ceiling is None:
+            return crops
+        return crops._replace(known=crops.known & (crops.values < ceiling).all(axis=0))
 
-    @cached_property
+    @property
     def limits(self) -> tuple[float, float]:
-        """The intensity range; for lazy data that of the samples, unless they are blank."""
-        if self._in_memory:
-            return self._inputs.value_range()
-        if self.crops is not None:
-            low, high = arrays.value_range(self.crops.values[:, self.crops.known])
-            if high > low:
-                return low, high
-        return arrays.finite_range(arrays.as_dask(self._inputs.image))
+        return self._inspection.limits
 
     @property
     def _span(self) -> float:
@@ -76,10 +81,7 @@ class Chooser:
 
     @cached_property
     def noise(self) -> NoiseModel:
-        noise = NoiseModel(0.0, 0.0, self.limits[0], self.limits[0])
-        if self.crops is not None:
-            values, known = self.crops
-            noise = fit_noise(values, self._layout.spacing, None if known.all() else known)
+        noise = pooled(self._inspection.noise)
         needs_weight = self._psf is not None or self._inputs.mask is not None
         return replace(noise, sigma=max(noise.sigma, _LEAST_NOISE * self._span * needs_weight))
 
@@ -97,7 +99,11 @@ class Chooser:
             return self._with_method(self._shaped(settings))
         if settings.sigma is not None:
             return self._for_sigma(self._with_method(self._shaped(settings)), settings.sigma)
-        return self._with_method(self._least_risk(settings))
+        if settings.keep_light is None and self._psf is None:
+            settings = replace(settings, keep_light=settings.data_term.counts_photons)
+        settings = self._with_method(self._least_risk(settings))
+        self._remark_on_noise(settings)
+        return settings
 
     def _with_method(self, settings: Settings) -> Settings:
         layout, method, span = self._layout, settings.method, self._span
@@ -120,7 +126,9 @@ class Chooser:
     def _shaped(self, settings: Settings, **changes: Any) -> Settings:
         """With `changes`, and with defaults for all that the model needs but the weight."""
         settings = replace(settings, **changes)
-        settings = replace(settings, stabilize=bool(settings.stabilize))
+        settings = replace(
+            settings, stabilize=bool(settings.stabilize), keep_light=bool(settings.keep_light)
+        )
         if settings.counts_photons and None in (
             settings.gain,
             settings.offset,
@@ -154,12 +162,33 @@ class Chooser:
         channels = self._layout.channels if settings.couple_channels else 1
         return replace(settings, weight=float(weight * math.sqrt(channels) / pull))
 
-    def _separate(self, crops: Crops) -> Crops:
-        """Channels that are solved alone count as more crops."""
-        if self._given.couple_channels:
-            return crops
-        known = np.concatenate([crops.known] * len(crops.values))
-        return Crops(crops.values.reshape(1, *known.shape), known)
+    def _risk(self, crops: Crops) -> Risk:
+        channels = self._inspection.noise
+        models = (
+            channels if self._psf is None and len(channels) > 1 else [self.noise] * len(channels)
+        )
+        probe = noise_like(crops, models, plane_axes(self._layout))
+        if not self._given.couple_channels:  # channels that are solved alone count as more crops
+            known = np.concatenate([crops.known] * len(channels))
+            crops = Crops(crops.values.reshape(1, *known.shape), known)
+        return Risk(crops, probe.reshape(crops.values.shape), self._psf)
+
+    def _remark_on_noise(self, settings: Settings) -> None:
+        noise = self.noise
+        if self._psf is not None or not settings.data_term.has_variance:
+            return
+        if not settings.weight and self._span:
+            self.remarks.append("no noise that can be measured, so it is returned as it is")
+        elif noise.doubtful:
+            self.remarks.append(
+                "noise that cannot be told from its texture, so check the result, and set the "
+                "weight by eye if noise is left"
+            )
+        elif noise.correlation and not self._inspection.is_stated("correlation"):
+            self.remarks.append(
+                "noise that neighbouring pixels share, as after resampling or compression, "
+                "which the weight allows for"
+            )
 
     def _too_sharp(self) -> bool:
         """Whether the image contradicts the PSF. If so, its surplus detail counts as noise."""
@@ -194,7 +223,7 @@ class Chooser:
         ):
             return fallback
         budget = _RISK_VALUES if self._psf is None else _RISK_VALUES_WITH_BLUR
-        estimate = Risk(self._separate(self.crops.representative(budget)), self.noise, self._psf)
+        estimate = self._risk(self.crops.representative(budget))
         tried: list[tuple[float, Settings]] = []
 
         def attempt(start: Settings, walk: bool = True) -> float:

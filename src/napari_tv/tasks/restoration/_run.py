@@ -3,7 +3,7 @@
 import math
 import time
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,19 +12,30 @@ from ...chunked.lazy_frames import is_lazy_batch
 from ...chunked.ome import OmeZarr
 from ...chunked.tiled import restore_lazily, restore_to_store
 from ...core import arrays, checks
+from ...core.inspection.findings import Inspection
+from ...core.inspection.stated import FLAWS
 from ...core.memory import available_bytes, require_memory
 from ...core.progress import Monitor
 from ...core.results import ImageResult, Report, combine_reports
 from ...core.warm_start import WarmStart
 from ...solvers.restoration.inputs import Inputs
+from ...solvers.restoration.mending import Mending
 from ...solvers.restoration.model import Model
 from ...solvers.restoration.solve import judge, restore
-from ._adoption import left_open, with_stored_choices, with_stored_weight
-from ._choice import Chooser
+from ._adoption import left_open, stored_inspection, with_stored_choices, with_stored_weight
+from ._channels import choose
 from ._settings import Settings, checked
 
 _CHOOSING_SHARE, _STORED_CHOOSING_SHARE = 0.35, 0.03  # of the progress bar
 _ATTAINABLE = 1.1  # roundings; a tol below this cannot be met, so no room is left for them
+
+
+class _Solved(NamedTuple):
+    outputs: dict[str, Any]
+    report: Report
+    limits: tuple[float, float] = (0.0, 0.0)  # of the result, for its rounding
+    padded: bool = False
+    replaced: int = 0
 
 
 def split_weight(weight: Any, weight_map: Any) -> tuple[Any, Any]:
@@ -39,61 +50,103 @@ def split_weight(weight: Any, weight_map: Any) -> tuple[Any, Any]:
 def run_restoration(
     inputs: Inputs,
     settings: Settings,
+    *,
+    stated: Any,
     left_out: tuple[str, ...],
     out: Any,
     tile_shape: Any,
     monitor: Monitor,
     warm_start: WarmStart | None,
 ) -> ImageResult:
-    """`left_out` names the settings that the calling task has no argument for."""
+    """`stated` is the `inspection` argument. The task has none for the settings `left_out`."""
     started, given, layout = time.perf_counter(), inputs, inputs.layout
     settings = checked(settings, layout, inputs.has_maps)
     out = None if out is None else OmeZarr.of(out)
     tile_shape = _checked_tile_shape(tile_shape, inputs)
     chosen, earlier = left_open(settings), None if out is None else earlier_run(out.path)
-    settings = with_stored_choices(settings, earlier)
+    automatic = settings.weight is None and settings.sigma is None
+    stated, settings = (
+        stored_inspection(stated, automatic, earlier),
+        with_stored_choices(settings, earlier),
+    )
     is_dask = arrays.is_dask(inputs.image)
     stored = out is not None or tile_shape is not None or (is_dask and _is_large(inputs, settings))
     lazy = not stored and is_lazy_batch(inputs.image, layout)
     if not (stored or lazy):
         _require_memory(inputs, settings.model(layout))
         inputs = inputs.loaded()
-    share = (
-        0.0
-        if settings.weight is not None
-        else _STORED_CHOOSING_SHARE
-        if stored
-        else _CHOOSING_SHARE
-    )
-    chooser = Chooser(inputs, settings, monitor.part(0, share, "Choosing settings"), stored or lazy)
-    settings = with_stored_weight(chooser.complete(), settings, earlier)
-    tol, rounding = settings.tol or 0.0, _rounding(chooser.limits, inputs)
-    model = replace(
-        settings.model(layout), tol=tol - rounding if tol > _ATTAINABLE * rounding else tol
-    )
+    inspection = Inspection(inputs.image, layout, stated, automatic, inputs.mask)
+    if settings.psf is not None:  # blurred texture looks just like correlated noise
+        inspection.assume(correlation=0.0)
+    inputs = replace(inputs, mending=Mending(inspection.flaws, settings.psf is not None))
+    share = (_STORED_CHOOSING_SHARE if stored else _CHOOSING_SHARE) * (settings.weight is None)
+    choosing, monitor = monitor.part(0, share, "Choosing settings"), monitor.part(share, 1)
+    complete, remarks = choose(inputs, inspection, settings, choosing, stored or lazy)
+    settings = with_stored_weight(complete, settings, earlier)
+    tol, model = settings.tol or 0.0, _model(settings, inputs, inspection)
     if settings.window is not None:
         settings = replace(settings, weight=None)
-    parameters, monitor = settings.parameters(*left_out) | layout.parameters, monitor.part(share, 1)
-    outputs: dict[str, Any]
+    parameters = settings.parameters(*left_out) | layout.parameters
     if lazy:
-        outputs, report = {"image": restore_lazily(inputs, model, tol, rounding)}, Report(None)
+        solved = _Solved({"image": restore_lazily(inputs, model, tol)}, Report(None))
+        solved = solved._replace(
+            padded=inspection.flaws.padding is not None, replaced=inspection.sampled_outliers()
+        )
         monitor.update(1.0)
     elif stored:
-        levels, report, limits = restore_to_store(
-            inputs, model, out, tile_shape, parameters, chosen, monitor
+        solved = _solve_stored(
+            inputs, model, inspection, out, tile_shape, parameters, chosen, monitor
         )
-        outputs = {"image": levels[0], "pyramid": levels if out else None}
-        if out is None and not is_dask:
-            outputs["image"] = arrays.compute(levels[0], scheduler="threads")[0]
-        rounding = _rounding(limits, inputs)
     else:
         _require_memory(inputs, model)
-        outputs, report = _solve_frames(inputs, model, monitor, warm_start)
+        solved = _solve_frames(inputs, model, monitor, warm_start)
         if is_dask:
-            outputs["image"] = arrays.as_dask(outputs["image"], arrays.as_dask(given.image).chunks)
-    report = replace(judge(report, tol, rounding), seconds=time.perf_counter() - started)
-    parameters |= {"mask": given.mask, "weight_map": given.weight_map, "tile_shape": tile_shape}
-    return ImageResult(**outputs, parameters=parameters, report=report)
+            chunks = arrays.as_dask(given.image).chunks
+            solved.outputs["image"] = arrays.as_dask(solved.outputs["image"], chunks)
+    if model.saturation is not None and not inspection.is_stated("saturation"):
+        remarks.insert(0, f"pixels saturated at {model.saturation:g}, which count as at least that")
+    inspection.tell(solved.padded, solved.replaced, *remarks)
+    report = judge(solved.report, tol, _rounding(solved.limits, inputs))
+    parameters |= {"inspection": inspection.parameters, "tile_shape": tile_shape}
+    parameters |= {"mask": given.mask, "weight_map": given.weight_map}
+    report = replace(report, seconds=time.perf_counter() - started)
+    return ImageResult(**solved.outputs, parameters=parameters, report=report)
+
+
+def _model(settings: Settings, inputs: Inputs, inspection: Inspection) -> Model:
+    """Its `tol` leaves room for the rounding of the result, which may lie beyond the range."""
+    tol, rounding = settings.tol or 0.0, _rounding(inspection.limits, inputs)
+    model = settings.model(inputs.layout, inspection.flaws.saturation)
+    return replace(
+        model,
+        tol=max(tol - 2 * rounding, (tol - rounding) / 2) if tol > _ATTAINABLE * rounding else tol,
+    )
+
+
+def _solve_stored(
+    inputs: Inputs,
+    model: Model,
+    inspection: Inspection,
+    out: OmeZarr | None,
+    tile_shape: tuple[int, ...] | None,
+    parameters: dict[str, Any],
+    chosen: list[str],
+    monitor: Monitor,
+) -> _Solved:
+    # Of the findings, only those that change the problem belong to a store's identity.
+    flaws = {name: getattr(inspection.flaws, name) for name in FLAWS} | {
+        "saturation": model.saturation
+    }
+    has_flaws = inspection.flaws.change_values or model.saturation is not None
+    identity = parameters | {"inspection": flaws if has_flaws else None}
+    levels, report, record = restore_to_store(
+        inputs, model, out, tile_shape, identity, chosen, inspection.limits, monitor
+    )
+    outputs = {"image": levels[0], "pyramid": levels if out else None}
+    if out is None and not arrays.is_dask(inputs.image):
+        outputs["image"] = arrays.compute(levels[0], scheduler="threads")[0]
+    padded, replaced = bool(record.get("padded")), record.get("replaced", 0)
+    return _Solved(outputs, report, tuple(record["range"]), padded, replaced)
 
 
 def _checked_tile_shape(tile_shape: Any, inputs: Inputs) -> tuple[int, ...] | None:
@@ -137,18 +190,21 @@ def _require_memory(inputs: Inputs, model: Model) -> None:
 
 def _solve_frames(
     inputs: Inputs, model: Model, monitor: Monitor, warm_start: WarmStart | None
-) -> tuple[dict[str, np.ndarray], Report]:
+) -> _Solved:
     layout, dtype = inputs.layout, arrays.result_dtype(inputs.image)
     outputs: dict[str, np.ndarray] = {}
-    reports, missing = [], 0
+    reports, ends, missing, replaced, padded = [], list[float](), 0, 0, False
     for index, part in layout.each_frame(monitor):
         frame = inputs.read(index)
-        restored = restore(frame, model, dtype, part, warm_start)
+        restored = restore(frame, model.for_frame(index), dtype, part, warm_start)
+        ends += arrays.value_range(restored.image)
+        restored = restored._replace(image=inputs.mending.put_back(restored.image, frame.padded))
         for name in ("image", "multipliers") if model.local_noise else ("image",):
             if name not in outputs:  # only now, when the solver has let go of its memory
                 outputs[name] = np.empty(layout.shape, dtype)
             layout.frame(outputs[name], index)[...] = getattr(restored, name)
         reports.append(restored.report)
-        missing += frame.missing
+        missing, replaced = missing + frame.missing, replaced + frame.replaced
+        padded |= frame.padded is not None
     arrays.warn_missing("image", missing)
-    return outputs, combine_reports(reports)
+    return _Solved(outputs, combine_reports(reports), (min(ends), max(ends)), padded, replaced)

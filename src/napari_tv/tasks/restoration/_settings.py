@@ -1,5 +1,6 @@
 """The options that `denoise` and `deconvolve` share: their checks, and the model they state."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -28,6 +29,12 @@ _NUMBERS = {
     "tol": checks.non_negative,
     "max_num_iter": checks.whole,
 }
+#: What may differ from channel to channel.
+OWN_SETTINGS = (
+    *("regularizer", "neighbors", "delta", "second_order"),
+    *("gain", "offset", "stabilize", "method", "levels"),
+)
+_OWN = ("weight_factor", "tol_factor", *OWN_SETTINGS)
 #: Options that belong to one regulariser, and so choose it.
 _OWNERS = {"neighbors": "anisotropic", "delta": "huber", "second_order": "tgv"}
 
@@ -53,17 +60,19 @@ class Settings:
     max_num_iter: int | None = None
     levels: Any = None
     couple_channels: bool | None = None
+    keep_light: bool | None = None
+    per_channel: Any = None
     psf: np.ndarray | None = None
 
     def parameters(self, *left_out: str) -> dict[str, Any]:
         names = [field.name for field in fields(self) if field.name not in (*left_out, "psf")]
         return {name: getattr(self, name) for name in names}
 
-    def model(self, layout: Layout) -> Model:
+    def model(self, layout: Layout, saturation: float | None = None) -> Model:
         isotropic = self.regularizer not in ("anisotropic", "oscillation")
         stencil = make_stencil(layout.spacing, self.neighbors, isotropic=isotropic)
         photons = (self.gain or 1.0, self.offset or 0.0)
-        local_noise = None
+        local_noise, axis = None, self.per_channel["axis"] if self.per_channel else None
         if self.window and self.sigma:
             finest = min(layout.spacing)
             local_noise = LocalNoise(
@@ -84,7 +93,20 @@ class Settings:
             max_num_iter=self.max_num_iter,
             oscillation=self.regularizer == "oscillation",
             levels=None if np.ndim(self.levels) == 0 else np.array(self.levels),
+            saturation=None if self.psf is None else saturation,
+            keep_light=bool(self.keep_light),
+            parts=tuple(part.model(layout, saturation) for part in self.parts()),
+            parts_along=layout.batch_axes.index(axis) if axis in layout.batch_axes else None,
         )
+
+    def parts(self) -> list["Settings"]:
+        """The settings of each channel in `per_channel`, with `tol` as a share of the whole's."""
+        parts = []
+        for own in map(dict, self.per_channel["settings"] if self.per_channel else ()):
+            own["weight"] = (self.weight or 0.0) * own.pop("weight_factor", 1.0)
+            own["tol"] = own.pop("tol_factor", 1.0)
+            parts.append(replace(self, **own, per_channel=None))
+        return parts
 
     @property
     def data_term(self) -> type[Fidelity]:
@@ -123,6 +145,7 @@ def checked(given: Settings, layout: Layout, mapped: bool) -> Settings:
         couple_channels=checks.one_of(
             "couple_channels", given.couple_channels, (None, True, False)
         ),
+        keep_light=checks.one_of("keep_light", given.keep_light, (None, True, False)),
         levels=_levels(given.levels),
     )
     _check_noise(settings)
@@ -133,8 +156,33 @@ def checked(given: Settings, layout: Layout, mapped: bool) -> Settings:
         raise ValueError(
             "A graph cut cannot couple channels; use couple_channels=False or method='dual'."
         )
-    if settings.couple_channels is None:
+    if settings.per_channel is not None and settings.per_channel is not False:
+        settings = _with_parts(settings, layout, mapped)
+    if settings.couple_channels is None and (cuts or settings.weight is not None):
         settings = replace(settings, couple_channels=not cuts)
+    return settings
+
+
+def _with_parts(settings: Settings, layout: Layout, mapped: bool) -> Settings:
+    given: Any = settings.per_channel
+    axes = [axis for axis in (layout.channel_axis, *layout.batch_axes) if axis is not None]
+    if not (
+        isinstance(given, Mapping)
+        and set(given) == {"axis", "settings"}
+        and given["axis"] in axes
+        and len(given["settings"]) == layout.shape[given["axis"]]
+        and all(isinstance(own, Mapping) and set(own) <= set(_OWN) for own in given["settings"])
+    ):
+        raise ValueError(
+            "per_channel must be None, False, or as a result's parameters have it: a channel or "
+            f"batch axis of this image with settings for each place along it, got {given!r}."
+        )
+    if settings.weight is None:  # nothing for the factors to multiply, so choose anew
+        return replace(settings, per_channel=None)
+    if given["axis"] == layout.channel_axis:
+        settings = replace(settings, couple_channels=False)
+    for part in settings.parts():
+        checked(part, layout, mapped)
     return settings
 
 
@@ -158,6 +206,8 @@ def _check_noise(settings: Settings) -> None:
         )
     if settings.stabilize and (not settings.data_term.is_quadratic or settings.levels is not None):
         raise ValueError("stabilize=True needs fidelity='l2' and no levels; leave one of them out.")
+    if settings.keep_light and not settings.data_term.counts_photons:
+        raise ValueError("keep_light=True applies only to fidelity='poisson'; leave it out.")
     if not settings.counts_photons and (settings.gain is not None or settings.offset is not None):
         raise ValueError(
             "gain and offset describe photon noise; pass fidelity='poisson' with them "

@@ -1,7 +1,8 @@
 """`deconvolve`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -30,6 +31,7 @@ def deconvolve(
     fidelity: str = "l2",
     gain: float | None = None,
     offset: float | None = None,
+    keep_light: bool | None = None,
     non_negative: bool = False,
     sigma: float | None = None,
     window: float | None = None,
@@ -38,6 +40,8 @@ def deconvolve(
     tol: float | None = None,
     max_num_iter: int | None = None,
     couple_channels: bool | None = None,
+    per_channel: Mapping[str, Any] | bool | None = None,
+    inspection: Mapping[str, Any] | bool | None = None,
     spacing: Spacing = None,
     channel_axis: int | None = None,
     batch_axes: Axes = None,
@@ -101,9 +105,18 @@ def deconvolve(
         tol=tol,
         max_num_iter=max_num_iter,
         couple_channels=couple_channels,
+        keep_light=keep_light,
+        per_channel=per_channel,
         psf=psf_on_grid(psf, layout),
     )
     inputs = Inputs.of(source, layout, mask, weight_map)
     return run_restoration(
-        inputs, settings, ("stabilize", "method", "levels"), out, tile_shape, monitor, warm_start
+        inputs,
+        settings,
+        stated=inspection,
+        left_out=("stabilize", "method", "levels"),
+        out=out,
+        tile_shape=tile_shape,
+        monitor=monitor,
+        warm_start=warm_start,
     )

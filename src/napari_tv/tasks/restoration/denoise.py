@@ -1,7 +1,8 @@
 """`denoise`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -28,6 +29,7 @@ def denoise(
     fidelity: str = "l2",
     gain: float | None = None,
     offset: float | None = None,
+    keep_light: bool | None = None,
     stabilize: bool | None = None,
     sigma: float | None = None,
     window: float | None = None,
@@ -38,6 +40,8 @@ def denoise(
     max_num_iter: int | None = None,
     levels: int | Sequence[float] | None = None,
     couple_channels: bool | None = None,
+    per_channel: Mapping[str, Any] | bool | None = None,
+    inspection: Mapping[str, Any] | bool | None = None,
     spacing: Spacing = None,
     channel_axis: int | None = None,
     batch_axes: Axes = None,
@@ -74,6 +78,9 @@ def denoise(
     gain, offset : float, optional
         For "poisson" and `stabilize`: (image − offset) / gain counts photons. By default
         estimated.
+    keep_light : bool, optional
+        For "poisson": scale the minimiser so that it has the data's total light, which the
+        regulariser otherwise lowers. By default only where the weight is chosen too.
     stabilize : bool, optional
         Denoise after Anscombe's transform, which evens out photon noise. By default only where
         the regulariser is chosen too, and it helps.
@@ -99,6 +106,13 @@ def denoise(
         ones across the intensity range.
     couple_channels : bool, optional
         Whether channels share their edges. By default they do, except in graph cuts.
+    per_channel : dict or False, optional
+        With no `weight`, channels of unequal noise each get settings of their own, which
+        `parameters` records here; `weight` and `tol` then scale them all. False forbids that.
+    inspection : bool or dict, optional
+        Whether to look for padding, hot and dead pixels and saturation, and allow for them. By
+        default only where the weight is chosen too. A dict states findings, as `parameters`
+        records them; those that it leaves out are looked for.
     spacing : float or sequence of float, optional
         Pixel size along each spatial axis; differences are divided by it.
     channel_axis : int, optional
@@ -148,8 +162,17 @@ def denoise(
         max_num_iter=max_num_iter,
         levels=levels,
         couple_channels=couple_channels,
+        keep_light=keep_light,
+        per_channel=per_channel,
     )
     inputs = Inputs.of(source, layout, mask, weight_map)
     return run_restoration(
-        inputs, settings, ("non_negative",), out, tile_shape, monitor, warm_start
+        inputs,
+        settings,
+        stated=inspection,
+        left_out=("non_negative",),
+        out=out,
+        tile_shape=tile_shape,
+        monitor=monitor,
+        warm_start=warm_start,
     )

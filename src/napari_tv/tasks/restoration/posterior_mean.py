@@ -2,18 +2,22 @@
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core import arrays, checks
+from ...core.inspection.findings import Inspection
 from ...core.layout import Axes, Layout, Spacing
 from ...core.memory import require_memory
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import ImageResult, Report
 from ...core.stencils import Neighbors
 from ...solvers.restoration.inputs import Inputs
+from ...solvers.restoration.mending import Mending
 from ...solvers.rof.posterior import sample_posterior
 from ...solvers.rof.solve import solve_rof
 from ._choice import Chooser
@@ -33,6 +37,7 @@ def posterior_mean(
     neighbors: Neighbors = None,
     n_samples: int = 400,
     seed: int = 0,
+    inspection: Mapping[str, Any] | bool | None = None,
     spacing: Spacing = None,
     channel_axis: int | None = None,
     batch_axes: Axes = None,
@@ -81,10 +86,11 @@ def posterior_mean(
         24 * math.prod(layout.shape) + layout.frame_size * (140 + 25 * directions),
         "Crop the image, or solve it slice by slice with batch_axes.",
     )
-    data, dtype = arrays.clean("image", source, layout), arrays.result_dtype(source)
-    chooser = Chooser(
-        Inputs(data, layout), settings, monitor.part(0, _CHOOSING_SHARE, "Choosing settings")
-    )
+    inputs, dtype = Inputs(source, layout).loaded(), arrays.result_dtype(source)
+    found = Inspection(inputs.image, layout, inspection, automatic=weight is None)
+    inputs = replace(inputs, mending=Mending(found.flaws))
+    choosing = monitor.part(0, _CHOOSING_SHARE, "Choosing settings")
+    chooser = Chooser(inputs, found, settings, choosing)
     if sigma is None:
         sigma = chooser.noise.sigma
     settings = chooser.complete()
@@ -92,16 +98,20 @@ def posterior_mean(
         settings = replace(settings, weight=_WEIGHT_FACTOR * (settings.weight or 0))
     problem = settings.model(layout).rof()
     mean, std, energy = np.empty(layout.shape, dtype), np.zeros(layout.shape, dtype), 0.0
+    counts = np.zeros(3, int)
     for index, part in layout.each_frame(monitor.part(_CHOOSING_SHARE, 1)):
-        frame = layout.frame(data, index)
+        frame, _, _, missing, padded, replaced = inputs.read(index)
+        counts += missing, padded is not None, replaced
         estimate = solve_rof(frame, problem, float, part.part(0, 0))[0]
         if sigma:
             sweeps, stream = -(-n_samples // 2), np.random.SeedSequence([seed, *index])
             estimate, layout.frame(std, index)[...] = sample_posterior(
                 frame, estimate, problem.stencil, sigma, sweeps, stream, part
             )
-        layout.frame(mean, index)[...] = estimate
+        layout.frame(mean, index)[...] = inputs.mending.put_back(estimate, padded)
         energy += problem.energy(estimate, frame)
+    arrays.warn_missing("image", counts[0])
+    found.tell(counts[1] > 0, counts[2], *chooser.remarks)
     parameters = {
         "weight": settings.weight,
         "sigma": sigma,
@@ -109,6 +119,7 @@ def posterior_mean(
         "neighbors": settings.neighbors,
         "n_samples": n_samples,
         "seed": seed,
+        "inspection": found.parameters,
         **layout.parameters,
     }
     report = Report(energy, iterations=n_samples, seconds=time.perf_counter() - started)

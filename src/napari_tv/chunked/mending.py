@@ -1,0 +1,89 @@
+"""Mending tiles as their whole frame would be, and remembering where their padding was."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core import arrays
+from ..core.inspection.flaws import REACH, Mended
+from ..core.layout import Box, Layout
+from ..core.progress import Monitor
+from ..solvers.restoration.mending import Mending
+from .store import write_atomically
+from .tiling import within
+
+_SUFFIX = ".flaws.npz"
+
+
+def with_reach(box: Box, grid: tuple[int, ...]) -> Box:
+    return tuple(
+        slice(max(part.start - REACH, 0), min(part.stop + REACH, length))
+        for part, length in zip(box, grid, strict=True)
+    )
+
+
+def flaws_path(records: Path, name: str) -> Path:
+    return records / f"{name}{_SUFFIX}"
+
+
+def on_mended(
+    function: Callable[[Monitor, list[Any]], Any],
+    layout: Layout,
+    mending: Mending,
+    boxes: tuple[Box, Box],
+    axes: list[Any],
+    path: Path | None,
+    monitor: Monitor,
+    parts: list[Any],
+) -> Any:
+    """Call `function` with the parts in the first box, given `with_reach` of it.
+
+    What was found in the second, the tile's own pixels, is saved at `path`.
+    """
+    wide = with_reach(boxes[0], layout.grid)
+    wanted, own = (within(box, wide) for box in boxes)
+    parts, mended = mending.apply(layout, parts)
+    if path is not None and path.parent.is_dir():
+        _save(path, mended, own, parts[1], mending)
+    index = layout.index((0,) * len(layout.batch_axes), wanted)
+    cut = [
+        None if part is None else part[tuple(index[axis] for axis in mine)]
+        for part, mine in zip(parts, axes, strict=True)
+    ]
+    return function(monitor, cut)
+
+
+def _save(path: Path, mended: Mended, own: Box, mask: Any, mending: Mending) -> None:
+    values, padded, replaced = mended
+    if padded is None and replaced is None:
+        path.unlink(missing_ok=True)
+        return
+    outliers, mine, holes = 0, np.zeros(0, bool), None
+    if replaced is not None:
+        starts, stops = np.transpose([(part.start, part.stop) for part in own])
+        outliers = ((replaced[:, 1:] >= starts) & (replaced[:, 1:] < stops)).all(axis=1).sum()
+    if padded is not None:
+        mine = padded[own]
+        holes = (
+            None if mask is None else arrays.load(mask, masked=0).reshape(padded.shape)[own] != 0
+        )
+    counts = [mine.sum(), mending.filled_values(mine, holes) * len(values), outliers]
+    write_atomically(path, lambda file: np.savez_compressed(file, padded=mine, counts=counts))
+
+
+def padded_pixels(path: Path) -> np.ndarray | None:
+    if not path.exists():
+        return None
+    with np.load(path) as found:
+        return found["padded"] if found["padded"].size else None
+
+
+def totals(records: Path) -> list[int]:
+    """Over all tiles: padded pixels, values that were missing only for that, and outliers."""
+    total = np.zeros(3, int)
+    for path in records.glob(f"*{_SUFFIX}"):
+        with np.load(path) as found:
+            total += found["counts"]
+    return list(total.tolist())

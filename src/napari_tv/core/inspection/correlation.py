@@ -1,0 +1,72 @@
+"""Whether neighbouring pixels share their noise, read from the spectrum of the plainest blocks.
+
+White noise has a flat spectrum. Resampling, compression and tomography cut off its high
+frequencies, which leaves a plateau and then a fall. A scene's spectrum falls at much the same rate
+in every octave. Where the plainest blocks look like that, noise and scene cannot be told apart.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .blocks import block_powers, blocks_of
+
+_SIDE = 16
+_BAND_EDGES = 0.0, 2.3, 4.5, 8.0, 12.0, np.inf  # in half waves across a block
+_MOST_BLOCKS, _LEAST_BLOCKS = 1500, 100
+_PLAIN_SHARE = 0.2  # of the blocks, chosen by their lowest band, which is then not measured
+_MOST_POWER = 1.5  # times the median; a plain block with more has texture
+_FLAT_CELL = 4  # pixels; a block with a constant cell of this side is clipped or padded
+_WHITE_FALL = 1.4  # the most that power falls from band to band, for white noise on a scene
+#: How much more steeply than at first the spectrum must fall. One that starts as steeply as a
+#: scene's does, by the first number, needs the clearer bend.
+_SCENE_FALL, _LEAST_BEND, _CLEAR_BEND = 3.0, 1.75, 3.0
+_MOST_CORRELATION = 0.95
+
+
+class Colour(NamedTuple):
+    correlation: float = 0.0  # between neighbours
+    spectrum: np.ndarray | None = None  # (16, 16) powers with a mean of 1, unless white
+    doubtful: bool = False  # whether what was measured as noise may be the scene
+
+
+def noise_colour(planes: np.ndarray, known: np.ndarray | None) -> Colour:
+    """For (..., rows, columns) values of order 1 or less."""
+    if min(planes.shape[-2:]) < _SIDE:
+        return Colour()
+    blocks = blocks_of(planes, known, (_SIDE, _SIDE), _MOST_BLOCKS)
+    cells = blocks.reshape(-1, _SIDE // _FLAT_CELL, _FLAT_CELL, _SIDE // _FLAT_CELL, _FLAT_CELL)
+    corner = cells[:, :, :1, :, :1]
+    blocks = blocks[(cells != corner).any(axis=(2, 4)).all(axis=(1, 2))]
+    if len(blocks) < _LEAST_BLOCKS:
+        return Colour()
+    waves = np.indices((_SIDE, _SIDE)).reshape(2, -1)
+    band = np.digitize(np.hypot(waves[0], waves[1]), _BAND_EDGES, right=True) - 1  # −1 for the mean
+    members = band[:, None] == np.arange(len(_BAND_EDGES) - 1)
+    power = block_powers(blocks)[1]
+    bands = power @ (members / members.sum(axis=0)).astype(power.dtype)
+    plain = np.argsort(bands[:, 0])[: int(_PLAIN_SHARE * len(blocks))]
+    levels = np.median(bands[plain, 1:], axis=0) + np.finfo(power.dtype).tiny
+    first, *later = (levels[:-1].astype(float) / levels[1:]).tolist()
+    if later[-1] < _WHITE_FALL:
+        return Colour()
+    if max(later) < first * (_LEAST_BEND if first < _SCENE_FALL else _CLEAR_BEND):
+        return Colour(doubtful=True)
+    total = power[plain][:, band > 0].sum(axis=1)
+    spectrum = power[plain[total <= _MOST_POWER * np.median(total)]].mean(axis=0, dtype=float)
+    spectrum[band <= 0] = spectrum[band == 1].mean()
+    spectrum /= spectrum.mean()
+    correlation = float(np.mean(spectrum * np.cos(np.pi * (waves + 0.5) / _SIDE)))
+    if correlation <= 0:
+        return Colour()
+    return Colour(min(correlation, _MOST_CORRELATION), spectrum.reshape(_SIDE, _SIDE))
+
+
+def coloured(white: np.ndarray, correlation: float, axes: tuple[int, ...]) -> np.ndarray:
+    """Noise of the same variance whose pixels, k apart along an axis, correlate by ρ ** k²."""
+    for axis in axes if correlation else ():
+        lags = np.arange(white.shape[axis])
+        powers, modes = np.linalg.eigh(correlation ** np.square(lags[:, None] - lags))
+        root = (modes * np.sqrt(powers.clip(0))) @ modes.T
+        white = np.moveaxis(np.moveaxis(white, axis, -1) @ root, -1, axis)
+    return white

@@ -1,0 +1,130 @@
+"""Constant padding and no-data markers.
+
+A marker is a value absurdly far from all others. Ordinary padding is told from a flat part of the
+scene by three things together: it is exactly constant where the rest is noisy, it ends in a jump,
+and it leaves one nearly convex field that reaches across the frame. A drawing fails the first, a
+clipped or photon-counting background the second, and objects on black the third.
+"""
+
+import math
+
+import numpy as np
+
+_RUN = 8  # pixels; noise does not repeat a value this often in a row
+_MARKER_GAP, _CLEAN_MARKER_GAP = 10.0, 1e3  # ranges of the other values, if noisy and if not
+_HUGE = 1e30  # no measurement is this large
+_LEAST_VARIED = 0.35  # share of 2 × 2 cells that bend, in an image with noise
+_ROUNDING = 1e-6  # of the values
+_LEAST_CONVEXITY = 0.9  # share of data between the first and the last in each row and column
+_LEAST_OUTSIDE = 0.75  # share of the padding that lies before the first or after the last
+_LEAST_INNER_JUMP = 0.1  # of the range
+_LEAST_EXTENT = 0.8  # of the frame, along one axis
+_DEPTHS = 2, 6  # pixels inside the field; the first lies beyond any interpolated rim
+_LEAST_ABRUPTNESS = 0.6  # contrast at the first depth ÷ that at the second
+_LEAST_JUMP = 1.5  # noise deviations
+_LINES = 256  # rows or columns that are looked at
+
+
+def padded_pixels(frame: np.ndarray, value: float) -> np.ndarray:
+    """On the grid of a (channels, *grid) frame: where all channels hold the value.
+
+    A value that a camera can count must also repeat in a straight run.
+    """
+    with np.errstate(over="ignore"):
+        equal = (frame == (frame.dtype.type(value) if frame.dtype.kind == "f" else value)).all(0)
+    if not 0 <= value < 65535 or not equal.any():
+        return np.asarray(equal)
+    padded = np.zeros_like(equal)
+    for axis, length in enumerate(equal.shape):
+        if length >= _RUN:
+            np.moveaxis(padded, axis, 0)[...] |= _long_runs(np.moveaxis(equal, axis, 0))
+    return padded
+
+
+def _long_runs(flags: np.ndarray) -> np.ndarray:
+    """An opening along the first axis, in steps that double."""
+    steps = [1 << n for n in range(int(math.log2(_RUN)))]
+    for step in steps:
+        flags = flags[step:] & flags[:-step]
+    for step in steps:
+        wider = np.zeros_like(flags, shape=(len(flags) + step, *flags.shape[1:]))
+        wider[step:] = flags
+        wider[:-step] |= flags
+        flags = wider
+    return flags
+
+
+def find_marker(crops: np.ndarray, extremes: tuple[float, float]) -> float | None:
+    """One of the image's two extreme values, if it is a marker. `crops` may have NaN."""
+    values = crops.ravel()[:: max(1, crops.size // _LINES**2) | 1]
+    for value in sorted(extremes, key=abs, reverse=True):
+        if abs(value) >= _HUGE > np.abs(values[np.isfinite(values)]).min(initial=math.inf):
+            return value
+        others = values[np.isfinite(values) & (values != value)]
+        if 0 <= value <= 65535 or not others.size or not (span := np.ptp(others)):
+            continue  # a camera's own extremes are dead or hot pixels
+        gap = np.abs(others - value).min() / span
+        if gap > _CLEAN_MARKER_GAP or (gap > _MARKER_GAP and _is_noisy(crops, crops == value)):
+            return value
+    return None
+
+
+def find_padding(planes: list[np.ndarray]) -> float | None:
+    """The value that pads (channels, rows, columns) planes, if one does."""
+    rims = [side for p in planes for side in (p[0, 0], p[0, -1], p[0, :, 0], p[0, :, -1])]
+    runs = np.concatenate(
+        [
+            side[_long_runs(np.append(side[1:] == side[:-1], False))]
+            for side in rims
+            if len(side) > _RUN
+        ]
+        or [[]]
+    )
+    values, counts = np.unique(runs[np.isfinite(runs)], return_counts=True)
+    for value in values[np.argsort(-counts)[:2]].astype(float).tolist():
+        verdicts = [_pads(plane, value) for plane in planes]
+        if verdicts.count(True) > verdicts.count(False):
+            return value
+    return None
+
+
+def _pads(plane: np.ndarray, value: float) -> bool | None:
+    """None if the plane does not show the border between padding and data."""
+    padded = padded_pixels(plane, value)
+    if padded.all() or not padded.any():
+        return None
+    every = max(1, min(padded.shape) // _LINES)
+    # Rows, and then columns.
+    views = [(plane[:, ::every], ~padded[::every]), (plane.mT[:, ::every], ~padded.T[::every])]
+    inside, extents, outside, filled, between = [], [], [], 0, 0
+    for lines, data in views:
+        length, used = data.shape[1], np.flatnonzero(data.any(axis=1))
+        first, last = data[used].argmax(axis=1), length - 1 - data[used, ::-1].argmax(axis=1)
+        filled, between = filled + data.sum(), between + (last + 1 - first).sum()
+        outside.append(1 - ((last + 1 - first).sum() - data.sum()) / max((~data).sum(), 1))
+        extents.append((last.max(initial=0) + 1 - first.min(initial=length)) / length)
+        for ends, sign, inner in ((first, 1, first > 0), (last, -1, last < length - 1)):
+            inner &= last - first > _DEPTHS[1] + 1
+            places = ends[inner, None] + sign * np.array([*_DEPTHS, _DEPTHS[1] + 1])
+            inside.append(lines[:, used[inner, None], places].astype(float).mean(axis=0))
+    near, far, beside = np.concatenate(inside).T - value
+    if filled < _LEAST_CONVEXITY * between or max(extents) < _LEAST_EXTENT or not len(near):
+        return False
+    if max(outside) < _LEAST_OUTSIDE:
+        return False
+    jump, level, noise = (np.nanmedian(np.abs(each)) for each in (near, far, far - beside))
+    span = float(np.nanmax(plane)) - float(np.nanmin(plane))
+    abrupt = jump > max(_LEAST_ABRUPTNESS * level, _LEAST_JUMP * noise)
+    # Inside the data's range a smooth, rounded image has plateaus of its own.
+    abrupt &= value <= np.nanmin(plane) or jump > _LEAST_INNER_JUMP * span
+    brightest = value >= np.nanmax(plane) and value >= 0  # that is saturation
+    some = np.s_[..., : _LINES * every, :]
+    return bool(abrupt and not brightest and _is_noisy(plane[some], padded[some]))
+
+
+def _is_noisy(values: np.ndarray, left_out: np.ndarray) -> bool:
+    values = np.where(left_out, np.nan, values.astype(float))
+    bends = np.abs(np.diff(np.diff(values, axis=-1), axis=-2 if values.shape[-2] > 1 else -1))
+    bends = bends[np.isfinite(bends)]
+    least = _ROUNDING * np.nanmax(np.abs(values), initial=0)
+    return bool(bends.size and np.mean(bends > least) > _LEAST_VARIED)

@@ -1,0 +1,66 @@
+"""Settings of their own for channels that are too unlike to share them."""
+
+from dataclasses import replace
+
+from ...core.inspection.channels import axis_of_unlike_frames, channels_differ
+from ...core.inspection.findings import Inspection
+from ...core.progress import Monitor
+from ...solvers.restoration.inputs import Inputs
+from ._choice import Chooser
+from ._settings import OWN_SETTINGS, Settings
+
+_MOST_CHANNELS = 64  # a longer axis is time or depth, and choosing for each would take too long
+
+
+def choose(
+    inputs: Inputs, inspection: Inspection, settings: Settings, monitor: Monitor, chunked: bool
+) -> tuple[Settings, list[str]]:
+    """The complete settings, and what the image "has" that the user should know of."""
+    axis, remarks = _axis_to_split(inputs, inspection, settings)
+    if axis is None:
+        chooser = Chooser(inputs, inspection, settings, monitor, chunked)
+        return chooser.complete(), remarks + chooser.remarks
+    count, parts = inputs.layout.shape[axis], []
+    single = replace(inputs, layout=inputs.layout.one_along(axis))
+    if axis == inputs.layout.channel_axis:
+        settings = replace(settings, couple_channels=False)
+    for number in range(count):
+        share = monitor.part(number / count, (number + 1) / count)
+        chooser = Chooser(single, inspection.along(axis, number), settings, share, chunked)
+        parts.append(chooser.complete())
+        remarks += [remark for remark in chooser.remarks if remark not in remarks]
+    weight, tol = (max(getattr(part, name) for part in parts) for name in ("weight", "tol"))
+    own = tuple(
+        {name: getattr(part, name) for name in OWN_SETTINGS}
+        | {
+            "weight_factor": (part.weight or 0) / (weight or 1),
+            "tol_factor": (part.tol or 0) / (tol or 1),
+        }
+        for part in parts
+    )
+    strongest = next(part for part in parts if part.weight == weight)
+    return replace(strongest, tol=tol, per_channel={"axis": axis, "settings": own}), remarks
+
+
+def _axis_to_split(
+    inputs: Inputs, inspection: Inspection, settings: Settings
+) -> tuple[int | None, list[str]]:
+    layout = inputs.layout
+    smoothing = settings.weight, settings.sigma, settings.window
+    if (
+        smoothing != (None,) * 3
+        or settings.per_channel is False
+        or not settings.data_term.has_variance
+    ):
+        return None, []
+    own = "channels of unequal noise, which each got settings of their own"
+    deviations = [model.sigma for model in inspection.noise]
+    if channels_differ(deviations, settings.couple_channels is not False):
+        if settings.couple_channels or layout.channels > _MOST_CHANNELS:
+            return None, ["channels of unequal noise, which one weight cannot all suit"]
+        return layout.channel_axis, [own]
+    if (axis := axis_of_unlike_frames(inputs.image, layout)) is None:
+        return None, []
+    if layout.shape[axis] > _MOST_CHANNELS:
+        return None, ["frames of unequal noise, which one weight cannot all suit"]
+    return axis, [own]
