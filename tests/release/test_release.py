@@ -83,6 +83,9 @@ def test_stored_parameters_repeat_their_result(name, release, arrays, results):
         assert rms(now, then) <= (2 if then.report.error_bound else 4) * parameters["tol"]
     elif task == "posterior_mean":
         assert rms(now, then) < np.mean(then.std)
+    elif task == "cheeger_sets":  # a disc is its own Cheeger set; 1c32c08 left out part of its rim
+        np.testing.assert_array_equal(now, arrays["disc"])
+        assert now.ratios == pytest.approx(then.ratios, rel=0.03)
     else:
         assert np.mean(np.abs(np.subtract(now, then, dtype=float)) > 0.25) < 0.005
 

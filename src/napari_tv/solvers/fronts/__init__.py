@@ -2,5 +2,5 @@
 
 Start at `front.py`, which takes one step with the help of `anisotropy.py`, `redistancing.py` and
 `phase_kernels.py`. `flow.py`, `stefan.py` and `balloon.py` each drive it with their own force.
-`cheeger.py` stands alone.
+`cheeger.py` stands apart, on `perimeter.py` and `basins.py`.
 """

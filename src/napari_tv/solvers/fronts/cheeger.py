@@ -1,114 +1,134 @@
 """Weighted Cheeger sets from one ROF problem (Caselles, Chambolle and Novaga §7.1).
 
-v minimises ½‖v‖² + Σ metric · |∇v| with v = ceiling outside the domain; it is λ(1 − u) of their
-(63). Each {v < μ} minimises perimeter − μ · volume, so a lowest plateau of v is a Cheeger set,
-and its height is that set's ratio.
+The perimeter P is a graph cut, and parametric max-flow finds the v that minimises ½‖v − exits‖²
+plus the TV of the steps inside the domain. Each {v < μ} then minimises P − μ · volume, so a lowest
+plateau of v is a Cheeger set, and its height is that set's ratio.
+
+For any flow within the steps' costs, exits + inflow sums over a set to no more than its perimeter.
+So the least value of exits + inflow is a lower bound on every set's ratio.
+
+One solve resolves v over about ten decades. If the metric spans more, the lowest values are solved
+again with costs cut off at μ · the domain's volume. No set of ratio under μ can afford such a step,
+so v stays the same below μ; and lower costs keep the bound true.
 """
 
 import math
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
-from skimage import morphology
 
 from ...core.iteration import Verdict, iterate_until
-from ...core.progress import Monitor, fraction_towards
+from ...core.progress import Monitor
 from ...core.results import Checkpoint, Report
-from ...core.stencils import flat_strides, make_stencil, total_variation
-from ..rof import sparse
+from ...core.stencils import Stencil, flat_strides
+from ..maxflow.graph import GridGraph
+from ..maxflow.parametric import solve_parametric
+from .basins import label_basins
+from .perimeter import PAD, Perimeter, crofton_stencil, make_perimeter, shifted
 
-_CEILING = 6.0  # times the whole domain's ratio; sets of a higher ratio are not found
-_PLATEAU = 1.04  # discretisation rounds a plateau's shoulders off
-_DEPTH = 1.15  # a local minimum counts if v rises by this factor all round it
-_LOWEST = 1e-6  # of the ceiling; float32 resolves no lower v
-_ROUNDING = 1e-5  # of the largest flow into a pixel; covers float32's error in the divergence
-_FIRST_CHECK = 50  # iterations at least, and as many as news needs to cross the grid
-_ITERATIONS_PER_POLL = 10
+#: Times the ratio that the domain would have under the metric's mean. Local minima above it are
+#: specks, and are left out.
+_CEILING = 5.2
+_DEPTH = 1.15  # a local minimum counts if v rises by this factor all round it; less is texture
+_PLATEAU = 1.04  # v up to this factor above a local minimum is its plateau, rounded by the grid
+_RESOLUTION = 2.0**-34  # of the largest exit; some thousand times the rounding of the max-flow
+_ROUNDING = 2.0**-44  # of the flow through a pixel; covers the float64 sums of bound and ratio
+_SOLVING_SHARE = 0.9  # of the progress bar, for the first solve, which is nearly always the last
 
 
-def curvature_function(
+class CheegerSets(NamedTuple):
+    """Label n has `ratios[n - 1]`, and these rise."""
+
+    labels: np.ndarray
+    ratios: np.ndarray
+    report: Report
+
+
+def find_sets(
     domain: np.ndarray,
     metric: np.ndarray,
     spacing: tuple[float, ...],
     tol: float,
     max_num_iter: int,
     monitor: Monitor,
-) -> tuple[np.ndarray, float, Report]:
-    """v on the grid, and its ceiling.
+) -> CheegerSets:
+    """Solves until the lowest ratio is proved to be within the share `tol` of the least."""
+    scale = math.ldexp(1, math.frexp(metric.max())[1] - 1)  # a power of two divides exactly
+    metric, stencil = metric / scale, crofton_stencil(spacing)
+    ceiling = _CEILING * metric[domain].mean() * _plain_ratio(domain, stencil)
+    perimeter = make_perimeter(domain, metric, stencil)
+    v, level, bound = np.zeros(perimeter.inside.shape), float(perimeter.exits.max()), 0.0
+    labels, ratios = np.zeros(0, np.int32), np.zeros(0)
 
-    Forward differences blur boundaries along one diagonal, so the mirror image is solved too.
-    """
-    v, ceiling, report = _solve(domain, metric, spacing, tol, max_num_iter, monitor.part(0, 0.5))
-    mirrored = _solve(
-        domain[..., ::-1], metric[..., ::-1], spacing, tol, max_num_iter, monitor.part(0.5, 1)
-    )[0]
-    mirrored = mirrored[..., ::-1] * (v.min() / mirrored.min())
-    return np.minimum(v, mirrored), ceiling, report
-
-
-def _solve(
-    domain: np.ndarray,
-    metric: np.ndarray,
-    spacing: tuple[float, ...],
-    tol: float,
-    max_num_iter: int,
-    monitor: Monitor,
-) -> tuple[np.ndarray, float, Report]:
-    """Stops when a third more iterations change the lower half of log v by less than `tol`."""
-    inside, stencil = np.pad(np.ascontiguousarray(domain), 2), make_stencil(spacing, isotropic=True)
-    pixels = np.concatenate(
-        [np.flatnonzero(inside), np.flatnonzero(ndimage.binary_dilation(inside) & ~inside)]
-    )
-    free, node = int(domain.sum()), np.full(inside.size, len(pixels), np.uint32)
-    node[pixels] = np.arange(len(pixels))
-    jumps = np.outer(stencil.offsets @ flat_strides(inside.shape), (1, -1)).ravel()
-    links = node[np.append(pixels, pixels[0])[:, None] + jumps]
-    links[-1] = len(pixels)
-    weights = np.append(np.pad(metric, 2, mode="edge").ravel()[pixels], 0)
-    # The domain's own ratio, if it had the metric's mean on its boundary.
-    whole = total_variation(inside[np.newaxis], stencil) * weights[:free].mean() / free
-    ceiling = _CEILING * whole
-    problem = sparse.new_problem(
-        links, stencil.scaled(1 / ceiling), (np.arange(len(links)) >= free) * 1.0, weights, free
-    )
-    logs: list[np.ndarray] = []  # of v / ceiling at the last check
-
-    def advance(start: int, stop: int) -> None:
-        for first in range(start, stop, _ITERATIONS_PER_POLL):
-            sparse.iterate(problem, first, min(first + _ITERATIONS_PER_POLL, stop), monitor)
-            monitor.poll()
+    def advance(*_: int) -> None:
+        nonlocal bound
+        fine, proved = _solve_below(level, perimeter, monitor.part(0, _SOLVING_SHARE))
+        np.copyto(v, fine.clip(max=level), where=v <= level)
+        bound = max(bound, proved)
 
     def check(done: int) -> Verdict:
-        v, change = np.log(problem.u[:free].clip(_LOWEST, 1)), math.inf
-        if logs and problem.u[:free].min() > _LOWEST:
-            change = float(np.abs(v - logs[-1])[v <= np.median(v)].mean())
-        logs[:] = [v]
-        # Any feasible field's divergence is, somewhere, no more than the Cheeger ratio.
-        allowance = _ROUNDING * sum(problem.weights) * weights.max()
-        bound = max(float(sparse.dual_image(problem)[:free].min()) - allowance, 0)
-        checkpoint = Checkpoint(done, math.exp(v.min()) * ceiling, float(bound * ceiling), None)
-        share = fraction_towards(tol, change, order=2)
-        return Verdict(checkpoint, change <= tol, share, done * 4 // 3)
+        nonlocal labels, ratios, level
+        labels, ratios = _lowest_plateaus(v, perimeter, ceiling, tol)
+        lowest, solved_below = float(ratios[0]), level
+        level = 2 * max(lowest, float(v[perimeter.inside].min()))
+        return Verdict(
+            Checkpoint(done, lowest * scale, bound * scale, None),
+            converged=lowest - bound <= tol * lowest,
+            share=_SOLVING_SHARE,
+            next_check=done + 1,
+            stuck=level >= solved_below / 2,
+        )
 
-    report = iterate_until(advance, check, max(*domain.shape, _FIRST_CHECK), max_num_iter, monitor)
-    values = np.full(domain.shape, ceiling, np.float32)
-    values[domain] = np.exp(logs[-1]) * ceiling
-    bound = max(entry.lower_bound or 0 for entry in report.history)
-    return values, ceiling, replace(report, energy=None, lower_bound=bound)
+    report = iterate_until(advance, check, 1, max_num_iter, monitor)
+    return CheegerSets(labels[np.s_[PAD:-PAD,] * domain.ndim], ratios * scale, report)
 
 
-def lowest_plateaus(v: np.ndarray, ceiling: float) -> tuple[np.ndarray, np.ndarray]:
-    """Label the deep local minima of v by rising height, and give those heights."""
-    level = np.pad(np.log(v / ceiling), 1)
-    cross = ndimage.generate_binary_structure(v.ndim, 1)
-    flooded = morphology.reconstruction(level + math.log(_DEPTH), level, "erosion", cross)
-    basins, count = ndimage.label(morphology.local_minima(flooded, connectivity=1) & (flooded < 0))
-    ids = np.arange(1, count + 1)
-    floors = np.append(-np.inf, ndimage.minimum(level, basins, ids) if count else [])
-    basins[level > floors[basins] + math.log(_PLATEAU)] = 0
-    ratios = ceiling * np.exp(
-        np.asarray(ndimage.median(level, basins, ids) if count else [], float)
-    )
-    rank = np.append(0, np.argsort(np.argsort(ratios, kind="stable")) + 1).astype(np.int32)
-    return rank[basins[np.s_[1:-1,] * v.ndim]], np.sort(ratios)
+def _plain_ratio(domain: np.ndarray, stencil: Stencil) -> float:
+    """Of the whole domain under the metric 1, hops over its gaps aside."""
+    inside = np.pad(domain, PAD)
+    cuts = [np.count_nonzero(inside != shifted(inside, offset)) for offset in stencil.offsets]
+    return float(stencil.weights @ cuts / np.count_nonzero(domain))
+
+
+def _solve_below(level: float, perimeter: Perimeter, monitor: Monitor) -> tuple[np.ndarray, float]:
+    """v, right where it lies under `level` and raised to what is resolved; and the bound."""
+    inside, offsets = perimeter.inside, perimeter.offsets
+    dearest = level * np.count_nonzero(inside)
+    graph, exits = GridGraph(inside.shape, offsets, inside), perimeter.exits.clip(max=dearest)
+    graph.view(graph.network.excess)[...] = exits
+    for k, cost in enumerate(perimeter.costs):
+        capacity = cost.clip(max=dearest)
+        graph.set_edges(k, capacity, capacity)
+    v = solve_parametric(graph.network, 0.0, monitor).on(graph).level
+
+    # The flow is read back and clipped, so the bound takes nothing of the solver on trust.
+    residual, balance, traffic = graph.view(graph.network.residual), exits.copy(), exits.copy()
+    for k, (offset, cost) in enumerate(zip(offsets, perimeter.costs, strict=True)):
+        outflow = (cost.clip(max=dearest) - residual[..., 2 * k]).clip(-cost, cost)
+        inflow = shifted(outflow, -offset)
+        balance += inflow - outflow
+        traffic += np.abs(inflow) + np.abs(outflow)
+        monitor.poll()
+    bound = float((balance - _ROUNDING * traffic)[inside].min())
+    return v.clip(min=_RESOLUTION * exits.max()), max(bound, 0.0)
+
+
+def _lowest_plateaus(
+    v: np.ndarray, perimeter: Perimeter, ceiling: float, tol: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Label the deep local minima of v in the order of their measured ratios, and give those."""
+    pixels = np.flatnonzero(perimeter.inside)
+    labels = label_basins(
+        v.ravel(),
+        pixels[np.argsort(v.ravel()[pixels], kind="stable")],
+        perimeter.offsets @ flat_strides(v.shape),
+        perimeter.joined.reshape(len(perimeter.offsets), -1),
+        _DEPTH,
+        _PLATEAU,
+        min(1 + tol / 2, _PLATEAU),  # a set's ratio is the mean of v on it, so this meets tol
+    ).reshape(v.shape)
+    ratios = perimeter.ratios(labels)
+    kept = np.argsort(ratios, kind="stable")[: max(np.count_nonzero(ratios < ceiling), 1)]
+    rank = np.zeros(len(ratios) + 1, np.int32)
+    rank[kept + 1] = np.arange(1, len(kept) + 1)
+    return rank[labels], ratios[kept]

@@ -10,15 +10,16 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from ...core import arrays, checks
+from ...core.iteration import report_of
 from ...core.layout import Axes, Layout, Spacing
 from ...core.memory import require_memory
 from ...core.progress import Monitor, ProgressCallback
-from ...core.results import Checkpoint, CheegerResult, combine_reports, warn_if_unfinished
+from ...core.results import Checkpoint, CheegerResult, Report, warn_if_unfinished
 from ...solvers.appearance import features
-from ...solvers.fronts.cheeger import curvature_function, lowest_plateaus
+from ...solvers.fronts.cheeger import find_sets
+from ...solvers.fronts.perimeter import NEIGHBORS, PAD
 
-_LEAST_METRIC = 0.01  # of its mean; a free boundary would give every speck the ratio 0
-_BYTES_PER_PIXEL = 220  # of one frame, while it is solved
+_BYTES_PER_PIXEL, _BYTES_PER_NEIGHBOR = 100, 20  # of one frame, while it is solved
 
 
 def cheeger_sets(
@@ -39,6 +40,9 @@ def cheeger_sets(
 ) -> CheegerResult:
     """Find the subsets of a domain that locally minimise weighted perimeter ÷ volume.
 
+    The perimeter is Crofton's: a weighted count of the steps to 16 neighbours (26 in 3D) that
+    leave the set, each times the metric at its midpoint. The manual gives the weights.
+
     Parameters
     ----------
     domain : array of bool, or None
@@ -56,15 +60,18 @@ def cheeger_sets(
     max_sets : int, optional
         Keep only this many in each frame, those of lowest ratio.
     tol : float
-        Stop when further iterations change the ratios by less than this share.
-    max_num_iter, spacing, channel_axis, batch_axes, progress
+        Each frame's lowest ratio is proved to be within this share of the least possible.
+    max_num_iter : int
+        The most solves of a frame. One is enough unless the metric spans many decades.
+    spacing, channel_axis, batch_axes, progress
         As for `denoise`; `channel_axis` is the image's.
 
     Returns
     -------
     CheegerResult
-        Label n has the ratio `.ratios[n - 1]`, and label 1 is the domain's Cheeger set. No set
-        has a ratio below `.report.lower_bound`.
+        Label n has the ratio `.ratios[n - 1]`. The ratios rise, across frames too, so label 1 is
+        the Cheeger set and `.report.energy` its ratio. No set in any frame has a ratio below
+        `.report.lower_bound`.
 
     Examples
     --------
@@ -91,8 +98,10 @@ def cheeger_sets(
     sigma, tol = checks.non_negative("sigma", sigma), checks.positive("tol", tol)
     max_num_iter = checks.whole("max_num_iter", max_num_iter)
     max_sets = None if max_sets is None else checks.whole("max_sets", max_sets)
+    pixel_bytes = _BYTES_PER_PIXEL + _BYTES_PER_NEIGHBOR * NEIGHBORS[len(layout.grid)]
+    frame_bytes = pixel_bytes * math.prod(length + 2 * PAD for length in layout.grid)
     require_memory(
-        8 * math.prod(layout.shape) + _BYTES_PER_PIXEL * math.prod(layout.grid),
+        8 * math.prod(layout.shape) + frame_bytes,
         "Crop the image, or go slice by slice with batch_axes.",
     )
     allowed = (
@@ -114,36 +123,22 @@ def cheeger_sets(
 
     labels, reports = np.zeros(layout.pixel_shape, np.int32), []
     ratios: list[float] = []
-    unit = min(layout.spacing)
-    steps = tuple(step / unit for step in layout.spacing)
     for index, part in layout.each_frame(monitor):
         inside, frame = layout.plane(allowed, index), layout.frame(data, index)
         if not inside.any() or (name == "edges" and not frame.any()):
             continue
         cost = _metric(name, frame, sigma, layout.spacing)
-        scale = float(cost[inside].mean()) or 1.0
-        cost = np.maximum(cost / scale, _LEAST_METRIC)
-        v, ceiling, report = curvature_function(inside, cost, steps, tol, max_num_iter, part)
-        found, heights = lowest_plateaus(v, ceiling)
-        heights = heights[:max_sets] * scale / unit
+        sets = find_sets(inside, cost, layout.spacing, tol, max_num_iter, part)
+        kept = sets.ratios[:max_sets]
         layout.plane(labels, index)[...] = np.where(
-            (found > 0) & (found <= len(heights)), found + len(ratios), 0
+            (sets.labels > 0) & (sets.labels <= len(kept)), sets.labels + len(ratios), 0
         )
-        ratios += heights.tolist()
-        history = tuple(
-            Checkpoint(n, (ratio or 0) * scale / unit, (low or 0) * scale / unit, None)
-            for n, ratio, low, _ in report.history
-        )
-        bound = max(entry.lower_bound or 0 for entry in history)
-        reports.append(
-            replace(
-                report,
-                energy=heights[0] if len(heights) else None,
-                lower_bound=bound,
-                history=history,
-            )
-        )
-    report = combine_reports(reports, time.perf_counter() - started)
+        ratios += kept.tolist()
+        reports.append(sets.report)
+    if not reports:
+        raise ValueError("No frame has both edges and a domain; mark edges where sets may lie.")
+    rank = np.append(0, np.argsort(np.argsort(ratios, kind="stable")) + 1).astype(np.int32)
+    report = replace(_least_over_frames(reports), seconds=time.perf_counter() - started)
     warn_if_unfinished(report)
     settings = {
         "barriers": barriers,
@@ -153,11 +148,20 @@ def cheeger_sets(
         "max_num_iter": max_num_iter,
     }
     return CheegerResult(
-        labels=labels,
-        ratios=np.array(ratios),
+        labels=rank[labels],
+        ratios=np.sort(ratios),
         parameters=given | settings | layout.parameters,
         report=report,
     )
+
+
+def _least_over_frames(reports: list[Report]) -> Report:
+    """Ratios do not add up as energies do: a series' lowest is the lowest of any frame."""
+    history = []
+    for done in range(1, max(report.iterations for report in reports) + 1):
+        _, ratios, bounds, _ = zip(*(report.history[:done][-1] for report in reports), strict=True)
+        history.append(Checkpoint(done, min(ratios), min(bounds), None))
+    return report_of(history, all(report.converged for report in reports))
 
 
 def _mask(name: str, value: Any, layout: Layout) -> np.ndarray:
@@ -167,7 +171,9 @@ def _mask(name: str, value: Any, layout: Layout) -> np.ndarray:
 def _metric(name: str, frame: np.ndarray, sigma: float, spacing: tuple[float, ...]) -> np.ndarray:
     if name == "image":
         look = features.FeatureMap.fit([frame], spacing)(frame)
-        return features.edge_metric(look, sigma, spacing) ** 2
+        return features.edge_metric(look, sigma, spacing).astype(float) ** 2
     if name == "edges":
-        return np.asarray(ndimage.distance_transform_edt(~frame[0], spacing))
+        # The root mean square over a pixel's points, so that specks in a thick edge are not free.
+        spread = math.hypot(*spacing) / math.sqrt(12)
+        return np.asarray(np.hypot(ndimage.distance_transform_edt(~frame[0], spacing), spread))
     return frame[0].astype(float) if name == "metric" else np.ones(frame.shape[1:])
