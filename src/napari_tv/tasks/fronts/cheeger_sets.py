@@ -14,6 +14,7 @@ from ...core.iteration import report_of
 from ...core.layout import Axes, Layout, Spacing
 from ...core.memory import require_memory
 from ...core.progress import Monitor, ProgressCallback
+from ...core.repeatable import repeatable
 from ...core.results import Checkpoint, CheegerResult, Report, warn_if_unfinished
 from ...solvers.appearance import features
 from ...solvers.fronts.cheeger import find_sets
@@ -22,6 +23,7 @@ from ...solvers.fronts.perimeter import NEIGHBORS, PAD
 _BYTES_PER_PIXEL, _BYTES_PER_NEIGHBOR = 100, 20  # of one frame, while it is solved
 
 
+@repeatable("domain")
 def cheeger_sets(
     domain: ArrayLike | None = None,
     *,

@@ -13,6 +13,7 @@ from ...core import arrays, checks
 from ...core.layout import Axes, Layout, Spacing
 from ...core.memory import BY_FRAMES
 from ...core.progress import Monitor, ProgressCallback
+from ...core.repeatable import repeatable
 from ...core.results import LabelResult, Report
 from ...core.warm_start import WarmStart
 from ...solvers.appearance.features import FeatureMap, edge_weights
@@ -28,6 +29,7 @@ from ._sources import ClassSource, Frame, Marks, Scene, class_source
 _LEARNING_PROGRESS = 0.4  # of the bar
 
 
+@repeatable("scribbles")
 def segment(
     image: ArrayLike,
     scribbles: ArrayLike | None = None,
