@@ -91,6 +91,27 @@ def test_every_pixel_painted(ids, rng):
     np.testing.assert_array_equal(tv.segment(rng.random((9, 9)), strokes), strokes)
 
 
+@pytest.mark.parametrize("options", [{}, {"n_classes": 2}])
+def test_parameters_repeat_the_run_however_the_strokes_were_passed(options, rng):
+    image, _, strokes = scene(rng)
+    strokes = np.where(strokes == 3, 2, strokes > 0)
+    named = tv.segment(image, scribbles=strokes, **options)
+    placed = tv.segment(image, strokes, **options)
+    assert named.parameters["scribbles"] is strokes
+    assert "scribbles" not in placed.parameters
+    np.testing.assert_array_equal(tv.segment(image, **named.parameters), named)
+    np.testing.assert_array_equal(tv.segment(image, strokes, **named.parameters), named)
+    np.testing.assert_array_equal(tv.segment(image, scribbles=strokes, **placed.parameters), named)
+    other = tv.segment(image[::-1], strokes[::-1], **named.parameters)
+    assert (other.labels[::-1] == named.labels).mean() > 0.98
+
+
+def test_a_huge_marker_in_single_precision_takes_the_nearest_class():
+    image = np.float32([0, 0, 1, 1, 1e30, 1e30])
+    result = tv.segment(image, prototypes=[0, 1, 1e29], weight=0.01)
+    assert result.labels.tolist() == [1, 1, 2, 2, 3, 3]
+
+
 def test_constant_image():
     assert (tv.segment(np.ones((8, 8)), n_classes=3).labels == 1).all()
     assert tv.segment(np.ones(6), [1, 0, 0, 0, 0, 2]).labels.tolist() == [1, 1, 1, 2, 2, 2]

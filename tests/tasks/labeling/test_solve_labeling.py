@@ -1,4 +1,4 @@
-import itertools
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -6,56 +6,9 @@ import oracles
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from labeling_oracles import BANDED, COMBINATIONS, energies, named, relaxed_optimum
 
 import napari_tv as tv
-
-#: (penalty, regularizer, method, inner solver)
-COMBINATIONS = [
-    *(
-        (penalty, "anisotropic", "message_passing", None)
-        for penalty in ("potts", "linear", "truncated")
-    ),
-    ("linear", "anisotropic", "graph_cut", None),
-    *(
-        (penalty, regularizer, method, inner)
-        for regularizer in ("anisotropic", "isotropic")
-        for penalty, method, inner in [
-            ("potts", "simplex", None),
-            ("potts", "douglas_rachford", "forward_backward"),
-            ("potts", "douglas_rachford", "half_quadratic"),
-            ("potts", "lifted", None),
-            ("linear", "lifted", None),
-        ]
-    ),
-]
-BANDED = [c for c in COMBINATIONS if c[2] in ("message_passing", "lifted")]
-
-
-def named(combination):
-    return dict(zip(("penalty", "regularizer", "method", "inner_solver"), combination, strict=True))
-
-
-def energies(labelings, costs, weight, penalty, regularizer, spacing=None, edge_weights=1.0, **_):
-    """The energy of each row of `labelings`, straight from its definition."""
-    shape, count = costs.shape[:-1], costs.shape[-1]
-    labelings = np.reshape(labelings, (-1, np.prod(shape)))
-    factors = np.broadcast_to(edge_weights, (len(shape), *shape)).reshape(len(shape), -1, 1)
-    steps = np.eye(len(shape), dtype=int)
-    lengths = np.reshape(spacing or (1,) * len(shape), (-1, 1, 1))
-
-    def jumps(values):
-        return np.abs([oracles.difference(shape, step) @ values.T.astype(float) for step in steps])
-
-    if penalty == "linear":
-        parts = [jumps(labelings > level) for level in range(count - 1)]
-    else:
-        parts = [jumps(labelings).clip(max=1 if penalty == "potts" else 2)]
-    order = 2 if regularizer == "isotropic" else 1
-    length = sum(
-        np.linalg.norm(part * factors / lengths, order, axis=0).sum(axis=0) for part in parts
-    )
-    flat = costs.reshape(-1, count)
-    return flat[np.arange(len(flat)), labelings].sum(axis=1) + weight * length
 
 
 @pytest.mark.parametrize("combination", COMBINATIONS)
@@ -100,36 +53,6 @@ def test_message_passing_reaches_the_exact_linear_optimum(count, rng):
     )
     assert result.report.energy == pytest.approx(exact.report.energy, rel=1e-3)
     assert result.report.lower_bound == pytest.approx(exact.report.energy, rel=1e-3)
-
-
-def relaxed_optimum(costs, weight, penalty, regularizer, method):
-    shape, count = costs.shape[:-1], costs.shape[-1]
-    u = cp.Variable((np.prod(shape), count), nonneg=True)
-    constraints = [cp.sum(u, axis=1) == 1]
-    gradient = oracles.differences(shape)
-    order = 2 if regularizer == "isotropic" else 1
-
-    def size(columns):
-        return cp.sum(cp.norm(cp.vstack(columns), order, axis=0))
-
-    if penalty == "linear":
-        length = sum(
-            size([d @ cp.sum(u[:, n:], axis=1) for d in gradient]) for n in range(1, count)
-        )
-    elif method == "lifted":  # the cheapest way to write the gradient as pairwise interfaces
-        pairs = {
-            pair: cp.Variable((len(shape), u.shape[0]))
-            for pair in itertools.combinations(range(count), 2)
-        }
-        for n in range(count):
-            net = sum(flow * ((n == a) - (n == b)) for (a, b), flow in pairs.items())
-            constraints.append(net == cp.vstack([d @ u[:, n] for d in gradient]))
-        length = sum(cp.sum(cp.norm(flow, order, axis=0)) for flow in pairs.values())
-    else:
-        length = size([d @ u[:, n] for d in gradient for n in range(count)]) / 2 ** (1 / order)
-    return oracles.minimise(
-        cp.sum(cp.multiply(costs.reshape(u.shape), u)) + weight * length, constraints
-    )
 
 
 @pytest.mark.parametrize(
@@ -260,6 +183,71 @@ def test_frames_threads_and_repetition(regularizer, monkeypatch, rng):
     monkeypatch.setenv("NAPARI_TV_NUM_THREADS", "1")
     again = tv.solve_labeling(costs[:, 1:], **result.parameters)
     np.testing.assert_array_equal(again.labels[:, 0], result.labels[:, 1])
+
+
+def stiff_patch(rng, huge):
+    """The costs, the edge weights, and the exact linear optimum above the cheapest labels."""
+    costs, weights = rng.random((16, 16, 5)), np.ones((16, 16))
+    weights[:4, :4] = huge
+    w = cp.Variable((16 * 16, 4), bounds=[0, 1])  # "the label is above this level"
+    flat, stiff = costs.reshape(-1, 5), weights.ravel() > 1
+    jumps = [d @ w for d in oracles.differences((16, 16))]
+    length = sum(cp.sum(cp.abs(jump[~stiff])) for jump in jumps)
+    rules = [w[:, 1:] <= w[:, :-1], *(jump[stiff] == 0 for jump in jumps)]
+    optimum = oracles.minimise(cp.sum(cp.multiply(np.diff(flat), w)) + 0.15 * length, rules)
+    return costs - costs.min(-1, keepdims=True), weights, optimum + (flat[:, 0] - flat.min(1)).sum()
+
+
+@pytest.mark.parametrize("huge", [1e4, 1e30])
+def test_huge_edge_weights_spoil_nothing(huge, rng):
+    costs, weights, optimum = stiff_patch(rng, huge)
+    solve = partial(tv.solve_labeling, costs, 0.15, edge_weights=weights)
+    for method in ("graph_cut", "message_passing", "lifted"):
+        report = solve(penalty="linear", method=method, tol=1e-3).report
+        assert report.converged
+        assert 0.998 * optimum <= report.lower_bound <= optimum + 1e-6
+        assert report.energy <= 1.002 * optimum
+        if method != "graph_cut":
+            assert solve(penalty="linear", method=method, band=2).report.energy <= 1.02 * optimum
+    for method in ("message_passing", "simplex", "douglas_rachford", "lifted"):
+        result = solve(method=method)
+        assert result.report.energy <= 1.02 * result.report.lower_bound
+        if result.soft is not None:
+            assert (result.soft[:4, :4] == result.soft[0, 0]).all()
+
+
+@pytest.mark.parametrize("method", ["message_passing", "simplex", "lifted"])
+def test_a_huge_edge_is_cut_where_constraints_force_it(method):
+    costs = np.tile([0.0, 1, 1], (6, 1))
+    options = {"edge_weights": [1, 1e9, 3e9, 1, 1, 1], "constraints": [-1, 1, -1, 2, -1, -1]}
+    result = tv.solve_labeling(costs, 0.1, method=method, **options)
+    assert result.labels[1:4].tolist() == [1, 2, 2]
+    assert 0.99e8 <= result.report.lower_bound <= 1e8 + 3.2
+
+
+def test_a_small_object_in_a_large_image_is_proved():
+    costs = np.tile(np.float32([0, 2, 2]), (300, 300, 1))
+    costs[100:104, 100:104] = 2, 0, 2
+    report = tv.solve_labeling(costs, 1, tol=1e-4).report
+    assert report.energy == 16
+    assert 16 * (1 - 1e-4) <= report.lower_bound <= 16
+
+
+@pytest.mark.parametrize("combination", COMBINATIONS)
+def test_an_optimum_that_costs_nothing_is_reached(combination):
+    costs, weights = np.zeros((8, 8, 3)), np.ones((8, 8))
+    costs[0, 0], costs[7, 7], weights[3] = (1, 0, 1), (1, 1, 0), 0
+    report = tv.solve_labeling(costs, 1, edge_weights=weights, **named(combination)).report
+    assert report.energy == report.lower_bound == 0
+    assert report.iterations < 1000
+
+
+def test_a_gap_that_cannot_close_is_not_converged():
+    costs = np.random.default_rng(1).random((30, 30, 10))
+    with pytest.warns(tv.ConvergenceWarning, match="no longer closes.*raise tol") as caught:
+        report = tv.solve_labeling(costs, 0.3, tol=1e-4).report
+    assert not report.converged
+    assert "max_num_iter" not in str(caught[0].message)
 
 
 def test_stopping_early_warns(rng):

@@ -15,6 +15,7 @@ from ..labeling.model import Interfaces
 from ..labeling.solve import Method, solve_volume
 from . import features
 
+_LARGEST_SINGLE = 1e17  # intensity; the squares of larger ones could overflow float32
 _STARTS = 4
 _K_MEANS_ROUNDS = 15
 _REESTIMATIONS = 2
@@ -30,20 +31,23 @@ def k_means(pixels: np.ndarray, count: int) -> np.ndarray:
     distinct = np.unique(pixels, axis=0)
     if len(distinct) <= count:
         return distinct[np.minimum(np.arange(count), len(distinct) - 1)]
-    mean, spread = pixels.mean(axis=0), np.ptp(pixels)
-    pixels = (pixels - mean) / spread
+    # One huge value would drag the mean so far that all others round to the same.
+    middle, spread = np.median(pixels, axis=0), np.ptp(pixels)
+    pixels = (pixels - middle) / spread
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "One of the clusters is empty")
         runs = [
             kmeans2(pixels, count, iter=_K_MEANS_ROUNDS, minit="++", seed=seed)[0]
             for seed in range(_STARTS)
         ]
-    return min(runs, key=lambda centres: np.square(vq(pixels, centres)[1]).sum()) * spread + mean
+    return min(runs, key=lambda centres: np.square(vq(pixels, centres)[1]).sum()) * spread + middle
 
 
 def prototype_costs(frame: np.ndarray, prototypes: np.ndarray, distance: str) -> np.ndarray:
     """(*grid, classes): the ℓ1 distance, or half the squared ℓ2 distance."""
     dtype = np.promote_types(frame.dtype, np.float32)
+    if max(-float(frame.min()), float(frame.max()), np.abs(prototypes).max()) > _LARGEST_SINGLE:
+        dtype = np.dtype(float)
     costs = np.zeros((len(prototypes), *frame.shape[1:]), dtype)
     for cost, prototype in zip(costs, prototypes.astype(dtype), strict=True):
         for channel, value in zip(frame, prototype, strict=True):

@@ -6,10 +6,10 @@ from ...core.progress import Monitor
 from ...core.results import Report
 from ..maxflow.graph import GridGraph
 from ..maxflow.push_relabel import minimum_cut
-from .model import Solution, Volume
+from .model import Attempt, Volume
 
 
-def cut_labels(volume: Volume, monitor: Monitor) -> Solution:
+def cut_labels(volume: Volume, monitor: Monitor) -> Attempt:
     """Node (x, l) is on the source side where label(x) > l (Chambolle §3.4)."""
     *grid, count = volume.costs.shape
     directions = np.eye(len(grid) + 1, dtype=int)[: len(grid) + (count > 2)]
@@ -20,4 +20,4 @@ def cut_labels(volume: Volume, monitor: Monitor) -> Solution:
     if count > 2:
         graph.set_edges(len(grid), 0.0, np.inf)  # above a level means above all below it
     labels = minimum_cut(graph, monitor).sum(axis=-1, dtype=np.int32)
-    return Solution(labels, Report(None, iterations=1))
+    return Attempt(labels, Report(None, iterations=1))

@@ -8,12 +8,12 @@ import numpy as np
 from ...core.progress import Monitor
 from ...core.threads import parallel_map, spans
 from . import lifted_kernels as kernels
-from .model import CostFunction, Interfaces, Solution
-from .stopping import DualityGap, close_gap
+from .model import Attempt, CostFunction, DualityGap, Interfaces
+from .stiff_edges import Ties
+from .stopping import close_gap
 
 _CELLS_PER_CALL = 1 << 17
 _THRESHOLDS = (0.5, 0.3, 0.7, 0.1, 0.9)  # levels of w whose sets are tried as labels
-_ROUNDING = 4e-7  # relative, a few float32 roundings: σ and the costs are stored in float32
 
 
 def stored_levels(
@@ -36,11 +36,12 @@ def solve_lifted(
     max_num_iter: int,
     monitor: Monitor,
     keep_soft: bool = False,
-) -> Solution:
+    ties: Ties | None = None,
+) -> Attempt:
     """Start from `labels`, which may move within `band` = (lowest, highest).
 
     Costs must be finite and, like the capacities, of order 1. The bound holds, and `keep_soft`
-    makes sense, only if the band is the whole range.
+    and `ties` make sense, only if the band is the whole range.
     """
     state, base = _lift(cost_of, interfaces, band, labels, monitor)
     ndim, size, depth = len(interfaces.grid), labels.size, int(np.diff(state.start).max()) + 1
@@ -59,20 +60,24 @@ def solve_lifted(
         each(partial(kernels.ascend, state))
         each(lambda work, _, span: kernels.descend(state, steps, work, span))
 
-    rounding = _ROUNDING * (
-        float(interfaces.capacity.sum()) * depth + float(np.abs(state.rise).sum())
-    )
-
     def measure() -> DualityGap:
         primal, dual, bound = base + np.sum(each(partial(kernels.gap_terms, state)), axis=0)
-        return DualityGap(float(primal), float(dual + rounding), float(bound - rounding))
-
-    report = close_gap(advance, measure, tol, max_num_iter, monitor)
+        return DualityGap(float(primal), float(dual), float(bound))
 
     def level_set(threshold: float) -> np.ndarray:
         above = np.concatenate([[0], np.cumsum(state.w > threshold, dtype=np.int64)])
         return (state.first + np.diff(above[state.start])).astype(np.int32).reshape(labels.shape)
 
+    def energy_of(option: np.ndarray) -> float:
+        return float(cost_of(option).sum(dtype=float)) + interfaces.energy(option)
+
+    def costs_nothing() -> bool:
+        return keep_soft and any(energy_of(level_set(level)) == 0 for level in _THRESHOLDS)
+
+    report, gap = close_gap(advance, measure, costs_nothing, tol, max_num_iter, monitor)
+    if ties is not None:
+        ties.level(state.w.reshape(size, -1))
+        gap = measure()
     options = [level_set(threshold) for threshold in _THRESHOLDS]
     soft = None
     if keep_soft:
@@ -80,10 +85,7 @@ def solve_lifted(
             state.w.reshape(*labels.shape, -1), prepend=np.float32(1), append=np.float32(0)
         )
         options.append(soft.argmax(axis=-1).astype(np.int32))
-    best = min(
-        options, key=lambda option: cost_of(option).sum(dtype=float) + interfaces.energy(option)
-    )
-    return Solution(best, report, soft, report.energy)
+    return Attempt(min(options, key=energy_of), report, soft, gap)
 
 
 def _lift(
@@ -97,13 +99,13 @@ def _lift(
     first, counts = stored_levels(interfaces, *band)
     low, high = (limit.ravel() for limit in band)
     start = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
-    rise = np.zeros(start[-1], np.float32)
+    rise = np.zeros(start[-1])  # in float32, a dear label's rounding would reach all above it
     below = cost_of(band[0]).ravel()
     base = float(below.sum(dtype=float))
     for n in range(int((high - low).max())):
         above = cost_of(np.minimum(band[0] + n + 1, band[1])).ravel()
         at = np.flatnonzero(low + n < high)
-        rise[(start[:-1] + low - first)[at] + n] = (above - below)[at]
+        rise[(start[:-1] + low - first)[at] + n] = np.subtract(above[at], below[at], dtype=float)
         below = above
         monitor.poll()
     runs = np.stack([labels.ravel() - first, counts - (labels.ravel() - first)], axis=1)

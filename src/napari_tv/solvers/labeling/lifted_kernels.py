@@ -248,7 +248,7 @@ def gap_terms(
         level = lowest = present = 0.0
         proved = -_overcharge(state, i, 0, gains) if state.potts else 0.0
         for n in range(state.high[i] - state.low[i]):
-            cost = np.float64(state.rise[cell + n]) * state.w[cell + n]
+            cost = state.rise[cell + n] * state.w[cell + n]
             primal += cost
             present += slopes[n] * state.w[cell + n] - cost
             level += slopes[n]

@@ -154,10 +154,29 @@ def pick(costs: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return costs.take(np.arange(0, costs.size, costs.shape[-1]).reshape(labels.shape) + labels)
 
 
+class DualityGap(NamedTuple):
+    """A relaxation's primal and dual values, and the bound that follows for labels."""
+
+    primal: float
+    dual: float
+    lower_bound: float
+
+
+class Attempt(NamedTuple):
+    """What a method returns. Its energies are those of its `Volume`."""
+
+    labels: np.ndarray
+    report: Report
+    soft: np.ndarray | None = None
+    relaxed: DualityGap | None = None  # at `soft`
+
+
 class Solution(NamedTuple):
-    """What a solver returns. Its energies are those of its `Volume`."""
+    """One frame's result. Its energies are those of the stated problem."""
 
     labels: np.ndarray
     report: Report
     soft: np.ndarray | None = None
     relaxed_energy: float | None = None
+    #: The gap, as a share like `tol`, if it missed that and more iterations would not help.
+    stalled_at: float | None = None

@@ -15,6 +15,7 @@ from .lanes import padded
 from .lifted import solve_lifted, stored_levels
 from .model import CAP_MARGIN, CostFunction, Interfaces, Solution, normalise
 from .solve import Method
+from .stiff_edges import Ties, sample, softened
 from .stopping import Move, descend_until_idle
 from .trws import pass_messages
 
@@ -31,7 +32,7 @@ def candidate_count(width: int, ndim: int) -> int:
 
 def bytes_per_pixel(width: int, ndim: int, lifted: bool) -> int:
     cells = _WIDEST_LIFTED_BAND * (2 * width + 1) if lifted else candidate_count(width, ndim)
-    return 4 * cells * (3 + ndim) + 40 + 16 * ndim
+    return 4 * cells * (3 + lifted + ndim) + 40 + 16 * ndim
 
 
 def cheapest_labels(
@@ -63,24 +64,35 @@ def solve_in_band(
         length = interfaces.energy(option)
         return float(cost_of(option).sum(dtype=float)) + length, length
 
-    terms = terms_of(labels)
+    terms, caps = terms_of(labels), softened(interfaces, _margins(cost_of, labels, count))
+    capped = next(caps)
 
     def move(iteration: int) -> Move:
-        nonlocal labels, terms
-        moved = (
-            _lifted_move(cost_of, count, interfaces, labels, width, tol, quiet) if lifted else None
-        )
+        nonlocal labels, terms, capped
+        moved = _lifted_move(cost_of, count, capped, labels, width, tol, quiet) if lifted else None
         patience = 1 if moved is not None else 2  # the next round draws on other neighbours
         if moved is None:
-            moved = _candidate_move(
-                cost_of, count, interfaces, labels, width, iteration, tol, quiet
-            )
-        if (reached := terms_of(moved))[0] < terms[0]:
-            labels, terms = moved, reached
-        return Move(*terms, patience)
+            moved = _candidate_move(cost_of, count, capped, labels, width, iteration, tol, quiet)
+        options = [moved]
+        if cut := capped is not interfaces and (ties := Ties(interfaces, capped)).are_cut(moved):
+            options.append(ties.healed(moved, cost_of))
+        before = terms[0]
+        for option in options:
+            if (reached := terms_of(option))[0] < terms[0]:
+                labels, terms = option, reached
+        length = terms[1] if capped is interfaces else capped.energy(labels)
+        if cut and before - terms[0] <= tol * length:
+            capped, patience = next(caps), _ROUND_LIMIT  # idle only because the cap was too low
+        return Move(terms[0], length, patience)
 
     report = descend_until_idle(move, terms[0], tol, method.max_num_iter or _ROUND_LIMIT, monitor)
     return Solution(labels, report)
+
+
+def _margins(cost_of: CostFunction, labels: np.ndarray, count: int) -> np.ndarray:
+    """For some pixels, how much the next label's cost differs."""
+    present, other = (sample(cost_of(each).ravel()) for each in (labels, (labels + 1) % count))
+    return np.abs(np.subtract(other, present, dtype=float))
 
 
 def _candidate_move(

@@ -9,9 +9,10 @@ import numpy as np
 from ...core.results import Report
 from ...core.threads import parallel_map, spans
 from . import simplex_kernels as kernels
-from .model import Interfaces, Solution, Volume
+from .model import Attempt, DualityGap, Interfaces, Volume
 from .simplex_kernels import Span
-from .stopping import Advance, DualityGap
+from .stiff_edges import Ties
+from .stopping import Advance
 
 #: In largest capacities. Steps are inverse capacities, and this keeps them finite.
 LEAST_CAPACITY = 1e-6
@@ -88,10 +89,16 @@ class SimplexState:
         primal, dual = np.sum(parallel_map(part, self._cut(self._size // _PIXELS_PER_SUM)), axis=0)
         return DualityGap(float(primal), float(dual), float(dual))
 
-    def solution(self, report: Report) -> Solution:
+    def labels(self) -> np.ndarray:
+        return self.planes(self.u).argmax(axis=0).astype(np.int32)
+
+    def attempt(self, report: Report, gap: DualityGap, ties: Ties | None) -> Attempt:
+        if ties is not None:
+            ties.level(self.u[:, self._margin : -self._margin].T)
+            gap = self.gap()
         soft = np.ascontiguousarray(np.moveaxis(self.planes(self.u), 0, -1))
         soft /= self.planes(self.u).sum(axis=0)[..., None]
-        return Solution(soft.argmax(axis=-1).astype(np.int32), report, soft, report.energy)
+        return Attempt(soft.argmax(axis=-1).astype(np.int32), report, soft, gap)
 
 
 def primal_dual_step(state: SimplexState) -> Advance:

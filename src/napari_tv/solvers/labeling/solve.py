@@ -11,13 +11,15 @@ from ...core.warm_start import WarmStart, keep_state, take_state
 from .ishikawa import cut_labels
 from .lanes import padded
 from .lifted import solve_lifted
-from .model import Interfaces, Solution, Volume, normalise, pick
+from .model import Attempt, Interfaces, Solution, Volume, normalise, pick
 from .simplex import SimplexState, primal_dual_step
+from .stiff_edges import Ties, sample, softened
 from .stopping import close_gap
-from .trws import new_messages, pass_messages
+from .tally import FLOAT32_ROUNDING, Tally
+from .trws import SWEEP_LIMIT, new_messages, pass_messages
 
 ITERATION_LIMIT = 20_000
-_COST_ROUNDING = 1e-6  # relative; rounding the costs to float32 moved each by less
+
 _SAMPLED_PIXELS = 1024  # enough to rule out most closed forms without a pass over the volume
 
 
@@ -32,13 +34,22 @@ class Method:
     def is_soft(self) -> bool:
         return self.name in ("simplex", "douglas_rachford", "lifted")
 
+    @property
+    def is_exact(self) -> bool:
+        return self.name == "graph_cut"
+
+    @property
+    def limit(self) -> int:
+        default = SWEEP_LIMIT if self.name == "message_passing" else ITERATION_LIMIT
+        return self.max_num_iter or default
+
     def bytes_per_pixel(self, count: int, ndim: int) -> int:
         per_label = {
             "graph_cut": 60 + 16 * ndim,
             "message_passing": 4 * (2 + ndim) * padded(count) // count,
             "simplex": 4 * (5 + ndim),
             "douglas_rachford": 4 * (12 + 3 * ndim),
-            "lifted": 4 * (9 + ndim),
+            "lifted": 4 * (10 + ndim),
         }
         return per_label[self.name] * count + 60 + 16 * ndim
 
@@ -51,67 +62,74 @@ def solve_volume(
     warm_start: WarmStart | None = None,
 ) -> Solution:
     """`costs` is (*grid, labels); +inf forbids a label. Energies are in the costs' units."""
-    count = costs.shape[-1]
-    volume = normalise(
-        costs, interfaces, count - 1, np.float64 if method.name == "graph_cut" else np.float32
-    )
-    cheapest, floor, scale = volume.cheapest, volume.floor, volume.scale
-    if (known := _closed_form(costs, cheapest, interfaces)) is not None:
-        one_hot = (
-            (known[..., None] == np.arange(count)).astype(np.float32) if method.is_soft else None
+    if (known := _closed_form(costs, interfaces)) is not None:
+        return _proved_optimal(known, costs, interfaces, method.is_soft)
+    tol, tally = 0.0 if method.is_exact else method.tol, Tally(costs, interfaces)
+    for capped in softened(interfaces, _margins(costs)):
+        ties = None if capped is interfaces else Ties(interfaces, capped)
+        # Aim a little closer than tol, to leave room for rounding and for levelling the ties.
+        aim = max(tol / (1 if ties is None else 2) - 2 * FLOAT32_ROUNDING, FLOAT32_ROUNDING)
+        left = max(method.limit - tally.iterations, 1)
+        dtype = np.float64 if method.is_exact else np.float32
+        volume = normalise(costs, capped, costs.shape[-1] - 1, dtype)
+        attempt = _run(
+            volume, capped, ties, replace(method, tol=aim, max_num_iter=left), monitor, warm_start
         )
-        solution = Solution(known, Report(None), one_hot)
-    else:
-        solution = _run(volume, interfaces, method, monitor, warm_start)
-    labels = solution.labels
-    paid = pick(costs, labels)
-    if (forbidden := np.isinf(paid)).any():  # only a run that stopped early leaves any
-        labels = np.where(forbidden, cheapest, labels)
-        paid = pick(costs, labels)
-    energy = float(paid.sum(dtype=float)) + interfaces.energy(labels)
-
-    def true(value: float | None) -> float:
-        """Back in the costs' units. Exact methods report nothing but their labels."""
-        return energy if value is None else floor + scale * value
-
-    report = solution.report
-    bound = min(true(report.lower_bound and report.lower_bound * (1 - _COST_ROUNDING)), energy)
-    history = [Checkpoint(n, true(e), true(low), None) for n, e, low, _ in report.history]
-    history = history or [Checkpoint(report.iterations, energy, bound, None)]
-    report = replace(report, energy=energy, lower_bound=bound, history=tuple(history))
-    return Solution(
-        labels, report, solution.soft, true(solution.relaxed_energy) if method.is_soft else None
-    )
+        cap_too_low = tally.add(attempt, volume, capped, ties)
+        spent = tally.iterations >= method.limit and not method.is_exact
+        if method.name == "message_passing" and not spent and not cap_too_low:
+            tally.expand_until(tol, volume, capped, monitor)
+        if tally.gap <= tol or spent or not cap_too_low:
+            break
+    return tally.solution(tol, spent)
 
 
-def _closed_form(
-    costs: np.ndarray, cheapest: np.ndarray, interfaces: Interfaces
-) -> np.ndarray | None:
+def _excess(rows: np.ndarray) -> np.ndarray:
+    return np.subtract(rows, rows.min(axis=1, keepdims=True), dtype=float)
+
+
+def _margins(costs: np.ndarray) -> np.ndarray:
+    """For some pixels, how much dearer the next label is than the cheapest."""
+    excess = _excess(sample(costs.reshape(-1, costs.shape[-1])))
+    return excess.min(axis=1, where=excess > 0, initial=np.inf)
+
+
+def _closed_form(costs: np.ndarray, interfaces: Interfaces) -> np.ndarray | None:
     """The cheapest labels if interfaces are free, and one label if no interface can pay off."""
     if costs.shape[-1] == 1 or not interfaces.capacity.any():
-        return cheapest
+        return costs.argmin(axis=-1).astype(np.int32)
     weakest = min(
         capacity[here].min(initial=np.inf)
         for capacity, (here, _) in zip(interfaces.capacity, interfaces.edges(), strict=True)
     )
     flat = costs.reshape(-1, costs.shape[-1])
-    for sample in (flat[:: max(1, len(flat) // _SAMPLED_PIXELS)], flat):
-        totals = sample.sum(axis=0, dtype=float)
-        if not totals.min() - sample.min(axis=1).sum(dtype=float) <= weakest * min(
-            interfaces.truncation, 1
-        ):
+    for rows in (flat[:: max(1, len(flat) // _SAMPLED_PIXELS)], flat):
+        totals = _excess(rows).sum(axis=0)
+        if not totals.min() <= weakest:
             return None
-    return np.full_like(cheapest, totals.argmin())
+    return np.full(interfaces.grid, totals.argmin(), np.int32)
+
+
+def _proved_optimal(
+    labels: np.ndarray, costs: np.ndarray, interfaces: Interfaces, with_soft: bool
+) -> Solution:
+    energy = float(pick(costs, labels).sum(dtype=float)) + interfaces.energy(labels)
+    report = Report(energy, energy, history=(Checkpoint(0, energy, energy, None),))
+    if not with_soft:
+        return Solution(labels, report)
+    one_hot = (labels[..., None] == np.arange(costs.shape[-1])).astype(np.float32)
+    return Solution(labels, report, one_hot, energy)
 
 
 def _run(
     volume: Volume,
     interfaces: Interfaces,
+    ties: Ties | None,
     method: Method,
     monitor: Monitor,
     warm_start: WarmStart | None,
-) -> Solution:
-    count, limit = volume.costs.shape[-1], method.max_num_iter or ITERATION_LIMIT
+) -> Attempt:
+    count, tol, limit = volume.costs.shape[-1], method.tol, method.limit
     key = (method.name, volume.costs.shape, interfaces.isotropic, interfaces.truncation)
     earlier = take_state(warm_start, key)
     if method.name == "graph_cut":
@@ -121,14 +139,12 @@ def _run(
         whole = np.zeros_like(cheapest), np.full_like(cheapest, count - 1)
         unit = replace(interfaces, capacity=interfaces.capacity / volume.scale)
         cost_of = partial(pick, volume.costs)
-        return solve_lifted(cost_of, unit, whole, cheapest, method.tol, limit, monitor, True)
+        return solve_lifted(cost_of, unit, whole, cheapest, tol, limit, monitor, True, ties)
     if method.name == "message_passing":
         kept = new_messages(interfaces.grid, count) if earlier is None else earlier
-        solution = pass_messages(
-            volume, interfaces.truncation, method.tol, method.max_num_iter, monitor, messages=kept
-        )
+        attempt = pass_messages(volume, interfaces.truncation, tol, limit, monitor, messages=kept)
         keep_state(warm_start, key, kept)
-        return solution
+        return attempt
     state = SimplexState(volume, interfaces)
     if earlier is not None:
         state.u, state.p = earlier
@@ -138,6 +154,11 @@ def _run(
         from .douglas_rachford import douglas_rachford_step  # imports SciPy's FFT
 
         advance = douglas_rachford_step(state, method.inner_solver)
-    solution = state.solution(close_gap(advance, state.gap, method.tol, limit, monitor))
+
+    def costs_nothing() -> bool:
+        labels = state.labels()
+        return not pick(volume.costs, labels).any() and interfaces.energy(labels) == 0
+
+    report, gap = close_gap(advance, state.gap, costs_nothing, tol, limit, monitor)
     keep_state(warm_start, key, (state.u, state.p))
-    return solution
+    return state.attempt(report, gap, ties)

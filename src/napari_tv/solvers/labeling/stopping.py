@@ -1,8 +1,9 @@
 """When the labelling methods stop: three rules, on the loop that all solvers share.
 
 A relaxation stops at a small gap between its primal and dual values. Message passing compares its
-labels' energy with its bound, and also stops when that gap no longer closes. A band has no bound,
-so it stops when its moves gain little.
+labels' energy with its bound, and gives up when that gap no longer closes. A band has no bound,
+so it stops when its moves gain little. Each rule compares with a share of the energy reached and
+with nothing absolute, so that no large term of the problem can loosen it.
 """
 
 import math
@@ -12,25 +13,18 @@ from typing import NamedTuple
 from ...core.iteration import Verdict, iterate_until
 from ...core.progress import Monitor, fraction_towards
 from ...core.results import Checkpoint, Report
+from .model import DualityGap
 
 #: One iteration. Told that the gap is measured next, it must end within the constraints.
 Advance = Callable[[bool], None]
 
 _FIRST_CHECK = 10  # iterations; measuring a relaxation's gap costs a few of them
 _LONGEST_LEAP = 2.0  # the next check comes at most this many times as late as the last
-_NEGLIGIBLE_GAP = 1e-6  # of the largest capacity; ends a problem whose optimum costs nothing
+_FADING = 0.5  # a gap above this share of the energy may mean that the optimum costs nothing
 _SWEEPS_PER_CHECK = 3  # choosing labels costs half a sweep
 _CHECKS_BEFORE_STALL = 5  # fewer say nothing about a trend
-_STALL_GAIN = 0.25  # of the allowed gap, over the last third of the run
+_STALL_GAIN = 0.25  # over the last third of the run, of the allowed gap or of what is missing
 _BAND_PROGRESS = 0.9  # of the bar; the rest is for the idle rounds that end a band
-
-
-class DualityGap(NamedTuple):
-    """A relaxation's primal and dual values, and the bound that follows for labels."""
-
-    primal: float
-    dual: float
-    lower_bound: float
 
 
 class Move(NamedTuple):
@@ -44,12 +38,16 @@ class Move(NamedTuple):
 def close_gap(
     advance: Advance,
     measure: Callable[[], DualityGap],
+    labels_cost_nothing: Callable[[], bool],
     tol: float,
     max_num_iter: int,
     monitor: Monitor,
-) -> Report:
-    """Iterate until primal − dual ≤ tol · primal. The report's energy is the relaxed one."""
-    bound = 0.0
+) -> tuple[Report, DualityGap]:
+    """Iterate until primal − dual ≤ tol · primal. The report's energy is the relaxed one.
+
+    No share is ever reached of an optimum that costs nothing, but the labels get there.
+    """
+    bound, gap = 0.0, DualityGap(math.inf, 0.0, 0.0)
 
     def run(start: int, stop: int) -> None:
         for iteration in range(start + 1, stop + 1):
@@ -57,27 +55,31 @@ def close_gap(
             monitor.poll()
 
     def check(done: int) -> Verdict:
-        nonlocal bound
-        primal, dual, proved = measure()
-        bound, allowed = max(bound, proved), tol * abs(primal) + _NEGLIGIBLE_GAP
+        nonlocal bound, gap
+        primal, dual, proved = gap = measure()
+        bound, allowed = max(bound, proved), tol * abs(primal)
         share = fraction_towards(allowed, primal - dual, order=2)
         goal = math.ceil(done / max(share, 1 / _LONGEST_LEAP)) + _FIRST_CHECK // 2
-        return Verdict(Checkpoint(done, primal, bound, None), primal - dual <= allowed, share, goal)
+        converged = primal - dual <= allowed
+        solved = not converged and primal - dual > _FADING * primal and labels_cost_nothing()
+        return Verdict(Checkpoint(done, primal, bound, None), converged, share, goal, solved)
 
-    return iterate_until(run, check, _FIRST_CHECK, max_num_iter, monitor)
+    return iterate_until(run, check, _FIRST_CHECK, max_num_iter, monitor), gap
 
 
 def raise_bound(
     sweep: Callable[[], float],
     best_energy: Callable[[], float],
     rounding: float,
+    exact_bound: Callable[[], float],
     tol: float,
     max_num_iter: int,
     monitor: Monitor,
 ) -> Report:
     """Sweep until the labels are within `tol` of the bound, or neither improves any more.
 
-    `sweep` returns a dual value, which is at most `rounding` above a true bound.
+    `sweep` returns a dual value, which is at most `rounding` above a true bound. Where that
+    doubt decides, the slower `exact_bound` settles it.
     """
     bound = 0.0
     gaps: list[float] = []
@@ -88,19 +90,21 @@ def raise_bound(
             bound = max(bound, sweep() - rounding)
 
     def check(done: int) -> Verdict:
+        nonlocal bound
         energy = best_energy()
-        gaps.append(energy - bound)
-        allowed = tol * energy + 2 * rounding
-        # The relaxation need not be tight: stop when the last third of the run gained little.
-        stalled = (
-            len(gaps) >= _CHECKS_BEFORE_STALL
-            and gaps[len(gaps) * 2 // 3 - 1] - gaps[-1] <= _STALL_GAIN * allowed
-        )
+        allowed = tol * energy
+        if allowed < energy - bound < allowed + 2 * rounding:
+            bound = max(bound, exact_bound())
+        gaps.append(gap := energy - bound)
+        # The relaxation need not be tight, so the gap may never close.
+        gain = gaps[len(gaps) * 2 // 3 - 1] - gap
+        slow = gain <= _STALL_GAIN * min(allowed, gap - allowed)
         return Verdict(
             Checkpoint(done, energy, bound, None),
-            gaps[-1] <= allowed or stalled,
-            fraction_towards(allowed, gaps[-1], order=2),
+            gap <= allowed,
+            fraction_towards(allowed, gap, order=2),
             done + _SWEEPS_PER_CHECK,
+            stuck=slow and len(gaps) >= _CHECKS_BEFORE_STALL,
         )
 
     return iterate_until(run, check, _SWEEPS_PER_CHECK, max_num_iter, monitor)

@@ -15,13 +15,14 @@ from ...core.progress import Monitor
 from ...core.stencils import flat_strides
 from ...core.threads import parallel_map, spans
 from .lanes import padded
-from .model import Solution, Volume
+from .model import Attempt, Volume
 from .stopping import raise_bound
-from .trws_kernels import NEVER, SCRATCH_ROWS, Field, choose_labels, send_messages
+from .trws_kernels import NEVER, SCRATCH_ROWS, Field, choose_labels, dual_value, send_messages
+
+SWEEP_LIMIT = 2000
 
 _VALUES_PER_TILE = 1 << 17
-_SWEEP_LIMIT = 2000
-_ROUNDING = 8 * 2.0**-23  # relative: each message takes a few float32 operations
+_ROUNDING = 32 * 2.0**-24  # relative: a message enters two pixels, and up to 16 roundings in each
 
 
 def _wavefronts(shape: tuple[int, ...], width: int) -> list[list[np.ndarray]]:
@@ -58,7 +59,7 @@ def pass_messages(
     *,
     candidates: np.ndarray | None = None,
     messages: np.ndarray | None = None,
-) -> Solution:
+) -> Attempt:
     """Sweep until the labels are within `tol` of the bound, or neither improves any more.
 
     `messages`, from `new_messages` or an earlier run, is updated in place.
@@ -110,8 +111,16 @@ def pass_messages(
             best, energy = labels.astype(np.int32), reached
         return energy
 
-    # A message is no larger than its edge can carry.
-    rounding = _ROUNDING * truncation * float(volume.capacity.sum(dtype=float))
-    limit = max_num_iter or _SWEEP_LIMIT
-    report = raise_bound(there_and_back, best_energy, rounding, tol, limit, monitor)
-    return Solution(best[strides[0] :].reshape(grid), report)
+    def exact_bound() -> float:
+        parts = spans(math.prod(grid), field.costs.size // _VALUES_PER_TILE)
+        return sum(parallel_map(bound_share, parts, monitor.poll))
+
+    def bound_share(span: tuple[int, int]) -> float:
+        return dual_value(field, count, np.empty((2, count)), span)
+
+    # A message is no larger than its edge can carry. A band's bound only says when to stop.
+    carried = truncation * float(volume.capacity.sum(dtype=float))
+    rounding = _ROUNDING * carried if candidates is None else 0.0
+    limit = max_num_iter or SWEEP_LIMIT
+    report = raise_bound(there_and_back, best_energy, rounding, exact_bound, tol, limit, monitor)
+    return Attempt(best[strides[0] :].reshape(grid), report)

@@ -148,3 +148,30 @@ def choose_labels(
                     step = min(abs(label - labels[unsigned(j)]), truncation)
                     energy += capacity[unsigned(j * ndim + k)] * step
     return energy
+
+
+@kernel
+def dual_value(field: Field, count: int, work: np.ndarray, span: tuple[int, int]) -> float:
+    """These pixels' share of the bound that the messages prove, in float64. Not for a band.
+
+    Take m(a), an edge's message, from the edge and give it to its first pixel. What is left of
+    the edge is at least min over a of penalty(a, b) − m(a), which goes to its second pixel. Then
+    no edge is negative, so the pixels' least values add up to a bound, whatever the messages are.
+    """
+    strides, _, _, width, truncation, costs, capacity, messages = field
+    ndim, margin, belief, left = len(strides), strides[0], work[0], work[1]
+    total = 0.0
+    for i in range(*span):
+        for b in range(count):
+            belief[b] = costs[i * width + b]
+        for k in range(ndim):
+            after, before = (margin + i) * ndim + k, (margin + i - strides[k]) * ndim + k
+            price, low, reached = np.float64(capacity[before]), np.inf, np.inf
+            for b in range(count):
+                reached = min(reached + price, -np.float64(messages[before * width + b]))
+                left[b], low = reached, min(low, reached)
+            for b in range(count - 1, -1, -1):
+                reached = min(reached + price, left[b])
+                belief[b] += min(reached, low + price * truncation) + messages[after * width + b]
+        total += belief.min()
+    return total

@@ -18,6 +18,7 @@ class Match(NamedTuple):
     disparity: np.ndarray
     valid: np.ndarray  # where the two views agree
     report: Report  # of the left view's labelling
+    stalled_at: float | None
 
 
 def match_pair(
@@ -25,7 +26,8 @@ def match_pair(
 ) -> Match:
     """`images` are the left and the right view, (channels, y, x), in their own units."""
     left, right = images if model.squared else map(standardised, images)
-    labels, report, _, _ = model.solve(left, right, monitor.part(0, _SOLVED))
+    labelling = model.solve(left, right, monitor.part(0, _SOLVED))
+    labels = labelling.labels
     checking = monitor.part(_SOLVED, _CHECKED, "Checking")
     back = model.quick().solve(right[..., ::-1], left[..., ::-1], checking).labels[:, ::-1]
     agreed = cleanup.consistent(labels + model.low, back + model.low)
@@ -38,4 +40,4 @@ def match_pair(
     matched, found = agreed & (found == labels), found + np.int32(model.low)
     if subpixel:
         found = cleanup.refine(found, matched, left.mean(axis=0), right.mean(axis=0))
-    return Match(found.clip(model.low, model.high), agreed, report)
+    return Match(found.clip(model.low, model.high), agreed, labelling.report, labelling.stalled_at)

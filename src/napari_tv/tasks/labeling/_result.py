@@ -6,8 +6,29 @@ from typing import Any
 import numpy as np
 
 from ...core.layout import Layout
-from ...core.results import LabelResult, combine_reports, warn_if_unfinished
+from ...core.results import (
+    ConvergenceWarning,
+    LabelResult,
+    Report,
+    combine_reports,
+    warn,
+    warn_if_unfinished,
+)
 from ...solvers.labeling.model import Solution
+
+
+def overall_report(frames: list[tuple[Report, float | None]], started: float) -> Report:
+    """From each frame's report and the gap at which it stalled. Warns of those that missed tol."""
+    if stalls := [gap for _, gap in frames if gap is not None]:
+        warn(
+            "Stopped short of tol: the gap to the lower bound no longer closes, at "
+            f"{100 * max(stalls):.2g} % of the energy. More iterations will not help; raise tol, "
+            "or try another method.",
+            ConvergenceWarning,
+        )
+    if others := [report for report, gap in frames if gap is None]:
+        warn_if_unfinished(combine_reports(others))
+    return combine_reports([report for report, _ in frames], time.perf_counter() - started)
 
 
 def label_result(
@@ -30,8 +51,7 @@ def label_result(
             layout.with_channels(soft.shape[-1]).frame(soft, index)[...] = np.moveaxis(
                 frame.soft, -1, 0
             )
-    report = combine_reports([frame.report for frame in frames], time.perf_counter() - started)
-    warn_if_unfinished(report)
+    report = overall_report([(frame.report, frame.stalled_at) for frame in frames], started)
     return LabelResult(
         labels=labels, soft=soft, relaxed_energy=relaxed, parameters=parameters, report=report
     )

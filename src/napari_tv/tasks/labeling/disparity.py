@@ -13,12 +13,13 @@ from ...core import arrays, checks
 from ...core.layout import Axes, Layout
 from ...core.memory import available_bytes
 from ...core.progress import Monitor, ProgressCallback
-from ...core.results import DisparityResult, combine_reports, warn, warn_if_unfinished
+from ...core.results import DisparityResult, warn
 from ...solvers.stereo import pyramid
 from ...solvers.stereo.costs import standardised
 from ...solvers.stereo.matching import match_pair
 from ...solvers.stereo.survey import survey
 from ._options import LabelOptions
+from ._result import overall_report
 
 _WEIGHT = 0.32  # for robust costs, which lie between 0 and 1; a compromise over Middlebury's pairs
 _SQUARED_WEIGHT = 0.1  # variances of the image, so that the image's units do not matter
@@ -137,10 +138,9 @@ def disparity(
         match = match_pair(model, pair(index), fill, subpixel, part)
         layout.plane(result, index)[...] = match.disparity.reshape(layout.grid)
         layout.plane(valid, index)[...] = match.valid.reshape(layout.grid)
-        reports.append(match.report)
+        reports.append((match.report, match.stalled_at))
 
-    report = combine_reports(reports, time.perf_counter() - started)
-    warn_if_unfinished(report)
+    report = overall_report(reports, started)
     parameters = {
         "disparity_range": (low, high),
         "weight": model.weight,
