@@ -3,7 +3,10 @@
 import argparse
 import importlib
 import re
+import warnings
 from pathlib import Path
+
+import napari_tv as tv
 
 from .measure import machine
 
@@ -21,11 +24,13 @@ def publish(name, text):
     print(f"\n{name}\n\n{text}", flush=True)
     if arguments.write:
         pattern = f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
+        text = re.sub(r" \(target [^)]*\)", "", text)  # targets are for us, not for the reader
         page = PAGE.read_text(encoding="utf-8")
         page = re.sub(pattern, lambda _: f"{text}\n", page, count=1, flags=re.S)
         PAGE.write_text(page, encoding="utf-8")
 
 
+warnings.simplefilter("ignore", tv.InspectionWarning)
 publish("machine", machine())
 for name in arguments.names or SUITES:
     suite, _, only = name.partition(".")

@@ -8,7 +8,7 @@ from skimage import data, io, restoration
 
 import napari_tv as tv
 
-from .measure import at_least, at_most, duration, timed
+from .measure import at_least, at_most, duration, race, timed
 
 once = partial(timed, rounds=2, seconds=0)
 
@@ -27,22 +27,44 @@ def choice(result):
     return parameters["regularizer"] + ", stabilised" * bool(parameters.get("stabilize"))
 
 
-def fluorescence(folder):
-    yield "Frame", "Best Gaussian blur", "Best plain TV", "Ours, nothing set", "Choice", "Time"
-    scores = []
+def frames(folder):
     for path in sorted((folder / "fluorescence").glob("*_noisy.*")):
-        noisy = io.imread(path).astype(np.float32)
         truth = io.imread(path.with_name(path.name.replace("noisy", "clean"))).astype(float)
+        yield path.stem.removesuffix("_noisy"), io.imread(path).astype(np.float32), truth
+
+
+def non_local_means(image):
+    return restoration.denoise_nl_means(image, 5, 6, 5.0)
+
+
+def mirrored_out(image, shape):
+    return np.pad(image, [(0, n - m) for n, m in zip(shape, image.shape, strict=True)], "symmetric")
+
+
+def fluorescence(folder):
+    yield (
+        "Frame",
+        "Best Gaussian blur",
+        "Best plain TV",
+        "Ours, nothing set",
+        "Choice",
+        "Time",
+        "÷ non-local means'",
+    )
+    rows = []
+    for name, noisy, truth in frames(folder):
         blurs = (ndimage.gaussian_filter(noisy, width) for width in np.geomspace(0.5, 4, 25))
         plain = (tv.denoise(noisy, weight) for weight in np.geomspace(2, 80, 25))
-        seconds, ours = once(partial(tv.denoise, noisy))
-        scores.append(
-            [max(fitted_psnr(u, truth) for u in tries) for tries in (blurs, plain, [ours])]
+        (seconds, ours), (peer, _) = race(
+            partial(tv.denoise, noisy), partial(non_local_means, noisy)
         )
-        name, cells = path.stem.removesuffix("_noisy"), (f"{score:.2f} dB" for score in scores[-1])
-        yield name, *cells, choice(ours), at_most(seconds, 2, " s")
-    blur, plain, ours = np.mean(scores, axis=0)
-    yield "Mean", f"{blur:.2f} dB", f"{plain:.2f} dB", at_least(ours, 30.9, " dB", 4), "", ""
+        scores = [max(fitted_psnr(u, truth) for u in tries) for tries in (blurs, plain, [ours])]
+        rows.append([*scores, seconds, seconds / peer])
+        cells = (f"{score:.2f} dB" for score in scores)
+        yield name, *cells, choice(ours), duration(seconds), f"{seconds / peer:.2f}×"
+    blur, plain, ours, seconds, ratio = np.mean(rows, axis=0)
+    ours, ratio = at_least(ours, 31.05, " dB", 4), at_most(ratio, 1, digits=2)
+    yield "Mean", f"{blur:.2f} dB", f"{plain:.2f} dB", ours, "", duration(seconds), ratio
 
 
 def known_truth():
@@ -92,12 +114,35 @@ def deconvolution():
         yield name, f"{wiener:.2f} dB", f"{lucy:.2f} dB", *cells, at_most(seconds, 2, " s")
 
 
-def volume(folder):
-    yield "Stack", "Choice", "Iterations", "Time"
-    stack = io.imread(folder / "stacks" / "chromosomes.tif")
+def sizes(folder):
+    yield "Input", "Choice", "Iterations", "Time", "÷ non-local means'"
+    frame = list(frames(folder))[1][1]
+    large = mirrored_out(frame, (2048, 2048))
+    (seconds, ours), (peer, _) = race(
+        partial(tv.denoise, large), partial(non_local_means, large), rounds=2
+    )
+    yield (
+        "2048²",
+        choice(ours),
+        ours.report.iterations,
+        duration(seconds),
+        at_most(seconds / peer, 0.5, digits=2),
+    )
+    stack = mirrored_out(io.imread(folder / "stacks" / "chromosomes.tif"), (64, 256, 256))
     seconds, ours = once(partial(tv.denoise, stack, spacing=(0.15, 0.0339, 0.0339)))
-    size = " × ".join(map(str, stack.shape))
-    yield f"chromosomes, {size}", choice(ours), ours.report.iterations, at_most(seconds, 10, " s")
+    yield "64 × 256 × 256", choice(ours), ours.report.iterations, duration(seconds), ""
+    settings, start = tv.denoise(frame).parameters, tv.WarmStart()
+    weights = iter(settings["weight"] * 1.1 ** (np.arange(1000) % 2))
+    seconds, ours = timed(
+        lambda: tv.denoise(frame, **settings | {"weight": next(weights)}, warm_start=start)
+    )
+    yield (
+        "512², after a step of the weight",
+        choice(ours),
+        ours.report.iterations,
+        at_most(seconds, 0.1, " s", 2),
+        "",
+    )
 
 
 def models():
@@ -118,4 +163,4 @@ def models():
         yield name, duration(seconds), result.report.iterations
 
 
-TABLES = [fluorescence, known_truth, deconvolution, volume, models]
+TABLES = [fluorescence, known_truth, deconvolution, sizes, models]

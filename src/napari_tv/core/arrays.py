@@ -85,6 +85,12 @@ class _TensorStore:
         return np.asarray(self[...], dtype)
 
 
+def aligned_zeros(size: int, dtype: Any) -> np.ndarray:
+    """Starting on a cache line keeps most vector loads from straddling two."""
+    block = np.zeros(size + 16, dtype)
+    return block[-block.ctypes.data % 64 // block.itemsize :][:size]
+
+
 def unique_token() -> str:
     return uuid.uuid4().hex
 

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from labeling_oracles import energies
 
-from napari_tv.solvers.labeling.lanes import LANES
 from napari_tv.solvers.labeling.model import Interfaces
 from napari_tv.solvers.labeling.trws_kernels import Field, dual_value
+from napari_tv.solvers.lanes import LANES
 
 
 @given(st.integers(0, 999), st.sampled_from([1.0, 1.5, 3.0]), st.sampled_from([0, 0.1, 5]))

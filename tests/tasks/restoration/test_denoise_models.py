@@ -11,6 +11,7 @@ from oracles import blocks, rms
 from scipy import ndimage
 
 import napari_tv as tv
+from napari_tv.solvers.restoration.primal_dual import PrimalDual
 
 SMOOTH = [{"regularizer": "huber", "delta": 0.4}, {"regularizer": "tgv", "second_order": 0.7}]
 MODELS = [{"regularizer": "isotropic"}, {"regularizer": "anisotropic"}, *SMOOTH]
@@ -191,3 +192,19 @@ def test_stopping_early_without_a_bound_warns(rng):
 def test_bad_arguments(options, message, rng):
     with pytest.raises(ValueError, match=message):
         tv.denoise(blocks((5, 6), rng), **options)
+
+
+@pytest.mark.parametrize("model", SMOOTH)
+@pytest.mark.parametrize(
+    ("shape", "spacing"), [((150, 131), (1, 1.5)), ((19, 40, 45), (3, 1, 1.2))]
+)
+def test_the_fused_kernels_agree_with_the_general_ones(model, shape, spacing, rng, monkeypatch):
+    image, options = blocks(shape, rng), {"spacing": spacing, "tol": 0.01, **model}
+    fused = tv.denoise(image, 0.8, **options)
+    monkeypatch.setattr(PrimalDual, "can_fuse", False)
+    np.testing.assert_allclose(tv.denoise(image, 0.8, **options), fused, atol=0.02)
+
+
+def test_tgv_climbs_steep_slopes_at_a_small_weight(rng):
+    bump = 2000 * np.exp(-np.square(np.indices((48, 48)) - 24).sum(axis=0) / 18)
+    assert tv.denoise(rng.normal(bump), 1, regularizer="tgv", tol=0.15).report.iterations < 1500

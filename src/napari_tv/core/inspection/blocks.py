@@ -1,6 +1,7 @@
 """Small blocks of an image, and their cosine spectra."""
 
 import math
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -31,9 +32,15 @@ def blocks_of(
 
 def block_powers(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each block's mean, and its (blocks, frequencies) power, in which white noise has σ²."""
+    flat = blocks.reshape(len(blocks), math.prod(blocks.shape[1:]))
+    means = flat.mean(axis=1)
+    spectra = (flat - means[:, None]).astype(np.float32) @ _cosines(blocks.shape[1:])
+    return means, np.square(spectra, out=spectra)
+
+
+@cache
+def _cosines(shape: tuple[int, ...]) -> np.ndarray:
+    """The orthonormal transform of flattened blocks. At this size it is faster than an FFT."""
     from scipy import fft
 
-    axes = tuple(range(1, blocks.ndim))
-    means = blocks.mean(axis=axes, keepdims=True)
-    spectra = fft.dctn((blocks - means).astype(np.float32), axes=axes, norm="ortho")
-    return means.ravel(), np.square(spectra).reshape(len(blocks), math.prod(blocks.shape[1:]))
+    return reduce(np.kron, [fft.dct(np.eye(n), norm="ortho") for n in shape]).astype(np.float32)

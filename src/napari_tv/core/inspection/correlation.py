@@ -13,14 +13,14 @@ from .blocks import block_powers, blocks_of
 
 _SIDE = 16
 _BAND_EDGES = 0.0, 2.3, 4.5, 8.0, 12.0, np.inf  # in half waves across a block
-_MOST_BLOCKS, _LEAST_BLOCKS = 1500, 100
+_MOST_BLOCKS, _LEAST_BLOCKS = 500, 100
 _PLAIN_SHARE = 0.2  # of the blocks, chosen by their lowest band, which is then not measured
 _MOST_POWER = 1.5  # times the median; a plain block with more has texture
-_FLAT_CELL = 4  # pixels; a block with a constant cell of this side is clipped or padded
 _WHITE_FALL = 1.4  # the most that power falls from band to band, for white noise on a scene
 #: How much more steeply than at first the spectrum must fall. One that starts as steeply as a
 #: scene's does, by the first number, needs the clearer bend.
 _SCENE_FALL, _LEAST_BEND, _CLEAR_BEND = 3.0, 1.75, 3.0
+_BELL = 0.4  # a Gaussian's fall from the lowest band to the next, in logarithms, ÷ the one after
 _MOST_CORRELATION = 0.95
 
 
@@ -35,9 +35,6 @@ def noise_colour(planes: np.ndarray, known: np.ndarray | None) -> Colour:
     if min(planes.shape[-2:]) < _SIDE:
         return Colour()
     blocks = blocks_of(planes, known, (_SIDE, _SIDE), _MOST_BLOCKS)
-    cells = blocks.reshape(-1, _SIDE // _FLAT_CELL, _FLAT_CELL, _SIDE // _FLAT_CELL, _FLAT_CELL)
-    corner = cells[:, :, :1, :, :1]
-    blocks = blocks[(cells != corner).any(axis=(2, 4)).all(axis=(1, 2))]
     if len(blocks) < _LEAST_BLOCKS:
         return Colour()
     waves = np.indices((_SIDE, _SIDE)).reshape(2, -1)
@@ -54,7 +51,8 @@ def noise_colour(planes: np.ndarray, known: np.ndarray | None) -> Colour:
         return Colour(doubtful=True)
     total = power[plain][:, band > 0].sum(axis=1)
     spectrum = power[plain[total <= _MOST_POWER * np.median(total)]].mean(axis=0, dtype=float)
-    spectrum[band <= 0] = spectrum[band == 1].mean()
+    # The scene hides the lowest band, so it is continued from the next as a bell curve would.
+    spectrum[band <= 0] = spectrum[band == 1].mean() * first**_BELL
     spectrum /= spectrum.mean()
     correlation = float(np.mean(spectrum * np.cos(np.pi * (waves + 0.5) / _SIDE)))
     if correlation <= 0:

@@ -13,6 +13,7 @@ import numpy as np
 from .blocks import block_powers, blocks_of
 from .correlation import Colour, noise_colour
 from .noise_level import noise_level
+from .padding import long_runs
 
 _SIDES = {1: 32, 2: 8}
 _BIN_EDGES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.82, 0.92, 0.97)  # quantiles; bright objects are rare
@@ -28,6 +29,8 @@ _CLEAN_ROUGHNESS = 4.0  # low ÷ high power; white noise has 1, and edges far mo
 _CLEAN_SHARE = 0.7  # of the blocks; in a drawing fewer than this vary at all
 _DARK_QUANTILES = 0.001, 0.005, 0.05
 _FLOOR_SAMPLES = 1 << 16
+_FLAT_SIDE = 4  # pixels
+_FLAT_SHARES = 0.005, 0.7  # of the image; with more, flatness is its nature
 _TIE = 1e-6  # of the range, so that rounding splits no ties
 _PLAIN = 1.1  # times the noise's power, the most that a plain block has at low frequencies
 
@@ -75,32 +78,57 @@ def fit_noise(
     usable = None if known.all() or not known.any() else known
     values = crops.ravel() if usable is None else crops[known]
     mean, floor, span = float(values.mean()), _floor(values), float(np.ptp(values))
-    silent = NoiseModel(0.0, 0.0, mean, floor)
     if not span:
-        return silent
+        return NoiseModel(0.0, 0.0, mean, floor)
     # The best sampled plane comes last.
     axes = sorted(range(-len(spacing), 0), key=lambda a: (crops.shape[a] < 8, spacing[a], -a))[:2]
-    shape, last = (_SIDES[len(axes)],) * len(axes), range(-len(axes), 0)
-    planes = np.moveaxis((crops - mean) / span, axes, last)
-    usable = None if usable is None else np.moveaxis(known, axes, last)
-    blocks = np.zeros(0)
-    if all(np.greater_equal(planes.shape[-len(axes) :], shape)):
-        blocks = blocks_of(planes, usable, shape, _ENOUGH_BLOCKS)
-    if len(blocks) < _BLOCKS_PER_BIN:
-        return replace(silent, sigma=float(np.mean([noise_level(c[None], spacing) for c in crops])))
-    colour = noise_colour(planes, usable) if len(axes) == 2 and not white else Colour()
+    planes = np.moveaxis((crops - mean) / span, axes, range(-len(axes), 0))
+    usable = None if usable is None else np.moveaxis(known, axes, range(-len(axes), 0))
+    flat = _flat_areas(planes) if len(axes) == 2 else None
+    fit = _fit(planes, usable, len(axes), white or flat is not None)
+    if fit is None:
+        sigma = float(np.mean([noise_level(crop[None], spacing) for crop in crops]))
+        return NoiseModel(sigma, 0.0, mean, floor)
+    if fit.sigma and flat is not None:  # blocks that reach into them show too little noise
+        fit = _fit(planes, ~flat if usable is None else usable & ~flat, 2, white) or fit
+    return replace(fit, sigma=fit.sigma * span, slope=fit.slope * span, mean=mean, floor=floor)
+
+
+def _flat_areas(planes: np.ndarray) -> np.ndarray | None:
+    """Where the image was clipped or filled in, if that is a part of it that matters."""
+    if min(planes.shape[-2:]) <= _FLAT_SIDE:
+        return None
+    flat = np.zeros(planes.shape, bool)
+    corner = planes[..., :-1, :-1]
+    flat[..., :-1, :-1] = (corner == planes[..., 1:, :-1]) & (corner == planes[..., :-1, 1:])
+    if flat.mean() < _FLAT_SHARES[0]:
+        return None
+    for axis in (-2, -1):
+        flat = np.moveaxis(long_runs(np.moveaxis(flat, axis, 0), _FLAT_SIDE), 0, axis)
+    return flat if _FLAT_SHARES[0] <= flat.mean() <= _FLAT_SHARES[1] else None
+
+
+def _fit(
+    planes: np.ndarray, usable: np.ndarray | None, ndim: int, white: bool
+) -> NoiseModel | None:
+    """For values with a mean of 0 that span 1. None if there are too few blocks."""
+    shape = (_SIDES[ndim],) * ndim
+    if min(planes.shape[-ndim:]) < shape[0]:
+        return None
+    if len(blocks := blocks_of(planes, usable, shape, _ENOUGH_BLOCKS)) < _BLOCKS_PER_BIN:
+        return None
+    colour = noise_colour(planes, usable) if ndim == 2 and not white else Colour()
     level, low, high = _block_statistics(blocks, colour)
-    varied = low + high > _LEAST_VARIATION**2  # padding and saturation hide the noise
+    varied = low + high > _LEAST_VARIATION**2
+    silent = NoiseModel(0.0, 0.0, 0.0, 0.0)
     if not varied.any():
         return silent
-    centres, variances, counts, roughness = np.array(
-        _bins(level[varied], low[varied], high[varied])
-    ).T
+    bins = _bins(level[varied], low[varied], high[varied])
+    centres, variances, counts, roughness = np.array(bins).T
     if not variances.all() or (roughness.min() > _CLEAN_ROUGHNESS and varied.mean() < _CLEAN_SHARE):
         return silent  # flat areas and clean edges
     slope, intercept = _fit_line(centres, variances, counts)
-    sigma = math.sqrt(intercept) * span
-    return NoiseModel(sigma, slope * span, mean, floor, colour.correlation, colour.doubtful)
+    return NoiseModel(math.sqrt(intercept), slope, 0.0, 0.0, colour.correlation, colour.doubtful)
 
 
 def _floor(values: np.ndarray) -> float:

@@ -37,13 +37,13 @@ def padded_pixels(frame: np.ndarray, value: float) -> np.ndarray:
     padded = np.zeros_like(equal)
     for axis, length in enumerate(equal.shape):
         if length >= _RUN:
-            np.moveaxis(padded, axis, 0)[...] |= _long_runs(np.moveaxis(equal, axis, 0))
+            np.moveaxis(padded, axis, 0)[...] |= long_runs(np.moveaxis(equal, axis, 0))
     return padded
 
 
-def _long_runs(flags: np.ndarray) -> np.ndarray:
-    """An opening along the first axis, in steps that double."""
-    steps = [1 << n for n in range(int(math.log2(_RUN)))]
+def long_runs(flags: np.ndarray, run: int = _RUN) -> np.ndarray:
+    """An opening along the first axis, by a power of two, in steps that double."""
+    steps = [1 << n for n in range(int(math.log2(run)))]
     for step in steps:
         flags = flags[step:] & flags[:-step]
     for step in steps:
@@ -74,7 +74,7 @@ def find_padding(planes: list[np.ndarray]) -> float | None:
     rims = [side for p in planes for side in (p[0, 0], p[0, -1], p[0, :, 0], p[0, :, -1])]
     runs = np.concatenate(
         [
-            side[_long_runs(np.append(side[1:] == side[:-1], False))]
+            side[long_runs(np.append(side[1:] == side[:-1], False))]
             for side in rims
             if len(side) > _RUN
         ]

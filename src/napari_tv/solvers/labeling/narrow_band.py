@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.progress import Monitor
-from .lanes import padded
+from ..lanes import padded
 from .lifted import solve_lifted, stored_levels
 from .model import CAP_MARGIN, CostFunction, Interfaces, Solution, normalise
 from .solve import Method

@@ -8,8 +8,8 @@ import numpy as np
 from ...core.progress import Monitor
 from ...core.results import Checkpoint, Report
 from ...core.warm_start import WarmStart, keep_state, take_state
+from ..lanes import padded
 from .ishikawa import cut_labels
-from .lanes import padded
 from .lifted import solve_lifted
 from .model import Attempt, Interfaces, Solution, Volume, normalise, pick
 from .simplex import SimplexState, primal_dual_step

@@ -14,7 +14,7 @@ import numpy as np
 from ...core.progress import Monitor
 from ...core.stencils import flat_strides
 from ...core.threads import parallel_map, spans
-from .lanes import padded
+from ..lanes import padded
 from .model import Attempt, Volume
 from .stopping import raise_bound
 from .trws_kernels import NEVER, SCRATCH_ROWS, Field, choose_labels, dual_value, send_messages

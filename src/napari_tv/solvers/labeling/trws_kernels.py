@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.jit import kernel, unsigned
-from .lanes import LANES, lesser, load, magnitude, smallest, splat, store
+from ..lanes import LANES, lesser, load, magnitude, smallest, splat, store
 
 NEVER = np.float32(1e30)  # the cost of the slots that pad the labels to whole vectors
 SCRATCH_ROWS = 6

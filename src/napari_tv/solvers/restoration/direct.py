@@ -13,14 +13,11 @@ from .regularizers import Regularizer
 from .stiff_regions import level_regions
 
 _HOLE_DRIFT = 0.2  # how far a pixel without data may move an iteration, as a share of the range
-_SLOPE_DRIFT, _SLOPE_DRIFT_RANGE = 0.008, (0.0015, 0.08)  # the same for TGV's slopes
-_LONGEST_SLOPE_STEP = 0.4  # for small weights, where the drift would allow any step
-_PATIENCE = 500  # iterations; a longer run has steep slopes to climb, and is let off that limit
-_SLOPE_GROWTH, _SLOPE_DECAY = 2.0, 1 / 1.5  # of the drift, at each check
-_GAP_ORDER = 1.6  # the gap should fall like iteration ** -this
-_MOST_INFEASIBILITY = 0.2  # of the gap
 _FIRST_STEPS = 10, 4  # steps are a / (iteration + b) times the data term's give
-_DRIFT_ITERATIONS = 1000  # after this many the drift fades, so that the iterates settle
+#: TGV's slopes have no parabola either. Their steps start long enough to climb the whole range,
+#: and fall like the others towards a floor: a drift, but no more than the second number.
+_SLOPE_CLIMB, _SLOPE_DRIFT, _LONGEST_SLOPE_FLOOR = 1.0, 0.008, 0.4
+_DRIFT_ITERATIONS = 1000  # after this many the floor fades, so that the iterates settle
 _DRIFT_BIAS = 2.0  # on the measured balance; half or twice this takes more iterations
 _STIFF = 2.0  # times the largest dual, the weight from which a pixel counts as held flat
 _RELAXATION = 1.6  # saves about a third of the iterations
@@ -42,19 +39,22 @@ class DirectSolver(PrimalDual):
         self._done, self._weight, self._uneven = 0, regularizer.weight, False
         self._drift = fidelity.drift
         self._checked: tuple[np.ndarray, np.ndarray] | None = None
-        self._slope_drift, self._pace = _SLOPE_DRIFT, math.inf
+        self._is_plain = True  # one weight, and the same trust everywhere
         self._give = fidelity.give(float(frame.mean()))
 
     def predicted(self) -> np.ndarray:
         return self.u
 
     def set_trust(self, trust: np.ndarray) -> None:
-        self.trust[...] = trust
+        self.trust[...], self._is_plain = trust, False
         self._done = min(self._done, _WARM_SKIP)
         self._drift = max(self.fidelity.drift, _HOLE_DRIFT * (not trust.all()))
 
     def shape_weight(self, factors: np.ndarray) -> None:
         self.radius[...], self._uneven = self._weight * factors, True
+        self._is_plain = False
+        if self.regularizer.second_order:  # without a bound to meet, its steps are tuned as it goes
+            self._drift = max(self._drift, _SLOPE_DRIFT)
 
     def set_weight(self, weight: float) -> None:
         self.state.p[...] *= weight / self._weight
@@ -72,10 +72,8 @@ class DirectSolver(PrimalDual):
         if self._uneven and not self.regularizer.second_order:
             self._level_stiff_regions()
         found = super().certify()
-        if self.regularizer.second_order:
-            if self._uneven or self._drift:
-                found = found._replace(gap=min(found.gap, self.unmended_gap()))
-            self._tune_slopes(found)
+        if self.regularizer.second_order and (self._uneven or self._drift):
+            found = found._replace(gap=min(found.gap, self.unmended_gap()))
         if self._drift:
             self._tune_drift()
         return found
@@ -85,15 +83,6 @@ class DirectSolver(PrimalDual):
         margin = max(_STIFF, self.regularizer.delta / float(np.finfo(self.u.dtype).eps))
         if (stiff := self.radius > margin * self.largest_dual()).any():
             level_regions(self.u, stiff, self.regularizer.stencil.offsets)
-
-    def _tune_slopes(self, found: Energies) -> None:
-        """Short primal steps settle TGV's primal. They are lengthened if its dual is far from
-        feasible, or if the slopes lag, so that the gap falls more slowly than it should."""
-        pace = found.gap * self._done**_GAP_ORDER
-        lagging, self._pace = pace > self._pace, pace
-        lagging |= found.infeasibility > _MOST_INFEASIBILITY * found.gap
-        factor = _SLOPE_GROWTH if lagging else _SLOPE_DECAY
-        self._slope_drift = float(np.clip(factor * self._slope_drift, *_SLOPE_DRIFT_RANGE))
 
     def _tune_drift(self) -> None:
         """Balance the steps by how far u and p have moved since the last check, as Applegate et
@@ -112,12 +101,12 @@ class DirectSolver(PrimalDual):
         """Strong convexity allows primal steps that fall like 1 / k; the rest needs a floor."""
         k = np.arange(self._done, self._done + count)
         self._done += count
-        floor = 0.0
+        start, floor = _FIRST_STEPS[0] * self._give, 0.0
         if self.regularizer.second_order:
-            floor = min(
-                self._slope_drift / self._weight, _LONGEST_SLOPE_STEP * (1 + k[0] / _PATIENCE) ** 2
-            )
+            start += _SLOPE_CLIMB / self._weight
+            floor = min(_SLOPE_DRIFT / self._weight, _LONGEST_SLOPE_FLOOR)
         smooth = min(math.sqrt(self.regularizer.delta / self._weight), 2) / 2
         lasting = np.maximum(self._drift / self._weight, floor / np.sqrt(1 + k / _DRIFT_ITERATIONS))
-        falling = _FIRST_STEPS[0] * self._give / (k + _FIRST_STEPS[1])
-        self.iterate(np.maximum(falling + lasting, smooth * self._give), poll, _RELAXATION)
+        balances = np.maximum(start / (k + _FIRST_STEPS[1]) + lasting, smooth * self._give)
+        iterate = self.iterate_fused if self._is_plain and self.can_fuse else self.iterate
+        iterate(balances, poll, _RELAXATION)

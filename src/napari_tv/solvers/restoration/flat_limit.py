@@ -27,6 +27,18 @@ def _bending_load(pull: np.ndarray, steps: np.ndarray, ratio: float) -> float:
     return max(shear + 2 * twist * size, (moment + twist * size**2) / ratio)
 
 
+def _profiles_load(g: np.ndarray, weights: np.ndarray, ratio: float | None) -> float:
+    """The weight that each axis's mean profile needs, which quickly rules most weights out."""
+    loads = []
+    for axis, weight in enumerate(weights, start=1):
+        profile = g.mean(tuple(a for a in range(1, g.ndim) if a != axis), float)
+        if ratio:
+            loads.append(_bending_load(profile, 1 / weights[axis - 1 : axis], ratio))
+        else:
+            loads.append(levelling_load(profile, np.array([weight])))
+    return max(loads)
+
+
 def _positions(grid: tuple[int, ...]) -> list[np.ndarray]:
     return [x - x.mean() for x in np.indices(grid, sparse=True)]
 
@@ -45,6 +57,12 @@ def flat_limit(
     """
     weights, ratio = regularizer.stencil.weights[: g.ndim - 1], regularizer.second_order
     if regularizer.weight * weights.sum() < fidelity.flattening_weight:
+        return None
+    if (
+        fidelity.is_quadratic
+        and trust.all()
+        and _profiles_load(g, weights, ratio) > 2 * regularizer.weight
+    ):
         return None
     g = g.astype(float)
     positions = _positions(g.shape[1:]) if ratio else []

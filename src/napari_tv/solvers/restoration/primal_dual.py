@@ -7,23 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import value_range
+from ...core.arrays import aligned_zeros, value_range
 from ...core.stencils import flat_strides
 from ...core.threads import parallel_map, spans
+from ..lanes import WIDE_LANES, padded
+from . import fused_kernels
 from . import primal_dual_kernels as kernels
 from .fidelities import Fidelity
 from .protocol import Energies
 from .regularizers import Regularizer, make_table
+from .tgv_dual import make_feasible
 
 _BOX_ROOM = 0.05  # of the range
-_LOCAL_SHRINKS = 2
-_OVERSHRINK = 1.1  # times the excess, since shrinking makes a little new excess
-_LEAST_RADIUS = 1e-15  # its square still fits float32
 _SLOPE_SCALE = 0.6  # TGV's slopes are smaller than the image, and take smaller steps
 _VALUES_PER_STRIP = 1 << 20
 _VALUES_PER_THREAD = 1 << 16
 _CACHE_BYTES = 1 << 20
-_PIXELS_PER_SUM = 1 << 14
+_PIXELS_PER_SUM = 1 << 15
+
+Trapezoid = tuple[int, int, int, int]  # first pixel and its slope, stop and its slope
 
 
 class PrimalDual:
@@ -54,7 +56,7 @@ class PrimalDual:
             fidelity.dark,
             regularizer.delta,
         ]
-        x, leading, p, g, trust, radius = (np.zeros(n * table.length, dtype) for n in rows)
+        x, leading, p, g, trust, radius = (aligned_zeros(n * table.length, dtype) for n in rows)
         self.state = kernels.State(
             *(x, leading, p, g, trust, radius),
             fidelity.code,
@@ -72,7 +74,7 @@ class PrimalDual:
 
     def _view(self, flat: np.ndarray) -> np.ndarray:
         margin = self._table.margin
-        return self._rows(flat)[:, margin:-margin].reshape(-1, *self._grid)
+        return self._rows(flat)[:, margin : margin + math.prod(self._grid)].reshape(-1, *self._grid)
 
     def _spans(self, count: int) -> list[tuple[int, int]]:
         margin = self._table.margin
@@ -83,31 +85,84 @@ class PrimalDual:
 
         All but the last two go `relax` times as far, so the state ends within its constraints.
         """
-        table, state, pixels = self._table, self.state, math.prod(self._grid)
-        # The cuts depend on the problem alone, so the thread count cannot change the rounding.
-        count = 2 * -(-state.p.size // (2 * _VALUES_PER_STRIP))
-        count = min(count, pixels // (4 * table.reach), state.p.size // _VALUES_PER_THREAD)
-        strips = self._spans(count)
-        pixel_bytes = 4 * (state.x.nbytes + state.p.nbytes) / table.length
-        depth = int(np.clip(_CACHE_BYTES / (pixel_bytes * table.reach), 2, 32))
-        if len(strips) > 1:
-            depth = min(depth, pixels // len(strips) // (4 * table.reach))
-        last = len(strips) - 1
-        shrinking = [(a, int(n > 0), b, -int(n < last)) for n, (a, b) in enumerate(strips)]
-        seams = [(a, -1, a, 1) for a, _ in strips[1:]]
-
+        table, state = self._table, self.state
         balances = balances.astype(state.x.dtype)
-        relaxes = np.ones_like(balances)
-        relaxes[:-2] = relax
+        relaxes = self._relaxes(len(balances), relax)
         stretches = 1 + int(np.diff(table.group_start).max())
 
-        def run(block: slice, trapezoid: tuple[int, int, int, int]) -> None:
+        def run(block: slice, trapezoid: Trapezoid) -> None:
             work = np.empty(stretches * kernels.STRETCH, balances.dtype)
             kernels.iterate_trapezoid(
                 table, state, balances[block], relaxes[block], work, trapezoid
             )
 
-        for start in range(0, len(balances), depth):
+        self._sweep(run, len(balances), poll)
+
+    @property
+    def can_fuse(self) -> bool:
+        stencil = self.regularizer.stencil
+        grey = self._channels == 1 and stencil.isotropic and len(stencil.weights) > 1
+        fits = self.state.x.dtype == np.float32
+        return bool(grey and fits and self.fidelity.is_quadratic)
+
+    def iterate_fused(self, balances: np.ndarray, poll: Callable[[], None], relax: float) -> None:
+        """As `iterate`, if `can_fuse` and trust is 1 and the radius the same everywhere."""
+        table, state, regularizer = self._table, self.state, self.regularizer
+        weights = regularizer.stencil.weights
+        fused = fused_kernels.Fused(
+            table.length,
+            padded(table.reach, WIDE_LANES),
+            tuple(flat_strides(self._grid)[-len(weights) :].tolist()),
+            tuple(weights.tolist()),
+            float(regularizer.second_order or 0),
+            float(self.radius.flat[0]),
+            float(regularizer.delta),
+            float(state.constants[0]),
+            float(state.constants[1]),
+            table.masks,
+            state.g,
+            state.x,
+            state.leading,
+            state.p,
+        )
+        primal = np.outer(
+            balances, [state.primal_steps[0], state.primal_steps[-len(weights) :].min()]
+        )
+        dual = np.outer(1 / balances, state.dual_steps[[0, -1]])
+        schedule = np.column_stack([primal, dual, self._relaxes(len(balances), relax)])
+
+        def run(block: slice, trapezoid: Trapezoid) -> None:
+            fused_kernels.iterate_trapezoid(fused, schedule[block], trapezoid)
+
+        self._sweep(run, len(balances), poll, WIDE_LANES)
+
+    def _relaxes(self, count: int, relax: float) -> np.ndarray:
+        return np.where(np.arange(count) < count - 2, relax, 1).astype(self.state.x.dtype)
+
+    def _sweep(
+        self,
+        run: Callable[[slice, Trapezoid], None],
+        iterations: int,
+        poll: Callable[[], None],
+        lanes: int = 1,
+    ) -> None:
+        """Blocks of iterations, on strips that start at multiples of `lanes`, and then on seams."""
+        state, pixels, margin = self.state, math.prod(self._grid), self._table.margin
+        reach = padded(self._table.reach, lanes)
+        # The cuts depend on the problem alone, so the thread count cannot change the rounding.
+        count = 2 * -(-state.p.size // (2 * _VALUES_PER_STRIP * lanes))
+        count = min(count, pixels // (4 * reach), state.p.size // _VALUES_PER_THREAD)
+        strips = [
+            (margin + a * lanes, margin + b * lanes) for a, b in spans(-(-pixels // lanes), count)
+        ]
+        pixel_bytes = 4 * (state.x.nbytes + state.p.nbytes) / self._table.length
+        depth = int(np.clip(_CACHE_BYTES / (pixel_bytes * reach), 2, 32))
+        if len(strips) > 1:
+            depth = min(depth, pixels // len(strips) // (4 * reach))
+        last = len(strips) - 1
+        shrinking = [(a, int(n > 0), b, -int(n < last)) for n, (a, b) in enumerate(strips)]
+        seams = [(a, -1, a, 1) for a, _ in strips[1:]]
+        for start in range(0, iterations, depth):
             parallel_map(partial(run, slice(start, start + depth)), shrinking, poll)
             parallel_map(partial(run, slice(start, start + depth)), seams, poll)
 
@@ -136,48 +191,30 @@ class PrimalDual:
         kernels.add_adjoint(self._table, self.state.p, first, start, out)
         return out
 
-    def _mend(self, slopes: int) -> None:
-        """TGV's dual needs Kᵀp = 0 on the slopes, which fixes its first-order part.
-
-        That part then exceeds its bound here and there. Shrinking p round those places, smoothly
-        so as to make little new excess, costs far less of the bound than shrinking all of it.
-        """
-        p, radius = self._rows(self.state.p), np.maximum(self.state.radius, _LEAST_RADIUS)
-        strides = flat_strides(self._grid).tolist()
-
-        def balance(start: int, stop: int) -> None:
-            p[:slopes, start:stop] += self._adjoint(self._channels, slopes, start, stop)
-
-        self._over_pieces(balance)
-        for _ in range(_LOCAL_SHRINKS):
-            excess = np.sqrt(np.einsum("ij,ij->j", p[:slopes], p[:slopes])) / radius - 1
-            if excess.max() <= 0:
-                return
-            p /= 1 + _OVERSHRINK * _spread(
-                np.maximum(excess, 0), strides[-slopes // self._channels :]
-            )
-            self._over_pieces(balance)
-
     def certify(self) -> Energies:
         slopes = self.state.x.size // self._table.length - self._channels
         kept = self.state.p.copy() if slopes else self.state.p
         if slopes:
-            self._mend(slopes)
+            strides = flat_strides(self._grid)[-slopes // self._channels :].tolist()
+            make_feasible(self._table, self.state, self._channels, strides, self._over_pieces)
         penalty, conjugate, excess = self.penalty()
         shrink = 1 / max(excess, 1.0)
         terms = self._over_pieces(partial(self._data_terms, shrink, self._box()))
         misfit, dual, mismatch, moved, boxed = terms.sum(axis=0)
-        self.state.p[...] = kept
+        if slopes:
+            self.state.p[...] = kept
         # The taps, the radius and the mended p are all rounded to the working precision.
-        tilt = np.abs(self._rows(self.state.x)[self._channels :]).sum(dtype=float)
-        rounding = 2 * np.finfo(kept.dtype).eps * (penalty + self.largest_dual() * tilt) + moved
+        fields = self._rows(self.state.x)[self._channels :]
+        tilt = self._over_pieces(lambda a, b: np.abs(fields[:, a:b]).sum()).sum() if slopes else 0
+        rounding = (
+            2 * np.finfo(kept.dtype).eps * (penalty + (tilt and self.largest_dual() * tilt)) + moved
+        )
         energy, bound = float(misfit + penalty), float(dual - shrink**2 * conjugate)
         return Energies(
             energy=energy,
             lower=None if boxed else bound - float(rounding),
             gap=energy - bound,
             mismatch=float(mismatch),
-            infeasibility=(1 - shrink) * penalty,
         )
 
     def unmended_gap(self) -> float:
@@ -218,17 +255,3 @@ class PrimalDual:
         # Storing g moved it by under half an epsilon, against a force that equals the pull.
         moved = np.finfo(self.g.dtype).eps / 2 * np.abs(pull).sum()
         return misfit, dual, np.square(best - u).sum(), moved, boxed
-
-
-def _spread(field: np.ndarray, strides: list[int]) -> np.ndarray:
-    """A smooth field that is at least as large, on a flat grid. Borders do not matter."""
-    for stride in strides:
-        for shift in (stride, 2 * stride):
-            wider = field.copy()
-            np.maximum(wider[shift:], field[:-shift], out=wider[shift:])
-            np.maximum(wider[:-shift], field[shift:], out=wider[:-shift])
-            field = wider
-        for _ in range(2):
-            field[stride:-stride] += field[2 * stride :] + field[: -2 * stride]
-            field /= 3
-    return field

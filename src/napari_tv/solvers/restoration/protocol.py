@@ -13,7 +13,6 @@ class Energies(NamedTuple):
     lower: float | None = None
     gap: float = 0.0  # with u kept to a box where `lower` is None, and 0 where there is no dual
     mismatch: float = 0.0  # ‖u − the dual's image‖²
-    infeasibility: float = 0.0  # about how much of the gap comes from shrinking the dual
 
 
 class Solver(Protocol):

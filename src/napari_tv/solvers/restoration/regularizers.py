@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.stencils import Stencil, edge_slices, flat_strides
+from ..lanes import WIDE_LANES, padded
 
+_STAGGER = 5 * WIDE_LANES
 TAPS = 4  # the kernels take this many a pass
 
 
@@ -50,7 +52,7 @@ class Table(NamedTuple):
     """K and Kᵀ on flat arrays, in which each field or component takes `length` values."""
 
     length: int
-    margin: int  # zeros at both ends of each, at least as long as any shift
+    margin: int  # zeros at both ends of each, longer than any shift by a vector
     reach: int  # the longest shift
     group_start: np.ndarray  # first component of each group, then their count
     reads: np.ndarray  # (components, TAPS) positions among the fields, for pixel 0
@@ -72,11 +74,12 @@ def make_table(regularizer: Regularizer, channels: int, grid: tuple[int, ...], d
     offsets = np.pad(offsets, ((0, 0), (len(grid) - offsets.shape[1], 0)))
     jumps = offsets @ flat_strides(grid)
     reach = max(1, int(np.abs(jumps).max()))
-    margin = 16 * (reach // 16 + 1) + 8  # the odd part keeps fields out of each other's cache sets
-    length = math.prod(grid) + 2 * margin
+    size, margin = math.prod(grid), padded(reach + WIDE_LANES, WIDE_LANES)
+    # An odd number of cache lines keeps the fields out of each other's cache sets.
+    length = padded(size + 2 * margin, 2 * WIDE_LANES) + _STAGGER
     masks = [np.zeros(length, np.uint8) for _ in jumps]
     for mask, offset in zip(masks, offsets, strict=True):
-        mask[margin:-margin].reshape(grid)[edge_slices(offset, grid)[0]] = 1
+        mask[margin : margin + size].reshape(grid)[edge_slices(offset, grid)[0]] = 1
     groups = _groups(regularizer, channels, jumps, masks)
     components = list(itertools.chain(*groups))
     forward = [[(f * length + shift, tap) for f, shift, tap in taps] for _, taps in components]

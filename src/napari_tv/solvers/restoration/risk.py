@@ -28,7 +28,7 @@ class Effort(NamedTuple):
     later_steps: int
 
 
-_DENOISING, _DEBLURRING = Effort(1.4, 50, 30), Effort(2.0, 24, 14)
+_DENOISING, _DEBLURRING = Effort(1.4, 36, 22), Effort(2.0, 24, 14)
 
 
 def noise_like(crops: Crops, noise: Sequence[NoiseModel], plane: tuple[int, ...]) -> np.ndarray:

@@ -39,9 +39,10 @@ class ScaledSolver:
         low, high = (max(limit, floor) for limit in value_range(frame.values))
         self._highest, self._epsilon = high, float(np.finfo(dtype).eps)
         self._centre, self.scale = low / 2 + high / 2, (high - low) or abs(high) or 1.0
-        g = np.maximum(frame.values, floor, dtype=float)
-        g -= self._centre
+        g = np.subtract(frame.values, self._centre, dtype=float)
         g /= self.scale
+        if floor > -math.inf:
+            np.maximum(g, (floor - self._centre) / self.scale, out=g)
         fidelity, self._factor = model.fidelity.rescaled(self._centre, self.scale)
         self._overshoots = model.psf is not None or bool(model.regularizer.second_order)
         if self._overshoots:

@@ -16,10 +16,15 @@ from ...core.results import Report
 from .inputs import Frame
 from .scaled import ScaledSolver
 
-_FIRST_CHECK = 16
+_FIRST_CHECK, _FIRST_PROOF, _FIRST_TGV_PROOF = (
+    16,
+    32,
+    72,
+)  # TGV's proof costs as much as 40 iterations
 _ERROR_ORDER = 1.2  # the bound falls like iteration ** -this
 _GAP_ORDER = 2.0  # and the gap like this
-_GROWTH = 1.15, 2.0  # the least and the most by which a run grows between two checks
+_MARGIN = 0.85  # aim for this share of tol, so that one more proof is enough
+_GROWTH = 1.15, 2.5  # the least and the most by which a run grows between two checks
 _STALL_AFTER = 2000  # iterations; sooner than this, float32 is not to blame
 _STALLED = 0.9  # of the error, left after as many iterations again
 _SETTLING_GROWTH = 1.5  # so that a check compares with the state a third of the run ago
@@ -37,7 +42,8 @@ class Run:
 
     def finish(self, limit: int) -> Report:
         if self.scaled.has_bound:
-            return iterate_until(self._advance, self._prove, 2 * _FIRST_CHECK, limit, self._monitor)
+            first = _FIRST_TGV_PROOF if self.scaled.model.regularizer.second_order else _FIRST_PROOF
+            return iterate_until(self._advance, self._prove, first, limit, self._monitor)
         return iterate_until(self._advance, self._settle, _FIRST_CHECK, limit, self._monitor)
 
     def _advance(self, start: int, stop: int) -> None:
@@ -58,7 +64,8 @@ class Run:
         assert checkpoint.error_bound is not None
         self._errors[done] = bound = checkpoint.error_bound
         share = fraction_towards(self._tol, bound, _ERROR_ORDER)
-        growth = max(_GROWTH[0], growth_to_finish(share, _GROWTH[1]))
+        aim = fraction_towards(_MARGIN * self._tol, bound, _ERROR_ORDER)
+        growth = max(_GROWTH[0], growth_to_finish(aim, _GROWTH[1]))
         return Verdict(checkpoint, bound <= self._tol, share, math.ceil(done * growth))
 
     def _settle(self, done: int) -> Verdict:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import aligned_zeros
 from ...core.layout import Box
 from ...core.stencils import Stencil, edge_slices, flat_strides
 from ...core.threads import parallel_map, spans, thread_count
@@ -50,7 +51,7 @@ class RofState:
         scaled = Stencil(self.offsets, self._weights, stencil.isotropic)
         self._grid = _row_grid(frame.shape, self._axes, scaled, dtype)
         size = frame.size + 2 * self._grid.margin
-        self._g = _aligned_zeros(size, dtype)
+        self._g = aligned_zeros(size, dtype)
         g = self._view(self._g)
         if working is dtype:
             np.subtract(frame, self._centre, out=g, dtype=working)
@@ -60,9 +61,9 @@ class RofState:
                 np.divide(
                     part - working(self._centre), self._scale, out=target, casting="same_kind"
                 )
-        self._u = _aligned_zeros(size, dtype)
+        self._u = aligned_zeros(size, dtype)
         self._u[:] = self._g
-        self._p = _aligned_zeros(len(stencil.weights) * size, dtype)
+        self._p = aligned_zeros(len(stencil.weights) * size, dtype)
         # The fast projection can overshoot the unit ball by its rounding error.
         self._shrink = 1 - float(np.finfo(dtype).eps) * (4 + self._grid.group * len(frame) / 4)
 
@@ -170,12 +171,6 @@ class RofState:
         for offset, field, saved in zip(self.offsets, self.field(), snapshot[1:], strict=True):
             inside = edge_slices(offset, self._shape[1:])[0]
             field[:, *inside] = saved[:, *inside]
-
-
-def _aligned_zeros(size: int, dtype: Any) -> np.ndarray:
-    """Starting on a cache line keeps most vector loads from straddling two."""
-    block = np.zeros(size + 16, dtype)
-    return block[-block.ctypes.data % 64 // block.itemsize :][:size]
 
 
 def _axis_order(grid: tuple[int, ...]) -> list[int]:

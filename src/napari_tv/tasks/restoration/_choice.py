@@ -11,6 +11,7 @@ from ...core import arrays
 from ...core.inspection.findings import Inspection
 from ...core.inspection.noise_model import NoiseModel, pooled
 from ...core.inspection.samples import Crops, plane_axes
+from ...core.layout import Layout
 from ...core.progress import Monitor
 from ...core.results import warn
 from ...core.warm_start import WarmStart
@@ -22,22 +23,48 @@ from ...solvers.restoration.solve import restore
 from ._settings import Settings
 
 _DEFAULT_TOL = 1e-3  # of the intensity range
+_UNSEEN_ERROR = 0.15  # of the noise in the brightest parts; the true error is a fifth of the bound
+_FINEST_TOL = 2.5e-4  # of the range; less would take long, where there is hardly any noise
 _GRAPH_CUT_BELOW = 2e-4  # for a tighter tol, graph cuts beat the dual method
 _LEAST_NOISE = 5e-4  # of the range; holes and blur need a weight even where there is no noise
-_RISK_VALUES, _RISK_VALUES_WITH_BLUR, _LEAST_RISK_VALUES = 80_000, 64_000, 256
+_RISK_VALUES, _LEAST_RISK_VALUES = (64_000, 160_000), 256
+_RISK_SHARE = 25  # one value in this many, between those limits
+_MOST_ATTEMPTS = 4
 _HUBER_DELTA = 0.3  # of the noise, for each finest step
 _SECOND_ORDER = 1.0
 _WHOLE_FRAME_VALUES = 1 << 22
-_TGV_HANDICAP = 0.011
+_TGV_HANDICAP = 0.01  # of the squared error; TGV takes longer, so it has to be better
+_CLEARLY_PHOTONS = 8.0  # the variance of the brightest ÷ the darkest; less may be texture
+_CLOSE_RISKS = 0.03  # of the noise's variance
 _ANISOTROPIC_PULL = 1.6  # what the 2D nearest neighbours' weights count for
 _KEPT_NOISE = 0.92  # of the noise's deviation, in the residual of a good denoising
-_BENDINGS = 0.35, 0.7, 1.5  # the values of second_order that are tried
+_SOFT_TGV, _STIFF_TGV = (0.5, 1.6), (1.2, 1.1)  # second_order, and the weight ÷ plain TV's best
 _MOST_DETAIL = 1.5  # noise deviations
 
 
-def _handicap(risk: float, settings: Settings) -> float:
-    """TGV takes ten times as long, the stiffer the longer, so it has to be visibly better."""
-    return _TGV_HANDICAP * abs(risk) * (1 + settings.second_order if settings.second_order else 0)
+class _Trials:
+    """Models that were tried on the crops, each with its best weight."""
+
+    def __init__(self, risk: Risk, layout: Layout, monitor: Monitor) -> None:
+        self._risk, self._layout, self._monitor = risk, layout, monitor
+        self._tried: list[tuple[float, Settings]] = []
+
+    def attempt(self, start: Settings, walk: bool = True) -> Settings:
+        self._monitor.update(len(self._tried) / _MOST_ATTEMPTS)
+        risk, model = self._risk.best_weight(start.model(self._layout), self._monitor.poll, walk)
+        self.last_risk = risk + _TGV_HANDICAP * abs(risk) * (start.regularizer == "tgv")
+        self._tried.append((self.last_risk, replace(start, weight=model.regularizer.weight)))
+        return self._tried[-1][1]
+
+    @property
+    def least_risk(self) -> float:
+        return min(risk for risk, _ in self._tried)
+
+    def best(self) -> Settings:
+        return min(self._tried, key=lambda entry: entry[0])[1]
+
+    def forget(self) -> None:
+        self._tried.clear()
 
 
 class Chooser:
@@ -88,8 +115,7 @@ class Chooser:
     def complete(self) -> Settings:
         settings = self._given
         if settings.tol is None:
-            rounding = arrays.rounding(self.limits, arrays.result_dtype(self._inputs.image))
-            settings = replace(settings, tol=max(_DEFAULT_TOL * self._span, 2 * rounding))
+            settings = replace(settings, tol=max(_DEFAULT_TOL * self._span, self._least_tol))
         if isinstance(settings.levels, int):
             levels = np.unique(np.linspace(*self.limits, settings.levels))
             settings = replace(settings, levels=tuple(levels.tolist()))
@@ -101,9 +127,27 @@ class Chooser:
             return self._for_sigma(self._with_method(self._shaped(settings)), settings.sigma)
         if settings.keep_light is None and self._psf is None:
             settings = replace(settings, keep_light=settings.data_term.counts_photons)
-        settings = self._with_method(self._least_risk(settings))
+        settings = self._least_risk(settings)
+        if self._given.tol is None and self._psf is None:
+            settings = replace(settings, tol=self._tol_for_noise(settings))
+        settings = self._with_method(settings)
         self._remark_on_noise(settings)
         return settings
+
+    def _tol_for_noise(self, settings: Settings) -> float:
+        """An error far below the noise does not show. TGV is slow to go further than that, and
+        the others go on to their usual tolerance."""
+        transform, usual = settings.model(self._layout).transform, settings.tol or 0.0
+        brightest = float(transform.forward(np.array(self.limits))[1])
+        unseen = _UNSEEN_ERROR * self._deviation(settings) * transform.stretch(brightest)
+        if not unseen or not settings.data_term.is_quadratic:
+            return usual
+        tol = unseen if settings.regularizer == "tgv" else min(unseen, usual)
+        return max(tol, self._least_tol, _FINEST_TOL * self._span)
+
+    @property
+    def _least_tol(self) -> float:
+        return 2 * arrays.rounding(self.limits, arrays.result_dtype(self._inputs.image))
 
     def _with_method(self, settings: Settings) -> Settings:
         layout, method, span = self._layout, settings.method, self._span
@@ -168,6 +212,8 @@ class Chooser:
             channels if self._psf is None and len(channels) > 1 else [self.noise] * len(channels)
         )
         probe = noise_like(crops, models, plane_axes(self._layout))
+        if (ceiling := self._inspection.flaws.saturation) is not None:
+            probe[crops.values >= ceiling] = 0  # noise does not move a clipped pixel
         if not self._given.couple_channels:  # channels that are solved alone count as more crops
             known = np.concatenate([crops.known] * len(channels))
             crops = Crops(crops.values.reshape(1, *known.shape), known)
@@ -222,36 +268,61 @@ class Chooser:
             or not self.noise.sigma
         ):
             return fallback
-        budget = _RISK_VALUES if self._psf is None else _RISK_VALUES_WITH_BLUR
-        estimate = self._risk(self.crops.representative(budget))
-        tried: list[tuple[float, Settings]] = []
+        trials = _Trials(
+            self._risk(self.crops.representative(self._budget)), self._layout, self._monitor
+        )
+        if self._psf is not None:
+            return self._deblurring_model(trials, settings, fallback)
+        return self._denoising_model(trials, settings, fallback)
 
-        def attempt(start: Settings, walk: bool = True) -> float:
-            self._monitor.update(len(tried) / 7)
-            risk, model = estimate.best_weight(start.model(self._layout), self._monitor.poll, walk)
-            tried.append((risk, replace(start, weight=model.regularizer.weight)))
-            return risk
+    @property
+    def _budget(self) -> int:
+        """How many values the trials run on. A large image takes long anyway, so it gets more."""
+        least, most = _RISK_VALUES
+        return (
+            least
+            if self._psf is not None
+            else int(np.clip(self._layout.frame_size // _RISK_SHARE, least, most))
+        )
 
-        def variant(**changes: Any) -> Settings:
-            return self._shaped(settings, weight=tried[-1][1].weight, **changes)
+    def _deblurring_model(self, trials: "_Trials", settings: Settings, start: Settings) -> Settings:
+        weight = trials.attempt(start).weight
+        if settings.regularizer is None:  # Huber's best weight is TV's within a quarter
+            trials.attempt(self._shaped(settings, weight=weight, regularizer="huber"), walk=False)
+        return trials.best()
 
+    def _denoising_model(self, trials: "_Trials", settings: Settings, start: Settings) -> Settings:
+        """TGV's risk is a valley with a bend. Along one arm the second-order weight decides, and
+        along the other, where it is plain TV, the first. So the arms are searched, and the bend is
+        tried if the first loses narrowly. Huber's best is hardly ever better than theirs."""
         free = settings.regularizer is None
-        may_stabilize = free and settings.stabilize is None and settings.data_term.is_quadratic
-        plain = attempt(fallback)
-        if may_stabilize and self._psf is None and self.noise.slope > 0:
-            photons = replace(settings, stabilize=True)
-            if attempt(self._by_rule(self._shaped(photons, regularizer="isotropic"))) < plain:
-                settings = photons
-            tried.sort(key=lambda entry: -entry[0])
-        if free:  # under blur trials are dear, and Huber's best weight is TV's within a quarter
-            attempt(variant(regularizer="huber"), walk=self._psf is None)
-        if (free and self._psf is None) or (
-            settings.regularizer == "tgv" and settings.second_order is None
+        if not free and (settings.regularizer != "tgv" or settings.second_order is not None):
+            return trials.attempt(start)
+        starts = [settings]
+        if (
+            free
+            and settings.stabilize is None
+            and settings.data_term.is_quadratic
+            and self.noise.slope > 0
         ):
-            middle = attempt(variant(regularizer="tgv", second_order=_BENDINGS[1]))
-            if attempt(variant(regularizer="tgv", second_order=_BENDINGS[2])) > middle:
-                attempt(variant(regularizer="tgv", second_order=_BENDINGS[0]))
-        return min(tried, key=lambda entry: entry[0] + _handicap(*entry))[1]
+            darkest, brightest = self.noise.variance(np.array(self.limits))
+            photons = replace(settings, stabilize=True)
+            starts = [photons] if brightest > _CLEARLY_PHOTONS * darkest else [settings, photons]
+        for each in starts:
+            trials.attempt(self._by_rule(self._shaped(each, regularizer="isotropic")))
+        plain, plain_risk = trials.best(), trials.least_risk
+        if not free:
+            trials.forget()
+
+        def tgv(arm: tuple[float, float]) -> Settings:
+            return replace(
+                plain, regularizer="tgv", second_order=arm[0], weight=(plain.weight or 0) * arm[1]
+            )
+
+        trials.attempt(tgv(_SOFT_TGV))
+        if 0 < trials.last_risk - plain_risk < _CLOSE_RISKS * self.noise.sigma**2 or not free:
+            trials.attempt(tgv(_STIFF_TGV), walk=not free)
+        return trials.best()
 
     def _local_sigma(self, window: float) -> float:
         """A good denoising keeps some of the noise. Under blur that would be amplified, so there
@@ -292,5 +363,5 @@ class Chooser:
     def _sample_frames(self) -> list[Frame]:
         if self._in_memory or self.crops is None or self._layout.frame_size <= _WHOLE_FRAME_VALUES:
             return [self._inputs.read(index) for index in self._layout.sample_indices()]
-        values, known = self.crops.representative(4 * _RISK_VALUES)
+        values, known = self.crops.representative(2 * _RISK_VALUES[1])
         return [Frame(values[:, n], None if k.all() else ~k) for n, k in enumerate(known)]

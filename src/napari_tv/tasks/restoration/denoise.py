@@ -98,7 +98,8 @@ def denoise(
     tol : float, optional
         Proved distance to the true minimiser: worst pixel for graph cuts, where 0 is exact,
         and root mean square otherwise. Where there is no proof, the change at which to stop.
-        By default 0.1 % of the intensity range.
+        By default 0.1 % of the intensity range; for TGV with an automatic weight, 0.15 of the
+        noise in the brightest parts.
     max_num_iter : int, optional
         Stop, with a warning, after this many iterations. A graph cut always finishes.
     levels : int or sequence of float, optional
