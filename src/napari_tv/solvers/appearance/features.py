@@ -1,14 +1,14 @@
 """Pixel features that do not depend on an image's units, and the edges between them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
-from ...core.inspection.noise_level import noise_level
+from .statistics import Known, channel_scales, mean_noise, mean_where, sample_pixels, scaled
 
-_SAMPLES = 20_000
 _TOLERATED_NOISE = 0.15  # as a share of the image's standard deviation
 _WEAKEST_EDGE = 0.05  # of a boundary's price; were it free, any speck with an edge would stay
 _CALMING = 3.0  # a blur of σ pixels divides the noise by about this times σ
@@ -18,16 +18,6 @@ _WHITENING_FLOOR = 0.01  # likewise; keeps a faint component's noise from being 
 _WHITENING = 0.25  # power of the variance that is divided out: halfway to full whitening
 
 
-def sample_pixels(frames: list[np.ndarray]) -> np.ndarray:
-    """A repeatable sample, (pixels, channels), of (channels, *grid) frames."""
-    rng, parts = np.random.default_rng(0), []
-    for frame in frames:
-        size, count = frame[0].size, _SAMPLES // len(frames)
-        chosen = np.arange(size) if size <= count else rng.integers(size, size=count)
-        parts.append(np.moveaxis(frame, 0, -1)[np.unravel_index(chosen, frame.shape[1:])])
-    return np.concatenate(parts).astype(float)
-
-
 def blur(frame: np.ndarray, sigma: float, spacing: tuple[float, ...]) -> np.ndarray:
     """Gaussian blur of a (channels, *grid) frame; `sigma` is in pixels of the finest axis."""
     return ndimage.gaussian_filter(
@@ -35,12 +25,12 @@ def blur(frame: np.ndarray, sigma: float, spacing: tuple[float, ...]) -> np.ndar
     )
 
 
-def calming_blur(frames: list[np.ndarray], spacing: tuple[float, ...]) -> float:
+def calming_blur(
+    frames: list[np.ndarray], spacing: tuple[float, ...], known: Sequence[Known]
+) -> float:
     """The blur, in pixels, that brings the noise down to a small share of the contrast."""
-    spread = math.sqrt(sample_pixels(frames).var(axis=0).mean())
-    excess = np.mean([noise_level(frame, spacing) for frame in frames]) / (
-        _TOLERATED_NOISE * spread or 1
-    )
+    spread = math.sqrt(sample_pixels(frames, known).var(axis=0).mean())
+    excess = mean_noise(frames, spacing, known) / (_TOLERATED_NOISE * spread or 1)
     return 0.0 if excess <= 1 else float(np.clip(excess / _CALMING, *_BLUR_RANGE))
 
 
@@ -56,8 +46,17 @@ class FeatureMap:
     spacing: tuple[float, ...]
 
     @classmethod
-    def fit(cls, frames: list[np.ndarray], spacing: tuple[float, ...]) -> "FeatureMap":
-        pixels = sample_pixels(frames)
+    def fit(
+        cls,
+        frames: list[np.ndarray],
+        spacing: tuple[float, ...],
+        known: Sequence[Known],
+        scales: np.ndarray | None = None,
+    ) -> "FeatureMap":
+        """`scales` multiply the channels first. By default they even out very unlike ones."""
+        scales = channel_scales(frames, spacing, known) if scales is None else scales
+        frames = [scaled(frame, scales) for frame in frames]
+        pixels = sample_pixels(frames, known)
         mean = pixels.mean(axis=0)
         variances, axes = np.linalg.eigh((pixels - mean).T @ (pixels - mean) / len(pixels))
         if variances[-1] <= 0:  # a tiny object can escape the sample
@@ -65,7 +64,8 @@ class FeatureMap:
         kept = np.flatnonzero(variances > _EMPTY_COMPONENT * variances[-1])[-3:]
         gains = (variances[kept] + _WHITENING_FLOOR * variances[-1]) ** -_WHITENING
         gains /= math.sqrt(variances[kept] @ gains**2)
-        return cls(mean, (axes[:, kept] * gains).T, calming_blur(frames, spacing), spacing)
+        projection = (axes[:, kept] * gains).T * scales
+        return cls(mean / scales, projection, calming_blur(frames, spacing, known), spacing)
 
     def __call__(self, frame: np.ndarray) -> np.ndarray:
         features = np.zeros((len(self.projection), *frame.shape[1:]), np.float32)
@@ -78,7 +78,7 @@ class FeatureMap:
 
 
 def edge_weights(
-    features: np.ndarray, sensitivity: float = 1.0, per_axis: bool = True
+    features: np.ndarray, sensitivity: float = 1.0, per_axis: bool = True, known: Known = None
 ) -> np.ndarray:
     """Near 1 between pixels that look alike, and near 0 across an unusually strong edge."""
     contrast = np.zeros((features.ndim - 1, *features.shape[1:]), np.float32)
@@ -87,13 +87,26 @@ def edge_weights(
         squares[np.s_[:,] * axis + np.s_[:-1,]] = np.square(step, out=step).sum(axis=0)
     if not per_axis:
         contrast = contrast.sum(axis=0)
-    typical = float(contrast.mean(dtype=float)) or 1.0
+    typical = mean_where(contrast, known, float) or 1.0
     likeness = np.exp(contrast * np.float32(-sensitivity / (2 * typical)))
     return _WEAKEST_EDGE + (1 - _WEAKEST_EDGE) * likeness
 
 
+def inner_edges(known: np.ndarray, per_axis: bool) -> np.ndarray:
+    """Where boundaries cost anything: the rim of the data is free, as the image's border is."""
+    inner = np.stack([known] * known.ndim)
+    for axis, edges in enumerate(inner):
+        before = np.s_[:,] * axis
+        edges[*before, :-1] &= known[*before, 1:]
+    return inner if per_axis else np.asarray(inner.all(axis=0))
+
+
 def edge_metric(
-    features: np.ndarray, sigma: float, spacing: tuple[float, ...], contrast: float = 1.0
+    features: np.ndarray,
+    sigma: float,
+    spacing: tuple[float, ...],
+    contrast: float = 1.0,
+    known: Known = None,
 ) -> np.ndarray:
     """g = 1 / √(1 + |∇(G ∗ I)|² / k²), which is (66) of Caselles et al. with k the mean gradient
     times `contrast`.
@@ -103,5 +116,5 @@ def edge_metric(
         squares += np.square(
             ndimage.correlate1d(smooth, np.array([-0.5, 0, 0.5]) / step, axis)
         ).sum(axis=0)
-    scale = contrast * float(np.sqrt(squares).mean()) or 1.0
+    scale = contrast * mean_where(np.sqrt(squares), known) or 1.0
     return np.asarray(1 / np.sqrt(1 + squares / np.float32(scale**2)))

@@ -14,6 +14,7 @@ from ...core.progress import Monitor
 from ..labeling.model import Interfaces
 from ..labeling.solve import Method, solve_volume
 from . import features
+from .statistics import Known, sample_pixels
 
 _LARGEST_SINGLE = 1e17  # intensity; the squares of larger ones could overflow float32
 _STARTS = 4
@@ -72,6 +73,7 @@ def class_centres(
 
 def fit_prototypes(
     samples: list[np.ndarray],
+    known: list[Known],
     spacing: tuple[float, ...],
     typical: np.ndarray | None,
     count: int,
@@ -84,10 +86,14 @@ def fit_prototypes(
     step = math.ceil(
         (len(samples) * samples[0][0].size / _REESTIMATION_PIXELS) ** (1 / len(spacing))
     )
-    frames = [frame[:, *np.s_[::step,] * len(spacing)].astype(float) for frame in samples]
-    sigma = features.calming_blur(frames, spacing)
-    pixels = features.sample_pixels(frames)
-    calm = features.sample_pixels([features.blur(frame, sigma, spacing) for frame in frames])
+    if not any(data is None or data[np.s_[::step,] * len(spacing)].any() for data in known):
+        step = 1
+    some = np.s_[::step,] * len(spacing)
+    frames = [frame[:, *some].astype(float) for frame in samples]
+    known = [None if data is None else data[some] for data in known]
+    sigma = features.calming_blur(frames, spacing, known)
+    pixels = sample_pixels(frames, known)
+    calm = sample_pixels([features.blur(frame, sigma, spacing) for frame in frames], known)
 
     def weight_for(typical: np.ndarray) -> float:
         return min(spacing) * _noise_weight(pixels, calm, typical, distance)
@@ -100,6 +106,10 @@ def fit_prototypes(
             part = monitor.part(number / _REESTIMATIONS, (number + 1) / _REESTIMATIONS)
             costs = [prototype_costs(frame, typical, distance) for frame in frames]
             labels = [solve_volume(each, interfaces, _ROUGH_LABELS, part).labels for each in costs]
+            labels = [
+                part if data is None else np.where(data, part, np.int32(-1))
+                for part, data in zip(labels, known, strict=True)
+            ]
             typical = class_centres(frames, labels, typical, distance)
         typical = typical[np.argsort(typical.sum(axis=1), kind="stable")]
     return typical, weight_for(typical) if weight is None else weight

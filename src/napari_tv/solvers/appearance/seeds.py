@@ -60,7 +60,11 @@ def _median(values: np.ndarray, used: np.ndarray) -> np.ndarray:
 
 
 def look_outwards(
-    features: np.ndarray, phases: np.ndarray, count: int, spacing: tuple[float, ...]
+    features: np.ndarray,
+    phases: np.ndarray,
+    count: int,
+    spacing: tuple[float, ...],
+    known: np.ndarray | None,
 ) -> SeedModel:
     """For seeds inside their objects. The surroundings begin where the median colour of
     growing rings has left the seed's and settled.
@@ -87,6 +91,8 @@ def look_outwards(
     points = np.rint(origins[:, None] + radii[:, None, None] * directions / spacing).astype(int)
     within = ((points >= 0) & (points < phases.shape)).all(axis=-1)  # (seeds, rings, rays)
     points = points.clip(0, np.subtract(phases.shape, 1))
+    if known is not None:
+        within &= known[tuple(np.moveaxis(points, -1, 0))]
     colours = np.moveaxis(features, 0, -1)[tuple(np.moveaxis(points, -1, 0))]
     seed = _median(colours[:, 0], within[:, 0])
 

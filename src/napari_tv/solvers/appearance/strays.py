@@ -25,19 +25,32 @@ def stray_pieces(labels: np.ndarray, strokes: np.ndarray, classes: int) -> np.nd
     return stray
 
 
+def _spread_into(gaps: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
+    return np.asarray(labels[tuple(nearest)])
+
+
 def without_strays(
-    solution: Solution, costs: np.ndarray, interfaces: Interfaces, painted: np.ndarray, always: bool
+    solution: Solution,
+    costs: np.ndarray,
+    interfaces: Interfaces,
+    painted: np.ndarray,
+    always: bool,
+    known: np.ndarray | None,
 ) -> Solution:
     """Give each stray pixel its nearest other label. The lower bound still holds."""
     labels = solution.labels
+    if known is not None:  # so that the rim of the data stands for the image's border
+        labels, painted = _spread_into(~known, labels), np.where(known, painted, -1)
     stray = stray_pieces(labels, painted, costs.shape[-1])
     objects = np.isin(labels, np.unique(labels[stray]))
+    if known is not None:
+        stray, objects = stray & known, objects & known
     if not stray.any() or not (always or stray.sum() < _LARGEST_STRAY_SHARE * objects.sum()):
         return solution
     if costs.shape[-1] == 2:
         labels = np.where(stray, 1 - labels, labels)
     else:
-        nearest = ndimage.distance_transform_edt(stray, return_distances=False, return_indices=True)
-        labels = labels[tuple(nearest)]
+        labels = _spread_into(stray, labels)
     energy = float(pick(costs, labels).sum(dtype=float)) + interfaces.energy(labels)
     return solution._replace(labels=labels, report=replace(solution.report, energy=energy))

@@ -13,8 +13,9 @@ from ...core.progress import Monitor
 from ..labeling.blocks import block_factors, enlarge, reduce_blocks, shrink
 from ..labeling.model import Interfaces, normalise
 from ..labeling.trws import pass_messages
-from .features import blur, edge_weights
+from .features import blur, edge_weights, inner_edges
 from .geodesic import GeodesicMetric
+from .statistics import Known
 
 _COARSE_PIXELS = 40_000
 _ROUNDS = 3
@@ -40,10 +41,19 @@ _COARSE_TOL = 0.01  # share of the energy; the coarse labels only feed the histo
 _COARSE_SWEEPS = 6
 
 
-def default_weight(grid: tuple[int, ...], spacing: tuple[float, ...]) -> float:
+def _side(grid: tuple[int, ...], spacing: tuple[float, ...], known: Known) -> float:
+    """Of a square or cube as large as the image without its padding."""
+    share = 1 if known is None else float(known.mean())
+    return (share * math.prod(n * h for n, h in zip(grid, spacing, strict=True))) ** (1 / len(grid))
+
+
+def _where_known(labels: np.ndarray, known: Known) -> np.ndarray:
+    return labels if known is None else np.where(known, labels, np.int32(-1))
+
+
+def default_weight(grid: tuple[int, ...], spacing: tuple[float, ...], known: Known) -> float:
     """Grows with the image, so that a finer copy of a scene is segmented alike."""
-    side = math.prod(n * h for n, h in zip(grid, spacing, strict=True)) ** (1 / len(grid))
-    return min(side / _SIDES_PER_WEIGHT, _LARGEST_WEIGHT * min(spacing))
+    return min(_side(grid, spacing, known) / _SIDES_PER_WEIGHT, _LARGEST_WEIGHT * min(spacing))
 
 
 class Histograms:
@@ -100,19 +110,19 @@ class StrokeModel:
         self._remoteness: dict[object, np.ndarray] = {}
 
     def learn(
-        self, key: object, features: np.ndarray, strokes: np.ndarray, monitor: Monitor
+        self, key: object, features: np.ndarray, strokes: np.ndarray, known: Known, monitor: Monitor
     ) -> None:
         """`strokes` holds each painted pixel's class, and −1 elsewhere."""
-        bins = self._histograms.bins(features)
+        bins, strokes = self._histograms.bins(features), _where_known(strokes, known)
         counts = self._histograms.count(bins, strokes, self._classes)
         if counts.any(axis=1).all():
             factors = block_factors(strokes.shape, self._spacing, _COARSE_PIXELS)
             labels, self._remoteness[key] = self._refine(
-                features, strokes, counts, factors, monitor
+                features, strokes, known, counts, factors, monitor
             )
             # Strokes keep a share, so that a class which the coarse labels lost stays known.
             found = self._histograms.count(
-                bins, enlarge(labels, factors, strokes.shape), self._classes
+                bins, _where_known(enlarge(labels, factors, strokes.shape), known), self._classes
             )
             counts = found + counts
         self._counts = self._counts + counts
@@ -131,6 +141,7 @@ class StrokeModel:
         self,
         features: np.ndarray,
         strokes: np.ndarray,
+        known: Known,
         counts: np.ndarray,
         factors: tuple[int, ...],
         monitor: Monitor,
@@ -139,8 +150,11 @@ class StrokeModel:
         seeds = [reduce_blocks(strokes == n, factors, np.logical_or) for n in range(self._classes)]
         grid, bins = features.shape[1:], self._histograms.bins(features)
         spacing = tuple(h * f for h, f in zip(self._spacing, factors, strict=True))
-        side = math.prod(n * h for n, h in zip(grid, spacing, strict=True)) ** (1 / len(grid))
-        interfaces = Interfaces.of(grid, spacing, self._weight * edge_weights(features))
+        known = None if known is None else reduce_blocks(known, factors, np.logical_or)
+        side, weights = _side(grid, spacing, known), edge_weights(features, known=known)
+        if known is not None:
+            weights = weights * inner_edges(known, per_axis=True)
+        interfaces = Interfaces.of(grid, spacing, self._weight * weights)
         ruled_out = np.moveaxis(np.any(seeds, axis=0) & ~np.array(seeds), 0, -1)
         smooth, painted = _FEATURE_LENGTH * blur(features, _METRIC_BLUR, spacing), counts
         for number in range(_ROUNDS):
@@ -155,8 +169,8 @@ class StrokeModel:
             labels = pass_messages(
                 normalise(costs, interfaces, 1), 1, _COARSE_TOL, _COARSE_SWEEPS, monitor.part(0, 0)
             ).labels
-            counts = self._histograms.count(bins, labels, self._classes) + painted / math.prod(
-                factors
-            )
+            counts = self._histograms.count(
+                bins, _where_known(labels, known), self._classes
+            ) + painted / math.prod(factors)
             monitor.update((number + 1) / _ROUNDS)
         return labels, remoteness

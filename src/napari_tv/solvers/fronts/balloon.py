@@ -50,15 +50,22 @@ class Inflation(NamedTuple):
         return _PRESSURE[self.model] * self.force / self.smoothing
 
 
-def inflate(front: Front, frame: np.ndarray, settings: Inflation, monitor: Monitor) -> Steps:
-    """Move the balloons on a (channels, *grid) frame. `front.moving` tells which did not rest."""
+def inflate(
+    front: Front, frame: np.ndarray, known: np.ndarray | None, settings: Inflation, monitor: Monitor
+) -> Steps:
+    """Move the balloons on a (channels, *grid) frame. `front.moving` tells which did not rest.
+
+    Only `known` pixels, if any are named, say what is an edge or how an object looks.
+    """
     front.moving &= front.counts > 0
     if front.at_rest():
         return
-    look = features.FeatureMap.fit([frame], front.spacing)(frame)
-    metric = front.pad(features.edge_metric(look, settings.sigma, front.spacing, _EDGE_CONTRAST))
+    look = features.FeatureMap.fit([frame], front.spacing, [known])(frame)
+    metric = front.pad(
+        features.edge_metric(look, settings.sigma, front.spacing, _EDGE_CONTRAST, known)
+    )
     anchors = front.pad(front.phases, 0, np.int32)
-    pressure = _pressure(front, look, metric, anchors, settings)
+    pressure = _pressure(front, look, known, metric, anchors, settings)
     push, growing, curved = abs(settings.push), settings.force > 0, len(front.grid) - 1
     step = min(LONGEST_TRAVEL / push, _LONGEST_STEP) if push else _LONGEST_STEP
     limit = settings.max_num_iter or _STEPS_PER_PIXEL * sum(front.grid) + _SPARE_STEPS
@@ -85,7 +92,12 @@ def inflate(front: Front, frame: np.ndarray, settings: Inflation, monitor: Monit
 
 
 def _pressure(
-    front: Front, look: np.ndarray, metric: np.ndarray, anchors: np.ndarray, settings: Inflation
+    front: Front,
+    look: np.ndarray,
+    known: np.ndarray | None,
+    metric: np.ndarray,
+    anchors: np.ndarray,
+    settings: Inflation,
 ) -> Callable[[float, np.ndarray, np.ndarray], np.ndarray]:
     """A `Force` that first takes the boost."""
     push, count = settings.push, len(front.counts)
@@ -93,7 +105,7 @@ def _pressure(
         return lambda boost, pixels, _: boost * push * metric[pixels]
     look = features.blur(look, _COLOUR_BLUR * settings.sigma, front.spacing)
     learned = (
-        seeds.look_outwards(look, front.phases, count, front.spacing)
+        seeds.look_outwards(look, front.phases, count, front.spacing, known)
         if settings.force >= 0
         else seeds.look_inwards(look, front.phases, count)
     )

@@ -1,4 +1,7 @@
-"""Stereo matching costs: what it costs to match left[y, x] with right[y, x − d]."""
+"""Stereo matching costs: what it costs to match left[y, x] with right[y, x − d].
+
+In the images of this package NaN marks a pixel that the camera did not see.
+"""
 
 from typing import Any, NamedTuple
 
@@ -7,6 +10,7 @@ from numba import types
 from numba.extending import intrinsic
 from scipy import ndimage
 
+from ...core import arrays
 from ...core.jit import fast_kernel, fast_subroutine, unsigned
 from ...core.threads import parallel_map, spans
 
@@ -27,6 +31,7 @@ class View(NamedTuple):
     colour: np.ndarray  # (channels, y, x)
     gradient: np.ndarray
     census: np.ndarray
+    unseen: np.ndarray
 
 
 @intrinsic
@@ -57,17 +62,38 @@ def standardised(image: np.ndarray) -> np.ndarray:
     """Each channel with mean 0 and deviation 1, which undoes a difference in exposure."""
     out = np.empty(image.shape, np.float32)
     for channel, target in zip(image, out, strict=True):
-        centred = channel - channel.mean(dtype=np.float64)
-        target[...] = centred / (centred.std() or 1)
+        seen = _seen_values(channel)
+        mean = seen.mean(dtype=np.float64)
+        target[...] = (channel - mean) / ((seen - mean).std() or 1)
     return out
 
 
+def variance(image: np.ndarray) -> float:
+    """Summed over the channels."""
+    return float(sum(_seen_values(channel).var(dtype=float) for channel in image))
+
+
+def _seen_values(channel: np.ndarray) -> np.ndarray:
+    if arrays.all_finite(channel):
+        return channel
+    seen = channel[np.isfinite(channel)]
+    return seen if seen.size else np.zeros(1)
+
+
+def filled(image: np.ndarray) -> np.ndarray:
+    """Without an edge where the seen part ends, for filters that reach across it."""
+    if not arrays.all_finite(image):
+        arrays.fill_frame("a view", image := image.copy(), blank=0.0)
+    return image
+
+
 def make_view(colour: np.ndarray) -> View:
-    colour = np.ascontiguousarray(colour, np.float32)
+    unseen = np.ascontiguousarray(np.isnan(colour[0]))
+    colour = filled(np.ascontiguousarray(colour, np.float32))
     grey = colour.mean(axis=0)
     census = np.zeros(grey.shape, np.uint32)
     _census(np.pad(without_column_pattern(grey), _CENSUS_RADIUS, mode="edge"), census)
-    return View(colour, ndimage.correlate1d(grey, [-0.5, 0, 0.5], axis=1), census)
+    return View(colour, ndimage.correlate1d(grey, [-0.5, 0, 0.5], axis=1), census, unseen)
 
 
 def mirrored(view: View) -> View:
@@ -156,12 +182,24 @@ def _at_labels(
             out[y, x] = total
 
 
+def unseen_matches(disparity: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Where a pixel or its match is unseen, from each view's unseen pixels."""
+    width = disparity.shape[1]
+    target = (np.arange(width, dtype=np.int32) - disparity).clip(0, width - 1)
+    return np.asarray(left | np.take_along_axis(right, target, axis=1))
+
+
 class Matcher:
     """Label n stands for the disparity `lowest + n`."""
 
     def __init__(self, left: View, right: View, lowest: int, count: int, squared: bool) -> None:
         self.count, self.grid = count, left.census.shape
-        unseen = _UNSEEN_SQUARED * left.colour.var(axis=(1, 2)).sum() if squared else _UNSEEN
+        unseen = _UNSEEN
+        if squared:
+            unseen = _UNSEEN_SQUARED * variance(np.where(left.unseen, np.nan, left.colour))
+        self._unseen_cost, self._lowest = np.float32(unseen), lowest
+        self._unseen = (left.unseen, right.unseen)
+        self._has_gaps = left.unseen.any() or right.unseen.any()
         rates = (1, 1 / len(left.colour), 1)
         terms = [
             v
@@ -175,12 +213,21 @@ class Matcher:
 
     def volume(self, poll: Any = None) -> np.ndarray:
         out = np.empty((*self.grid, self.count), np.float32)
-        parallel_map(
-            lambda rows: _volume(*self._fixed, self.count, out, rows), self._rows(self.count), poll
-        )
+
+        def price(rows: tuple[int, int]) -> None:
+            _volume(*self._fixed, self.count, out, rows)
+            if self._has_gaps:
+                left, right = (unseen[slice(*rows)] for unseen in self._unseen)
+                targets = np.arange(self.grid[1])[:, None] - self._lowest - np.arange(self.count)
+                gaps = left[..., None] | right.take(targets, axis=1, mode="clip")
+                np.copyto(out[slice(*rows)], self._unseen_cost, where=gaps)
+
+        parallel_map(price, self._rows(self.count), poll)
         return out
 
     def __call__(self, labels: np.ndarray) -> np.ndarray:
         out, labels = np.empty(self.grid, np.float32), np.ascontiguousarray(labels, np.int32)
         parallel_map(lambda rows: _at_labels(*self._fixed, labels, out, rows), self._rows(16))
+        if self._has_gaps:
+            out[unseen_matches(labels + self._lowest, *self._unseen)] = self._unseen_cost
         return out

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.progress import Monitor
 from ...core.results import Report
 from . import cleanup
-from .costs import standardised
+from .costs import filled, standardised, unseen_matches
 from .pyramid import StereoModel
 
 # Shares of the progress bar at which each step ends.
@@ -33,6 +33,9 @@ def match_pair(
     agreed = cleanup.consistent(labels + model.low, back + model.low)
     if model.squared:
         left, right = map(standardised, images)
+    if any(map(np.any, unseen := [np.isnan(image[0]) for image in (left, right)])):
+        agreed &= ~unseen_matches(labels + model.low, *unseen)
+        left, right = filled(left), filled(right)
     found = labels
     if fill:
         found = cleanup.snap_to_colours(cleanup.fill_from_background(labels, agreed), agreed, left)

@@ -83,4 +83,5 @@ class StereoModel:
         steps = [np.diff(image, axis=axis, append=image.take([-1], axis)) for axis in (1, 2)]
         contrast = np.stack([np.abs(step).max(axis=0) for step in steps])
         likeness = np.exp(contrast * np.float32(-self.sensitivity / _EDGE_CONTRAST))
+        likeness[np.isnan(likeness)] = 0  # what is unseen pulls on nothing
         return _WEAKEST_EDGE + (1 - _WEAKEST_EDGE) * likeness.astype(float)

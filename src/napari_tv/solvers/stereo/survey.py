@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..labeling.blocks import shrink
 from .cleanup import consistent
-from .costs import Matcher, make_view, mirrored
+from .costs import Matcher, make_view, mirrored, unseen_matches
 
 _COARSE_WIDTH = 192
 _ROW_SHIFTS = (0, -0.5, 0.5, -1, 1, -2, 2, -4, 4)  # in coarse pixels
@@ -21,7 +21,7 @@ class Survey(NamedTuple):
     high: int
     typical: float
     row_shift: int  # how many rows lower the right view matches best
-    matched: float  # the share of pixels with a trusted match
+    matched: float  # the share of the seen pixels with a trusted match
 
 
 def survey(left: np.ndarray, right: np.ndarray) -> Survey:
@@ -50,12 +50,12 @@ def survey(left: np.ndarray, right: np.ndarray) -> Survey:
         for a, b in ((mine, theirs), (mirrored(theirs), mirrored(mine)))
     )
     level = ndimage.maximum_filter(forth, 3) - ndimage.minimum_filter(forth, 3) <= 1
-    patches, _ = ndimage.label(consistent(forth, back[:, ::-1]) & level)
-    trusted = (patches > 0) & (
-        np.bincount(patches.ravel())[patches] >= _SMALLEST_PATCH * patches.size
-    )
+    seen = ~unseen_matches(forth, mine.unseen, theirs.unseen)
+    patches, _ = ndimage.label(consistent(forth, back[:, ::-1]) & level & seen)
+    size = max(1, int(np.count_nonzero(~mine.unseen)))
+    trusted = (patches > 0) & (np.bincount(patches.ravel())[patches] >= _SMALLEST_PATCH * size)
     found = factor * (forth[trusted] if trusted.any() else np.zeros(1))
     low, typical, high = np.percentile(found, _PERCENTILES)
     margin, limit = factor + _MARGIN * (high - low), left.shape[2] - 1
     low, high = np.clip([np.floor(low - margin), np.ceil(high + margin)], -(limit // 2), limit // 2)
-    return Survey(int(low), int(high), float(typical), row_shift, float(trusted.mean()))
+    return Survey(int(low), int(high), float(typical), row_shift, float(trusted.sum() / size))

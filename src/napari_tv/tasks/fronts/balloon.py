@@ -1,11 +1,13 @@
 """`balloon`: seeds that inflate until they meet their object's edge."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core import arrays, checks
+from ...core.inspection import cleaning
 from ...core.layout import Axes, Layout, Spacing
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import ConvergenceWarning, FlowResult, warn
@@ -31,6 +33,7 @@ def balloon(
     anisotropy: str = "isotropic",
     max_num_iter: int | None = None,
     n_snapshots: int = 0,
+    inspection: Mapping[str, Any] | bool | None = None,
     spacing: Spacing = None,
     channel_axis: int | None = None,
     batch_axes: Axes = None,
@@ -60,6 +63,9 @@ def balloon(
         Finished objects. They block the balloons and are copied into the result.
     max_num_iter : int, optional
         Stop, with a warning, after this many steps.
+    inspection : bool or dict, optional
+        Whether to look for padding and hot or dead pixels, as in `denoise`; by default yes.
+        Balloons do not enter padding.
     anisotropy, n_snapshots, spacing, channel_axis, batch_axes, progress
         As for `curvature_flow` and `denoise`.
 
@@ -96,23 +102,33 @@ def balloon(
         if value is not None or name == "seeds"
     }
     id_type = _id_type(drawn["seeds"], drawn.get("frozen"))
+    source = source if run.lazy else arrays.load(source)
+    found = cleaning.inspect(source, layout, inspection)
+    flaws = found.flaws
+    settings["inspection"] = cleaning.recorded(flaws)
+    if run.lazy:
+        cleaning.tell_of_samples(found)
+    tell = None if run.lazy else found.tell  # dask would send the image along with it
 
     def evolve(
         record: Recording, monitor: Monitor, image: Any, seeds: Any, **limits: Any
     ) -> FlowResult:
         frames = record.layout
         marks = _read_seeds(seeds, frames).astype(id_type, copy=False)
-        labels, walls = _confine(marks, **limits)
+        data = cleaning.clean("image", image, frames, flaws)
+        if tell is not None:
+            tell(data.padded, data.replaced)
+        labels, walls = _confine(marks, data.known, **limits)
         if frames == layout:  # a single frame of a series may well have no seeds
-            _require_seeds(marks, walls)
-        data = arrays.clean("image", image, frames)
+            _require_seeds(marks, walls, data.known)
         record.start(labels)
         rested = True
         for index, part in frames.each_frame(monitor):
             blocked = frames.plane(walls, index)
             ids, phases = number_phases(np.where(blocked, 0, frames.plane(labels, index)))
             front = run.front(np.where(blocked, WALL, phases.astype(np.int32)), gaps=True)
-            steps = inflate(front, frames.frame(data, index), inflation, part)
+            frame, known = frames.frame(data.values, index), data.known_in(frames, index)
+            steps = inflate(front, frame, known, inflation, part)
             record.follow(index, front, ids, steps, part)
             rested &= front.at_rest()
         result = record.result(settings, converged=rested)
@@ -150,13 +166,13 @@ def _read_seeds(seeds: Any, layout: Layout) -> np.ndarray:
 
 
 def _confine(
-    labels: np.ndarray, mask: Any = None, frozen: Any = None
+    labels: np.ndarray, known: np.ndarray | None, mask: Any = None, frozen: Any = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The labels at the start, frozen ones included, and where no balloon may go."""
-    walls = np.zeros(labels.shape, bool)
+    walls = np.zeros(labels.shape, bool) if known is None else ~known
     if mask is not None:
-        walls = arrays.whole_numbers("mask", mask, labels.shape) == 0
-        labels = np.where(walls, 0, labels)
+        walls |= arrays.whole_numbers("mask", mask, labels.shape) == 0
+    labels = np.where(walls, 0, labels)
     if frozen is not None:
         finished = read_ids("frozen", frozen, labels.shape)
         walls |= finished > 0
@@ -164,8 +180,13 @@ def _confine(
     return labels, walls
 
 
-def _require_seeds(marks: np.ndarray, walls: np.ndarray) -> None:
+def _require_seeds(marks: np.ndarray, walls: np.ndarray, known: np.ndarray | None) -> None:
     if not marks.any():
         raise ValueError("seeds is empty. Mark each object with a dot of its own label.")
+    if known is not None and not marks[known].any():
+        raise ValueError(
+            "Every seed lies in the image's padding. Move the seeds, or if that is part of the "
+            "scene pass inspection=False (in the dock, untick “Allow for flaws”)."
+        )
     if not marks[~walls].any():
         raise ValueError("Every seed lies outside mask or on a frozen label; move the seeds.")

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from ...core import arrays, checks
+from ...core.inspection import cleaning
 from ...core.iteration import report_of
 from ...core.layout import Axes, Layout, Spacing
 from ...core.memory import require_memory
@@ -35,6 +37,7 @@ def cheeger_sets(
     max_sets: int | None = None,
     tol: float = 0.003,
     max_num_iter: int = 20_000,
+    inspection: Mapping[str, Any] | bool | None = None,
     spacing: Spacing = None,
     channel_axis: int | None = None,
     batch_axes: Axes = None,
@@ -65,6 +68,9 @@ def cheeger_sets(
         Each frame's lowest ratio is proved to be within this share of the least possible.
     max_num_iter : int
         The most solves of a frame. One is enough unless the metric spans many decades.
+    inspection : bool or dict, optional
+        Whether to look for padding and hot or dead pixels, as in `denoise`; by default yes.
+        It applies to `image`, and no set enters padding.
     spacing, channel_axis, batch_axes, progress
         As for `denoise`; `channel_axis` is the image's.
 
@@ -94,6 +100,8 @@ def cheeger_sets(
         raise ValueError("domain is None, so one of metric, image and edges must give the shape.")
     if channel_axis is not None and image is None:
         raise ValueError("channel_axis applies only with image.")
+    if inspection is not None and inspection is not False and image is None:
+        raise ValueError("inspection applies only with image.")
     name, source = next(iter(sources.items()), ("domain", domain))
     source = arrays.array_like(name, source)
     layout = Layout.of(source.shape, spacing, channel_axis, batch_axes, name)
@@ -113,11 +121,13 @@ def cheeger_sets(
         allowed &= ~_mask("barriers", barriers, layout)
     if not allowed.any():
         raise ValueError("domain is empty, or covered by barriers; mark where the sets may lie.")
-    data = (
-        _mask(name, source, layout)
-        if name in ("edges", "domain")
-        else arrays.clean(name, source, layout)
-    )
+    cleaned, findings = _read(name, source, layout, inspection)
+    data = cleaned.values
+    if cleaned.known is not None and not (allowed := allowed & cleaned.known).any():
+        raise ValueError(
+            "The whole domain lies in the image's padding. If that is part of the scene, pass "
+            "inspection=False (in the dock, untick “Allow for flaws”)."
+        )
     if name == "metric" and not data.min() >= 0 < data.max():
         raise ValueError("metric must be 0 or more everywhere, and above 0 somewhere.")
     if name == "edges" and not data.any():
@@ -129,7 +139,7 @@ def cheeger_sets(
         inside, frame = layout.plane(allowed, index), layout.frame(data, index)
         if not inside.any() or (name == "edges" and not frame.any()):
             continue
-        cost = _metric(name, frame, sigma, layout.spacing)
+        cost = _metric(name, frame, cleaned.known_in(layout, index), sigma, layout.spacing)
         sets = find_sets(inside, cost, layout.spacing, tol, max_num_iter, part)
         kept = sets.ratios[:max_sets]
         layout.plane(labels, index)[...] = np.where(
@@ -148,6 +158,7 @@ def cheeger_sets(
         "max_sets": max_sets,
         "tol": tol,
         "max_num_iter": max_num_iter,
+        "inspection": findings,
     }
     return CheegerResult(
         labels=rank[labels],
@@ -170,10 +181,27 @@ def _mask(name: str, value: Any, layout: Layout) -> np.ndarray:
     return np.asarray(arrays.whole_numbers(name, value, layout.pixel_shape) != 0)
 
 
-def _metric(name: str, frame: np.ndarray, sigma: float, spacing: tuple[float, ...]) -> np.ndarray:
+def _read(
+    name: str, source: Any, layout: Layout, stated: Any
+) -> tuple[cleaning.Cleaned, dict[str, Any] | None]:
+    """Only an image is inspected; the other inputs are the problem itself."""
+    if name != "image":
+        data = (
+            arrays.clean(name, source, layout) if name == "metric" else _mask(name, source, layout)
+        )
+        return cleaning.Cleaned(data, None, False, 0), None
+    found = cleaning.inspect(source := arrays.load(source), layout, stated)
+    cleaned = cleaning.clean(name, source, layout, found.flaws)
+    found.tell(cleaned.padded, cleaned.replaced)
+    return cleaned, cleaning.recorded(found.flaws)
+
+
+def _metric(
+    name: str, frame: np.ndarray, known: np.ndarray | None, sigma: float, spacing: tuple[float, ...]
+) -> np.ndarray:
     if name == "image":
-        look = features.FeatureMap.fit([frame], spacing)(frame)
-        return features.edge_metric(look, sigma, spacing).astype(float) ** 2
+        look = features.FeatureMap.fit([frame], spacing, [known])(frame)
+        return features.edge_metric(look, sigma, spacing, known=known).astype(float) ** 2
     if name == "edges":
         # The root mean square over a pixel's points, so that specks in a thick edge are not free.
         spread = math.hypot(*spacing) / math.sqrt(12)

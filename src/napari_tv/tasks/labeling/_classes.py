@@ -22,6 +22,14 @@ def checked_prototypes(prototypes: Any, layout: Layout) -> np.ndarray:
     return typical
 
 
+def checked_scales(scales: Any, layout: Layout) -> np.ndarray:
+    if np.shape(scales) != (layout.channels,):
+        raise ValueError(
+            f"channel_scales must be {layout.channels} number(s), one a channel, got {scales!r}."
+        )
+    return np.array([checks.positive("channel_scales", scale) for scale in scales])
+
+
 def checked_probabilities(probabilities: Any, layout: Layout) -> Any:
     maps = arrays.array_like("probabilities", probabilities)
     if layout.pixel_shape not in (tuple(maps.shape), tuple(maps.shape[:-1])):

@@ -38,15 +38,16 @@ def label_result(
     started: float,
     ids: np.ndarray | None = None,
 ) -> LabelResult:
-    """Label n is named `ids[n]`. Warns if a frame stopped short of its tolerance."""
+    """Label n is named `ids[n]`, and −1 is named 0. Warns if a frame stopped short of tol."""
     labels = np.empty(layout.pixel_shape, np.int32 if ids is None else ids.dtype)
     frames = list(solutions.values())
+    names = None if ids is None else np.pad(ids, (0, 1))
     soft = relaxed = None
     if frames[0].soft is not None:
         soft = np.empty((*layout.pixel_shape, frames[0].soft.shape[-1]), np.float32)
         relaxed = sum(frame.relaxed_energy or 0.0 for frame in frames)
     for index, frame in solutions.items():
-        layout.plane(labels, index)[...] = frame.labels if ids is None else ids[frame.labels]
+        layout.plane(labels, index)[...] = frame.labels if names is None else names[frame.labels]
         if soft is not None and frame.soft is not None:
             layout.with_channels(soft.shape[-1]).frame(soft, index)[...] = np.moveaxis(
                 frame.soft, -1, 0

@@ -5,15 +5,18 @@ Another appearance model is another subclass, and a line in `class_source`.
 """
 
 from abc import ABC, abstractmethod
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core import arrays
+from ...core.inspection import cleaning
+from ...core.inspection.flaws import Flaws
 from ...core.layout import Layout
 from ...core.progress import Monitor
 from ...solvers.appearance import probabilities, prototypes, strokes
 from ...solvers.appearance.features import FeatureMap
+from ...solvers.appearance.statistics import Known, channel_scales, scaled
 from . import _classes as classes
 from ._classes import Index
 
@@ -31,18 +34,59 @@ class Marks(NamedTuple):
 class Scene:
     """All frames of an image, with their strokes and the features that they share."""
 
-    def __init__(self, image: Any, layout: Layout, lazy: bool, marks: Marks) -> None:
-        self.layout, self.marks, self._lazy = layout, marks, lazy
-        self.image = image if lazy else arrays.clean("image", image, layout)
-        self.samples = [self.read(index) for index in layout.sample_indices()]
-        self.feature_map = FeatureMap.fit(self.samples, layout.spacing)
-
-    def read(self, index: Index) -> np.ndarray:
-        layout = self.layout
-        part = self.image[layout.index(index)]
-        return layout.as_frame(
-            arrays.clean("image", part, layout.one_frame()) if self._lazy else part
+    def __init__(
+        self,
+        image: Any,
+        layout: Layout,
+        lazy: bool,
+        marks: Marks,
+        flaws: Flaws,
+        scales: np.ndarray | None,
+    ) -> None:
+        """`scales` are the channels', or None to have them chosen."""
+        self.image, self.layout, self.marks, self.flaws = image, layout, marks, flaws
+        self.cleaned = None if lazy else cleaning.clean("image", image, layout, flaws)
+        samples = [one for one in map(self.read, layout.sample_indices()) if has_data(one[1])]
+        if not samples:
+            frames = map(self.read, np.ndindex(layout.batch_shape))
+            samples = list(islice((one for one in frames if has_data(one[1])), 1))
+        if not samples:
+            raise ValueError(
+                f"Every pixel of image is {flaws.padding:g}, the value that means no data; state "
+                "another, or none."
+            )
+        self.samples, self.known = [one[0] for one in samples], [one[1] for one in samples]
+        self.scales = (
+            channel_scales(self.samples, layout.spacing, self.known) if scales is None else scales
         )
+        self.feature_map = FeatureMap.fit(self.samples, layout.spacing, self.known, self.scales)
+
+    def read(self, index: Index) -> tuple[np.ndarray, Known]:
+        layout = self.layout
+        if self.cleaned is None:
+            return read_frame(self.image[layout.index(index)], layout.one_frame(), self.flaws)
+        return layout.frame(self.cleaned.values, index), self.cleaned.known_in(layout, index)
+
+    def stranded_ids(self) -> list[int]:
+        """The classes whose strokes all lie in padding."""
+        strokes, ids, marked = self.marks
+        if self.flaws.padding is None or not marked:
+            return []
+        stranded = set(ids.tolist())
+        for index in marked:
+            marks, known = self.layout.plane(strokes, index), self.read(index)[1]
+            stranded -= set(np.unique(marks if known is None else marks[known]).tolist())
+        return sorted(stranded)
+
+
+def has_data(known: Known) -> bool:
+    return known is None or bool(known.any())
+
+
+def read_frame(part: Any, layout: Layout, flaws: Flaws) -> tuple[np.ndarray, Known]:
+    """For a layout of one frame."""
+    cleaned = cleaning.clean("image", part, layout, flaws)
+    return layout.as_frame(cleaned.values), cleaned.known_in(layout, (0,) * len(layout.batch_axes))
 
 
 class Frame(NamedTuple):
@@ -85,14 +129,18 @@ class Strokes(ClassSource):
 
     def learn(self, scene: Scene, weight: float | None, monitor: Monitor) -> float:
         layout, features, (marks, ids, marked) = scene.layout, scene.feature_map, scene.marks
-        weight = strokes.default_weight(layout.grid, layout.spacing) if weight is None else weight
+        if weight is None:
+            weight = max(
+                strokes.default_weight(layout.grid, layout.spacing, k) for k in scene.known
+            )
         self._model = strokes.StrokeModel(
             map(features, scene.samples), len(ids), layout.spacing, weight, self.locality
         )
         for number, index in enumerate(marked):
             part = monitor.part(number / len(marked), (number + 1) / len(marked))
             painted = classes.painted_classes(layout.plane(marks, index), ids)
-            self._model.learn(index, features(scene.read(index)), painted, part)
+            pixels, known = scene.read(index)
+            self._model.learn(index, features(pixels), painted, known, part)
         return weight
 
     def costs(self, frame: Frame) -> np.ndarray:
@@ -110,15 +158,19 @@ class Prototypes(ClassSource):
         self.count, self.typical, self.distance = count, typical, distance
 
     def learn(self, scene: Scene, weight: float | None, monitor: Monitor) -> float:
-        samples, spacing = scene.samples, scene.layout.spacing
-        self.typical, weight = prototypes.fit_prototypes(
-            samples, spacing, self.typical, self.count, weight, self.distance, monitor
+        self._scales = scales = scene.scales
+        samples, spacing = [scaled(frame, scales) for frame in scene.samples], scene.layout.spacing
+        given = None if self.typical is None else self.typical * scales
+        found, weight = prototypes.fit_prototypes(
+            samples, scene.known, spacing, given, self.count, weight, self.distance, monitor
         )
+        self.typical = found / scales if given is None else self.typical
         return weight
 
     def costs(self, frame: Frame) -> np.ndarray:
         assert self.typical is not None
-        return prototypes.prototype_costs(frame.pixels, self.typical, self.distance)
+        pixels, typical = scaled(frame.pixels, self._scales), self.typical * self._scales
+        return prototypes.prototype_costs(pixels, typical, self.distance)
 
 
 class Probabilities(ClassSource):

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,11 +15,12 @@ from ...core.memory import available_bytes
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import DisparityResult, warn
 from ...solvers.stereo import pyramid
-from ...solvers.stereo.costs import standardised
+from ...solvers.stereo.costs import standardised, variance
 from ...solvers.stereo.matching import match_pair
 from ...solvers.stereo.survey import survey
 from ._options import LabelOptions
 from ._result import overall_report
+from ._views import Views
 
 _WEIGHT = 0.32  # for robust costs, which lie between 0 and 1; a compromise over Middlebury's pairs
 _SQUARED_WEIGHT = 0.1  # variances of the image, so that the image's units do not matter
@@ -46,6 +47,9 @@ def disparity(
     subpixel: bool = True,
     tol: float | None = None,
     max_num_iter: int | None = None,
+    left_mask: ArrayLike | None = None,
+    right_mask: ArrayLike | None = None,
+    inspection: Mapping[str, Any] | bool | None = None,
     channel_axis: int | None = None,
     batch_axes: Axes = None,
     progress: ProgressCallback | None = None,
@@ -80,6 +84,12 @@ def disparity(
         Fill invalid pixels from the background, and align jumps with the image's edges.
     subpixel : bool
         Refine to fractions of a pixel.
+    left_mask, right_mask : array, optional
+        True on a view's pixels to ignore. No match from or to them is valid.
+    inspection : bool or dict, optional
+        Whether to look for padding and hot or dead pixels, as in `denoise`; by default yes,
+        unless a squared cost has its range and weight given. Padding, such as the black border
+        from rectification, is ignored as if masked. A dict may have a "left" and a "right" entry.
     channel_axis, batch_axes, progress
         As for `denoise`.
 
@@ -111,12 +121,10 @@ def disparity(
     asked |= {"tol": tol, "max_num_iter": max_num_iter}
     limits = None if disparity_range is None else _checked_range(disparity_range, grid[1])
     _options(limits or (0, 1), layout, grid, asked)  # before anything is read
-    data = [arrays.clean(name, source, layout) for name, source in sources.items()]
-
-    def pair(index: tuple[int, ...]) -> list[np.ndarray]:
-        return [layout.frame(image, index).reshape(-1, *grid) for image in data]
-
-    middle = pair(layout.sample_indices(1)[0])
+    automatic = not squared or limits is None or weight is None
+    views = Views(sources, {"left": left_mask, "right": right_mask}, layout, inspection, automatic)
+    views.tell()
+    middle = views.pair(layout.sample_indices(1)[0], grid)
     low, high = limits or _estimated_range(*map(standardised, middle))
     options = _options((low, high), layout, grid, asked)
     model = pyramid.StereoModel(
@@ -135,7 +143,7 @@ def disparity(
     result, valid = np.empty(layout.pixel_shape, np.float32), np.empty(layout.pixel_shape, bool)
     reports = []
     for index, part in layout.each_frame(monitor):
-        match = match_pair(model, pair(index), fill, subpixel, part)
+        match = match_pair(model, views.pair(index, grid), fill, subpixel, part)
         layout.plane(result, index)[...] = match.disparity.reshape(layout.grid)
         layout.plane(valid, index)[...] = match.valid.reshape(layout.grid)
         reports.append((match.report, match.stalled_at))
@@ -150,6 +158,9 @@ def disparity(
         "band_start": band_start,
         "fill": fill,
         "subpixel": subpixel,
+        "left_mask": left_mask,
+        "right_mask": right_mask,
+        "inspection": views.findings,
         "channel_axis": layout.channel_axis,
         "batch_axes": layout.batch_axes,
     }
@@ -185,7 +196,7 @@ def _options(
 
 
 def _default_weight(left: np.ndarray, squared: bool) -> float:
-    return _SQUARED_WEIGHT * float(left.var(axis=(1, 2), dtype=float).sum()) if squared else _WEIGHT
+    return _SQUARED_WEIGHT * variance(left) if squared else _WEIGHT
 
 
 def _pair_layout(

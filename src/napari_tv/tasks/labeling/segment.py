@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +11,16 @@ from numpy.typing import ArrayLike
 
 from ...chunked.lazy_frames import is_lazy_batch, lazy_frames
 from ...core import arrays, checks
+from ...core.inspection import cleaning
+from ...core.inspection.flaws import Flaws
 from ...core.layout import Axes, Layout, Spacing
 from ...core.memory import BY_FRAMES
 from ...core.progress import Monitor, ProgressCallback
 from ...core.repeatable import repeatable
 from ...core.results import LabelResult, Report
 from ...core.warm_start import WarmStart
-from ...solvers.appearance.features import FeatureMap, edge_weights
+from ...solvers.appearance.features import FeatureMap, edge_weights, inner_edges
+from ...solvers.appearance.statistics import Known
 from ...solvers.appearance.strays import without_strays
 from ...solvers.labeling.model import Interfaces, Solution
 from ...solvers.labeling.solve import solve_volume
@@ -24,7 +28,7 @@ from . import _classes as classes
 from ._classes import Index
 from ._options import LabelOptions
 from ._result import label_result
-from ._sources import ClassSource, Frame, Marks, Scene, class_source
+from ._sources import ClassSource, Frame, Marks, Scene, class_source, has_data, read_frame
 
 _LEARNING_PROGRESS = 0.4  # of the bar
 
@@ -46,6 +50,8 @@ def segment(
     method: str = "auto",
     tol: float | None = None,
     max_num_iter: int | None = None,
+    channel_scales: Sequence[float] | None = None,
+    inspection: Mapping[str, Any] | bool | None = None,
     spacing: Spacing = None,
     channel_axis: int | None = None,
     batch_axes: Axes = None,
@@ -85,6 +91,12 @@ def segment(
         By default anisotropic for strokes alone, and otherwise isotropic.
     method, tol, max_num_iter
         As for `solve_labeling`.
+    channel_scales : sequence of float, optional
+        Multiply the channels, and the prototypes, before they are compared. By default 1, unless
+        channels differ over tenfold in spread or noise and `prototypes` or `weight` is left open.
+    inspection : bool or dict, optional
+        Whether to look for padding and hot or dead pixels, as in `denoise`; by default yes,
+        unless `prototypes` and `weight` are both given. Padding gets label 0, and 0 in `.soft`.
     spacing, channel_axis, batch_axes, warm_start, progress
         As for `denoise`. All frames share their classes.
 
@@ -119,13 +131,18 @@ def segment(
     marks = _marks(scribbles, source.count, layout, monitor)
     options = _options(len(marks.ids), layout, lazy, asked)
 
-    scene = Scene(pixels, layout, lazy, marks)
+    automatic = typical is None or weight is None
+    scales = None if automatic else np.ones(layout.channels)
+    scales = scales if channel_scales is None else classes.checked_scales(channel_scales, layout)
+    stated = automatic if inspection is None else inspection
+    scene = _scene(pixels, layout, marks, source, stated, scales, warm_start)
     learning = monitor.part(0, _LEARNING_PROGRESS, "Learning the classes")
     weight = source.learn(scene, weight, learning)
     segmenter = _Segmenter(
         layout=layout.one_frame(),
         ids=marks.ids,
         feature_map=scene.feature_map,
+        flaws=scene.flaws,
         source=source,
         options=options,
         weight=weight,
@@ -143,6 +160,8 @@ def segment(
         "edge_sensitivity": sensitivity,
         "locality": locality,
         "connected": connected,
+        "channel_scales": tuple(scene.scales.tolist()),
+        "inspection": cleaning.recorded(scene.flaws),
         **{name: options.parameters[name] for name in asked},
         **layout.parameters,
     }
@@ -152,6 +171,36 @@ def segment(
         return LabelResult(labels=labels, parameters=parameters, report=report)
     solutions = _solutions(segmenter, scene, maps, monitor.part(_LEARNING_PROGRESS, 1))
     return label_result(solutions, layout, parameters, started, marks.ids)
+
+
+def _scene(
+    image: Any,
+    layout: Layout,
+    marks: Marks,
+    source: ClassSource,
+    stated: Any,
+    scales: np.ndarray | None,
+    warm_start: WarmStart | None = None,
+) -> Scene:
+    """Padding that the user has painted as a class of its own is part of the scene after all."""
+    lazy = is_lazy_batch(image, layout)
+    image = image if lazy else arrays.load(image)
+    found = cleaning.inspect_once(image, layout, stated, warm_start)
+    scene = Scene(image, layout, lazy, marks, found.flaws, scales)
+    if source.count is None and (stranded := scene.stranded_ids()):
+        if found.is_stated("padding") or found.flaws.padding != 0:
+            raise ValueError(
+                f"Every stroke of label {stranded[0]} lies in padding of value "
+                f"{found.flaws.padding:g}, which counts as no data. Paint it on the image too, or "
+                "pass inspection=False (in the dock, untick “Allow for flaws”)."
+            )
+        stated = {**(stated if isinstance(stated, Mapping) else {}), "padding": None}
+        return _scene(image, layout, marks, source, stated, scales)
+    if scene.cleaned is None:
+        cleaning.tell_of_samples(found)
+    else:
+        found.tell(scene.cleaned.padded, scene.cleaned.replaced)
+    return scene
 
 
 def _marks(scribbles: Any, count: int | None, layout: Layout, monitor: Monitor) -> Marks:
@@ -194,6 +243,7 @@ class _Segmenter:
     layout: Layout  # of one frame
     ids: np.ndarray
     feature_map: FeatureMap
+    flaws: Flaws
     source: ClassSource
     options: LabelOptions
     weight: float
@@ -206,34 +256,46 @@ class _Segmenter:
         self,
         index: Index,
         pixels: np.ndarray,
+        known: Known,
         strokes: np.ndarray | None,
         maps: np.ndarray | None,
         monitor: Monitor,
     ) -> Solution:
+        """Pixels that are not `known` cost nothing, and get the label −1."""
         needs_features = self.source.needs_features or self.sensitivity
         features = self.feature_map(pixels) if needs_features else pixels
         maps = None if maps is None else arrays.load(maps)
         costs = self.source.costs(Frame(index, pixels, features, maps))
-        interfaces, method = self._interfaces(features), self.options.method
-        if strokes is None:
-            return solve_volume(costs, interfaces, method, monitor, self.warm_start)
-        strokes = arrays.load(strokes, masked=0).reshape(self.layout.grid)
-        painted = classes.painted_classes(strokes, self.ids)
-        _pin(costs, painted)
+        interfaces, method = self._interfaces(features, known), self.options.method
+        if strokes is not None:
+            strokes = arrays.load(strokes, masked=0).reshape(self.layout.grid)
+            painted = classes.painted_classes(strokes, self.ids)
+            _pin(costs, painted)
+        if known is not None:
+            costs[~known] = 0
         solution = solve_volume(costs, interfaces, method, monitor, self.warm_start)
-        if self.drops_strays:
-            return without_strays(solution, costs, interfaces, painted, always=self.insists)
-        return solution
+        if strokes is not None and self.drops_strays and has_data(known):
+            solution = without_strays(solution, costs, interfaces, painted, self.insists, known)
+        if known is None:
+            return solution
+        soft = None if solution.soft is None else solution.soft * known[..., None]
+        return solution._replace(labels=np.where(known, solution.labels, np.int32(-1)), soft=soft)
 
     def solve_block(self, index: Index, image: np.ndarray, **parts: np.ndarray) -> dict[str, Any]:
         started = time.perf_counter()
-        pixels = self.layout.as_frame(arrays.clean("image", image, self.layout))
-        solution = self.solve(index, pixels, parts.get("strokes"), parts.get("maps"), Monitor())
+        pixels, known = read_frame(image, self.layout, self.flaws)
+        solution = self.solve(
+            index, pixels, known, parts.get("strokes"), parts.get("maps"), Monitor()
+        )
         return vars(label_result({(0,) * len(index): solution}, self.layout, {}, started, self.ids))
 
-    def _interfaces(self, features: np.ndarray) -> Interfaces:
+    def _interfaces(self, features: np.ndarray, known: Known) -> Interfaces:
         per_axis = not self.options.isotropic
-        factors = edge_weights(features, self.sensitivity, per_axis) if self.sensitivity else 1.0
+        factors: Any = 1.0
+        if self.sensitivity and has_data(known):
+            factors = edge_weights(features, self.sensitivity, per_axis, known)
+        if known is not None:
+            factors = factors * inner_edges(known, per_axis)
         weights = np.multiply(self.weight, factors, dtype=float)
         return self.options.interfaces(self.layout.grid, self.layout.spacing, weights)
 
@@ -247,7 +309,7 @@ def _solutions(
         strokes, shares = (
             None if array is None else array[where] for array in (scene.marks.strokes, maps)
         )
-        solutions[index] = segmenter.solve(index, scene.read(index), strokes, shares, part)
+        solutions[index] = segmenter.solve(index, *scene.read(index), strokes, shares, part)
     return solutions
 
 

@@ -1,0 +1,75 @@
+"""Reading the two views of a stereo pair, each with its own flaws and mask."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...core import arrays
+from ...core.inspection import cleaning
+from ...core.layout import Layout
+
+
+class Views:
+    """`stated` is `inspection`: the same for both views, or a dict with an entry for each."""
+
+    def __init__(
+        self,
+        sources: dict[str, Any],
+        masks: dict[str, Any],
+        layout: Layout,
+        stated: Any,
+        automatic: bool,
+    ) -> None:
+        apart = isinstance(stated, Mapping) and stated and set(stated) <= set(sources)
+        self._layout, self._cleaned, self._found = layout, {}, {}
+        for name, source in sources.items():
+            image, mask = arrays.load(source), _checked_mask(name, masks[name], layout)
+            own = stated.get(name) if apart else stated
+            found = self._found[name] = cleaning.inspect(image, layout, own, automatic, mask)
+            self._cleaned[name] = cleaning.clean(name, image, layout, found.flaws, mask)
+            if (known := self._cleaned[name].known) is not None and not known.any():
+                raise ValueError(
+                    f"Every pixel of {name} is masked or padding, so nothing can be matched. "
+                    f"{name}_mask is true on the pixels to ignore."
+                )
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        return {name: cleaning.recorded(found.flaws) for name, found in self._found.items()}
+
+    def tell(self) -> None:
+        """In one sentence, unless the views' padding differs."""
+        flawed = {name: one for name, one in self._cleaned.items() if one.padded or one.replaced}
+        values = {self._found[name].flaws.padding for name, one in flawed.items() if one.padded}
+        if len(flawed) == 2 and len(values) < 2:
+            speaker = self._found["left" if flawed["left"].padded else "right"]
+            speaker.tell(bool(values), sum(one.replaced for one in flawed.values()), name="pair")
+            return
+        for name, one in flawed.items():
+            self._found[name].tell(one.padded, one.replaced, name=f"{name} view")
+
+    def pair(self, index: tuple[int, ...], grid: tuple[int, int]) -> list[np.ndarray]:
+        """Two (channels, y, x) images, with NaN where there is no data."""
+        images = []
+        for view in self._cleaned.values():
+            frame, known = (
+                self._layout.frame(view.values, index),
+                view.known_in(self._layout, index),
+            )
+            images.append(frame if known is None else np.where(known, frame, np.nan))
+        return [image.reshape(-1, *grid) for image in images]
+
+
+def _checked_mask(name: str, mask: Any, layout: Layout) -> np.ndarray | None:
+    """A rig's mask may serve all frames."""
+    if mask is None:
+        return None
+    mask = arrays.array_like(f"{name}_mask", mask)
+    if tuple(mask.shape) == tuple(layout.shape[axis] for axis in layout.spatial_axes):
+        batch = [n for n, axis in enumerate(layout.pixel_axes) if axis in layout.batch_axes]
+        mask = np.broadcast_to(
+            np.expand_dims(arrays.load(mask, masked=0), batch), layout.pixel_shape
+        )
+    mask = arrays.per_pixel(f"{name}_mask", mask, layout.pixel_shape)
+    return np.asarray(arrays.load(mask, masked=0) != 0)
