@@ -7,6 +7,7 @@ from napari.layers import Image, Labels
 
 from .bases.fronts import FrontDock
 from .form.choices import Choice, LayerChoice
+from .form.flaws import FlawFields
 from .form.guesses import preferring, topmost_input
 from .form.numbers import LogNumber, Number
 from .layers.inputs import Input
@@ -102,6 +103,7 @@ class BalloonDock(FrontDock):
             Number(),
             "Blur before edges are measured, in pixels. Raise it for textured objects.",
         )
+        self.flaws = FlawFields(self, self.source)
 
     def adapt(self) -> None:
         mode = self.value("mode")
@@ -110,6 +112,7 @@ class BalloonDock(FrontDock):
         self.adapt_output_fields(shown=mode == "balloon")
         self.show_only(mode != "balloon", "barriers")
         self.show_only(mode == "edges", "edges")
+        self.flaws.refresh(offered=mode in ("balloon", "image"))
 
     def _new_seeds(self) -> None:
         if (layer := self.source.layer.value) is None:
@@ -136,6 +139,7 @@ class BalloonDock(FrontDock):
         options = {} if self.value("sigma") is None else self.values("sigma")
         if mode in ("balloon", "image"):
             options["channel_axis"] = -1 if region.rgb else None
+            options |= self.flaws.options
         if mode == "balloon":
             if self.value("seeds") is None:
                 raise ValueError("Press “New seed layer” and click once in each object.")

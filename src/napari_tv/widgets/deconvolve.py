@@ -70,7 +70,7 @@ class DeconvolveDock(RestorationDock):
         self.fields["psf_sigma"].keep_last(self.source.ndim, _SIGMA)
 
     def job(self, preview: bool) -> Job:
-        region, origin = self.destination.region(preview), self.value("psf_from")
+        region, origin = self.region(preview), self.value("psf_from")
         psf: Input
         notes: tuple[str, ...] = ()
         if origin == "gaussian":

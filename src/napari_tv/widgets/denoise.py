@@ -70,7 +70,7 @@ class DenoiseDock(RestorationDock):
         self.show_only(self.destination.in_memory, "residual")
 
     def job(self, preview: bool) -> Job:
-        region, task = self.destination.region(preview), "denoise"
+        region, task = self.region(preview), "denoise"
         options = self.applying("method", "levels", "n_samples", "seed")
         if self.value("mode") == "posterior":
             if self.value("regularizer") not in (None, "isotropic", "anisotropic"):

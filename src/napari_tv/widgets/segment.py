@@ -10,6 +10,7 @@ from .bases.dock import Dock
 from .bases.labeling import add_paint_layer, describe_gap
 from .form.choices import Choice, LayerChoice, Tick
 from .form.destination import Destination
+from .form.flaws import FlawFields
 from .form.guesses import topmost_input
 from .form.numbers import LogNumber, Number
 from .layers.inputs import Input
@@ -145,6 +146,7 @@ class SegmentDock(Dock):
             Number(),
             "Stop when the energy is within this share of its lower bound.",
         )
+        self.flaws = FlawFields(self, self.source)
 
     def adapt(self) -> None:
         origin = self.value("classes_from")
@@ -155,8 +157,9 @@ class SegmentDock(Dock):
         self.show_only(origin == "scribbles", "connected", "locality")
         self.new_button.setVisible(origin == "scribbles")
         low, high = _WEIGHTS
-        if origin == "n_classes" and (layer := self.source.layer.value) is not None:
-            low, high = (s * float(np.ptp(layer.contrast_limits)) ** 2 for s in _CLASS_WEIGHTS)
+        self.flaws.refresh()
+        if origin == "n_classes" and self.source.layer.value is not None:
+            low, high = (s * self.flaws.span() ** 2 for s in _CLASS_WEIGHTS)
         self.fields["weight"].set_range(low, high)
 
     def drawn_on(self) -> Any:
@@ -173,6 +176,7 @@ class SegmentDock(Dock):
         region = self.destination.region(preview)
         options = self.values("weight", "edge_sensitivity", "tol") | self.source.options(region)
         options["channel_axis"] = -1 if region.rgb else None
+        options |= self.flaws.options
         inputs: dict[str, Input] = {"image": region}
         origin, model = self.value("classes_from"), self.value("model")
         soft = self.applying("soft").get("soft")
@@ -222,7 +226,8 @@ class SegmentDock(Dock):
                     )
             return layers
 
-        return Job("segment", inputs, options, outputs)
+        survey = self.flaws.survey() if preview else None
+        return Job("segment", inputs, options, outputs, late_options=survey)
 
     def summary(self, finished: Finished) -> str:
         return describe_gap(finished.result.report, self.plots[0])

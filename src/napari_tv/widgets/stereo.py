@@ -8,9 +8,11 @@ from napari.layers import Image
 from .bases.dock import Dock
 from .bases.labeling import describe_gap
 from .form.choices import Choice, LayerChoice, Tick
+from .form.flaws import FlawFields
 from .form.guesses import named
 from .form.numbers import LogNumber, Number, Numbers
 from .layers.inputs import Input
+from .layers.seeds import SEED_LAYERS, Seeds
 from .layers.stereo import StereoLayers
 from .running.job import Finished, Job
 
@@ -128,20 +130,34 @@ class StereoDock(Dock):
             Tick(True),
             "Refine to fractions of a pixel.",
         )
+        for side in ("left", "right"):
+            self.add_advanced(
+                f"{side}_mask",
+                f"Ignore in {side}",
+                LayerChoice(SEED_LAYERS, "(nothing)"),
+                f"Pixels of the {side} image that this layer covers are not matched.",
+            )
+        self.flaws = FlawFields(self, self.source)
 
     def adapt(self) -> None:
         self.show_only(self.value("solver").startswith("band"), "band")
+        self.flaws.refresh()
 
     def job(self, preview: bool) -> Job:
         left = self.source.region()
         if (right := self.value("right")) is None or right == left.layer:
             raise ValueError("Choose the other camera's layer for “Right”.")
-        inputs: dict[str, Input] = {"left": left, "right": left.of_layer(right, "Right")}
+        views = {"left": left, "right": left.of_layer(right, "Right")}
+        inputs: dict[str, Input] = {**views}
+        for side, view in views.items():
+            if (mask := self.value(f"{side}_mask")) is not None:
+                inputs[f"{side}_mask"] = Seeds(mask, view)
         extras: dict[str, Input] = {}
         if (truth := self.value("truth")) is not None:
             extras["truth"] = left.of_layer(truth, "Truth")
         options = self.values("weight", "cost", "penalty", "edge_sensitivity", "fill", "subpixel")
         options |= _SOLVERS[self.value("solver")] | {"batch_axes": left.batch_axes}
+        options |= self.flaws.options
         options["channel_axis"] = -1 if left.rgb else None
         if "band" in options and self.value("band") is not None:
             options["band"] = self.value("band")

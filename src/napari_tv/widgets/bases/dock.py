@@ -296,6 +296,8 @@ class Dock(Panel):
             self.say(f"Preview: {stage.lower()}… {fraction:.0%}")
 
     def show_preview(self, finished: Finished, warnings: list[str]) -> None:
+        with self.quietly():
+            self.adapt()  # the sliders' ends follow what the preview has found
         if not self.fields["live"].value:
             self._report(finished, warnings, "Ready to run.")
             return

@@ -1,14 +1,16 @@
 """What the Denoise and Deconvolve docks share: the model's fields, Auto, and the summary."""
 
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from napari.layers import Image
 
 from ...core.results import Report
 from ..form.choices import Choice, LayerChoice, Tick
 from ..form.destination import Destination
+from ..form.flaws import FlawFields
 from ..form.numbers import LogNumber, Number
+from ..form.own_settings import OwnSettings
 from ..form.panel import rounded_up
 from ..form.plot import Plot
 from ..layers.inputs import Input
@@ -30,8 +32,11 @@ MODES = {"A weight": "weight", "The noise level": "sigma", "The noise, locally":
 _FIDELITIES = {"Ordinary": "l2", "Few photons (Poisson)": "poisson", "Hot or dead pixels": "l1"}
 _NEIGHBORS: dict[int, tuple[int | str, ...]] = {2: (4, 8, 16, "hexagonal"), 3: (6, 18, 26)}
 _OWN_FIELDS = {"anisotropic": "neighbors", "huber": "delta", "tgv": "second_order"}
-_CHOSEN = ("regularizer", "stabilize", "delta", "second_order", "weight")
-_OPTIONS = (*_CHOSEN, "neighbors", "fidelity", "gain", "offset", "sigma", "window", "tol")
+_CHOSEN = ("regularizer", "stabilize", "delta", "second_order", "weight", "keep_light")
+_MODEL = ("regularizer", "stabilize", "delta", "second_order", "neighbors", "gain", "offset")
+_OPTIONS = (*_MODEL, "weight", "fidelity", "keep_light", "sigma", "window", "tol")
+_MOST_CHANNELS = 64  # along a longer axis the tasks choose no settings for each frame
+_LISTED_WEIGHTS = 6  # channels' weights that the status names, about a line's worth
 _SLIDER_SPAN = 3000  # the weight slider's upper end ÷ its lower: from no visible effect to flat
 _L1_WEIGHTS = (0.01, 10)  # that slider's ends for L1, where a weight w removes discs of radius 2w
 
@@ -56,9 +61,13 @@ class RestorationDock(Dock):
             "Leave the box empty to have it chosen.",
         )
         self.auto_button = self.add_button(
-            "Auto", self._choose, "Fill in the model and weight that suit this slice."
+            "Auto",
+            self._choose,
+            "Fill in the model and weight that suit this slice.",
         )
         self._choosing: Job | None = None
+        self._across: int | None = None  # the axis that Auto's job is being made to take in
+        self._own: OwnSettings | None = None
         self.add("sigma", "Noise level", Number(), "The noise's standard deviation.")
         self.add("window", "Window", Number(6, ""), "The windows' Gaussian radius, in pixels.")
         self.add("regularizer", "Model", Choice(regularizers), "Which shapes smoothing favours.")
@@ -95,6 +104,13 @@ class RestorationDock(Dock):
         add("gain", "Gain", Number(), "The intensity that one photon gives.")
         add("offset", "Offset", Number(), "The intensity of a pixel that got no light.")
         add(
+            "keep_light",
+            "Keep total light",
+            Choice({"Automatic": None, "Yes": True, "No": False}),
+            "Smoothing few photons loses light. This scales the result back to the image's total.",
+        )
+        self.flaws = FlawFields(self, self.source, restores=True)
+        add(
             "weight_map",
             "Weight map",
             LayerChoice(Image, "(none)"),
@@ -129,12 +145,24 @@ class RestorationDock(Dock):
         noise = self.applying("fidelity", "stabilize")
         photons = noise.get("fidelity") == "poisson" or noise.get("stabilize") is True
         self.show_only(photons, "gain", "offset")
+        self.show_only(noise.get("fidelity") == "poisson", "keep_light")
+        self.flaws.refresh()
+        if not fields["weight"].box.text():
+            self._own = None
         if noise.get("fidelity") == "l1":  # this weight has no unit
             fields["weight"].set_range(*_L1_WEIGHTS)
-        elif (layer := self.source.layer.value) is not None:
-            low, high = layer.contrast_limits
-            least = (high - low) * self.least_weight
+        elif self.source.layer.value is not None:
+            least = self.flaws.span() * self.least_weight
             fields["weight"].set_range(least, _SLIDER_SPAN * least)
+
+    def region(self, preview: bool) -> Region:
+        region = self.destination.region(preview)
+        return region if self._across is None else region.across(self._across)
+
+    def _model(self) -> dict[str, Any]:
+        """What the channels' own settings depend on."""
+        maps = {name: x is not None for name, x in self.applying("mask", "weight_map").items()}
+        return self.applying(*_MODEL, "fidelity", "method", "levels") | maps
 
     def restoration_job(
         self,
@@ -147,6 +175,9 @@ class RestorationDock(Dock):
     ) -> Job:
         options = options | self.applying(*_OPTIONS, "max_num_iter") | self.source.options(region)
         options["channel_axis"] = -1 if region.rgb else None
+        options |= self.flaws.options
+        if self._own is not None and self.value("mode") == "weight":
+            options["per_channel"] = self._own.for_run(region, self._model())
         if self.value("mode") == "sigma" and options["sigma"] is None:
             raise ValueError("Type the noise's standard deviation into “Noise level”.")
         inputs, maps = {"image": region, **inputs}, self.applying("mask", "weight_map")
@@ -160,15 +191,25 @@ class RestorationDock(Dock):
             options["warm_start"] = self.warm_start
         residual = not preview and self.applying("residual").get("residual", False)
         layers = RestoredLayers(region, suffix, residual)
-        return Job(task, inputs, options, layers, alpha_input(region))
+        survey = self.flaws.survey() if preview else None
+        return Job(task, inputs, options, layers, alpha_input(region), late_options=survey)
+
+    def _channel_axis(self) -> int | None:
+        """The batch axis, if one is known, along which Run would choose for each frame."""
+        axis = self.flaws.survey().unlike_axis
+        shape = self.source.nearest_region().shape
+        return axis if axis is not None and shape[axis] <= _MOST_CHANNELS else None
 
     def _choose(self) -> None:
         try:
+            self._across = self._channel_axis()
             job = self.job(preview=True)
         except ValueError as error:
             self.explain(error)
             return
-        reopened = dict.fromkeys(job.options.keys() & {*_CHOSEN, "neighbors"})
+        finally:
+            self._across = None
+        reopened = dict.fromkeys(job.options.keys() & {*_CHOSEN, "neighbors", "per_channel"})
         if job.options.get("stabilize"):
             reopened |= {"gain": None, "offset": None}
         self._choosing = replace(job, options=job.options | reopened)
@@ -176,19 +217,36 @@ class RestorationDock(Dock):
 
     def show_preview(self, finished: Finished, warnings: list[str]) -> None:
         if finished.job is self._choosing:
-            with self.quietly():
-                for name in self.fields.keys() & _CHOSEN:
-                    value = finished.result.parameters[name]
-                    self.set(**{name: float(f"{value:.3g}") if type(value) is float else value})
-                self.adapt()
+            try:
+                region = cast(Region, finished.job.inputs["image"])
+                if (axis := self._channel_axis()) is not None and region.shape[axis] == 1:
+                    self._choose()  # it has only now turned out that the slices are channels
+                    return
+                self._adopt(finished.result.parameters, region)
+            except ValueError as error:  # a field has been mistyped meanwhile
+                self.explain(error)
+                return
         super().show_preview(finished, warnings)
+
+    def _adopt(self, chosen: dict[str, Any], region: Region) -> None:
+        chosen = chosen | ({} if chosen["fidelity"] == "poisson" else {"keep_light": None})
+        with self.quietly():
+            for name in self.fields.keys() & _CHOSEN:
+                value = chosen[name]
+                self.set(**{name: float(f"{value:.3g}") if type(value) is float else value})
+            self.adapt()
+        self._own = OwnSettings.of(chosen["per_channel"], region, self._model())
 
     def summary(self, finished: Finished) -> str:
         job, chosen = finished.job, finished.result.parameters
         sentences = [_describe_bound(finished.result.report, self.plots[0])]
         if job.task == "posterior_mean":
             sentences = ["The hidden uncertainty layer has each pixel's standard deviation."]
-        if job.options.get("weight") is None and chosen["weight"] is not None:
+        if own := chosen.get("per_channel"):
+            weights = [f"{chosen['weight'] * one['weight_factor']:.3g}" for one in own["settings"]]
+            listed = ", ".join(weights[:_LISTED_WEIGHTS]) + "…" * (len(weights) > _LISTED_WEIGHTS)
+            sentences.insert(0, f"Each channel has its own weight; here {listed}.")
+        elif job.options.get("weight") is None and chosen["weight"] is not None:
             model = {"tgv": "TGV", "huber": "Huber"}.get(
                 chosen["regularizer"], f"{chosen['regularizer']} TV"
             )

@@ -8,6 +8,8 @@ import numpy as np
 
 METADATA_KEY = "napari_tv"
 METADATA_FORMAT = 1
+#: Contrast limits this many times as wide as an image's own range leave it hard to see.
+WASHED_OUT = 3
 
 _GRID_OPTIONS = ("scale", "rotate", "shear", "affine", "units", "axis_labels")
 _CONTRAST_PERCENTILES = (0.5, 99.5)  # a few outliers may not wash out the rest

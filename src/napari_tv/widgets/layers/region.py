@@ -79,6 +79,11 @@ class Region:
             box[axis] = slice(start, int(np.clip(stop, start + 1, box[axis].stop)))
         return replace(self, box=tuple(box))
 
+    def across(self, axis: int) -> "Region":
+        """With every frame along this batch axis."""
+        box = (*self.box[:axis], slice(0, int(self.data.shape[axis])), *self.box[axis + 1 :])
+        return replace(self, box=box, sliders=tuple(at for at in self.sliders if at[0] != axis))
+
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(part.stop - part.start for part in self.box)

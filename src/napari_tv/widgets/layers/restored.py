@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import finite_range
 from .inputs import Input
-from .outputs import Output, contrast_limits
+from .outputs import WASHED_OUT, Output, contrast_limits
 from .region import Region
 
-_RESIDUAL_RANGE = 3  # standard deviations shown on either side of 0, which hold nearly all noise
+_RESIDUAL_RANGE = 4.5  # median sizes shown on either side of 0: three deviations of Gaussian noise
 
 
 class _Alpha(NamedTuple):
@@ -31,6 +32,18 @@ def alpha_input(region: Region) -> dict[str, Input]:
     return {"alpha": _Alpha(region)} if region.has_alpha else {}
 
 
+def _unspoiled(limits: list[float], findings: dict[str, Any], image: Any) -> list[float]:
+    """The source's contrast limits, unless they sit on a flawed pixel and so hide the image."""
+    low, high = findings["range"]
+    if not 0 < WASHED_OUT * (high - low) < limits[1] - limits[0]:
+        return limits
+    flawed = [findings["padding"], *([65535] if image.dtype == np.uint16 else [])]
+    if isinstance(image, np.ndarray):
+        flawed += finite_range(image)
+    spoiled = any(limit in flawed and not low <= limit <= high for limit in limits)
+    return [low, high] if spoiled else limits
+
+
 class RestoredLayers:
     """Made on the GUI thread, and called in the worker."""
 
@@ -43,7 +56,8 @@ class RestoredLayers:
         layers = [self._main(result, arrays)]
         if self._residual:
             removed = arrays["image"] - result.image
-            limit = _RESIDUAL_RANGE * float(removed[np.isfinite(removed)].std()) or 1.0
+            sizes = np.abs(removed[np.isfinite(removed) & (removed != 0)])  # padding is kept
+            limit = _RESIDUAL_RANGE * float(np.median(sizes)) if sizes.size else 1.0
             layers.append(self._hidden("residual", removed, "image - result.image", -limit, limit))
         for name, field in (("multipliers", "multipliers"), ("uncertainty", "std")):
             if (data := getattr(result, field)) is not None:
@@ -72,6 +86,9 @@ class RestoredLayers:
             levels = [level.round().clip(0, 255).astype(np.uint8) for level in levels]
             code = f"{code}.round().clip(0, 255).astype(np.uint8)"
         options = {"name": f"{self._name} {self._suffix}", **self._placement, **self._appearance}
+        options["contrast_limits"] = _unspoiled(
+            options["contrast_limits"], result.parameters["inspection"], arrays["image"]
+        )
         if len(levels) == 1:
             return Output("image", levels[0], code, options)
         code = f"[{code} for n, level in enumerate(result.pyramid)]"

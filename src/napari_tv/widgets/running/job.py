@@ -37,6 +37,8 @@ class Job:
     frame: Callable[[Any], Output] | None = None
     #: What the dock has to say about the inputs, beside the task's own warnings.
     notes: tuple[str, ...] = ()
+    #: Further options, from the input arrays, which take too long to find on the GUI thread.
+    late_options: Callable[[dict[str, Any]], dict[str, Any]] | None = None
 
     @property
     def layers(self) -> list[Any]:
@@ -45,8 +47,9 @@ class Job:
 
     def run(self, progress: ProgressCallback) -> Finished:
         arrays = {name: source.read() for name, source in self.inputs.items()}
+        options = self.options | (self.late_options(arrays) if self.late_options else {})
         # Looked up here, so that numba is imported off the GUI thread.
-        result = getattr(napari_tv, self.task)(**arrays, **self.options, progress=progress)
+        result = getattr(napari_tv, self.task)(**arrays, **options, progress=progress)
         arrays |= {name: source.read() for name, source in self.extras.items()}
         main, first = getattr(result, result.main_array), next(iter(self.inputs.values()))
         deferred = is_dask(main) and "out" not in arrays and not result.report.iterations

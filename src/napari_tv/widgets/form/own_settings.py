@@ -1,0 +1,34 @@
+"""The settings that Auto chose for each channel, which no field has room for."""
+
+from typing import Any, NamedTuple
+
+from ..layers.region import Region
+
+_FACTORS = ("weight_factor", "tol_factor")
+
+
+class OwnSettings(NamedTuple):
+    per_channel: dict[str, Any]  # as the task recorded it
+    problem: tuple[Any, ...]  # what they were chosen for
+    model: dict[str, Any]  # the fields as Auto left them
+
+    @classmethod
+    def of(cls, per_channel: Any, region: Region, model: dict[str, Any]) -> "OwnSettings | None":
+        return cls(per_channel, _problem(region, model), model) if per_channel else None
+
+    def for_run(self, region: Region, model: dict[str, Any]) -> dict[str, Any] | None:
+        """Of the region's channels. Once the user changes the model, only the factors remain."""
+        if _problem(region, model) != self.problem:
+            return None
+        axis, settings = self.per_channel["axis"], self.per_channel["settings"]
+        if axis < len(region.box):
+            settings = settings[region.box[axis]]
+        if model != self.model:
+            settings = tuple({name: own[name] for name in _FACTORS} for own in settings)
+        return {"axis": axis, "settings": settings}
+
+
+def _problem(region: Region, model: dict[str, Any]) -> tuple[Any, ...]:
+    """A weight for another kind of noise has another unit."""
+    shape = tuple(region.data.shape)
+    return region.layer.unique_id, shape, region.solved_axes, model.get("fidelity")
