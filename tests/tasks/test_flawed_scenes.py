@@ -101,6 +101,16 @@ def test_lazy_frames_are_mended_alike(task, image):
     np.testing.assert_array_equal(lazy, whole)
 
 
+@pytest.mark.parametrize("method", ["graph_cut", "message_passing", "simplex", "lifted"])
+def test_a_deskewed_volume_has_the_labels_of_its_data(method, rng):
+    z, _, x = np.indices((6, 48, 80))
+    field, truth = abs(x - 3 * z - 30) < 26, DISCS[:48, :80] & (z >= 0)
+    volume = rng.normal(1000 + 200 * truth, 25) * field
+    result = tv.segment(volume, n_classes=2, method=method, spacing=(3, 1, 1))
+    assert np.mean(result.labels == (1 + truth) * field) > 0.995
+    assert result.report.lower_bound <= result.report.energy * (1 + 1e-6)
+
+
 def test_a_warm_start_keeps_findings_only_for_the_same_pixels(image):
     warm = tv.WarmStart()
     first, again = (tv.segment(image, STROKES, warm_start=warm) for _ in range(2))

@@ -23,6 +23,9 @@ class OwnSettings(NamedTuple):
         axis, settings = self.per_channel["axis"], self.per_channel["settings"]
         if axis < len(region.box):
             settings = settings[region.box[axis]]
+            # The task's tolerance follows the range of these frames, and not of all.
+            widest = max(own["tol_factor"] for own in settings) or 1
+            settings = tuple(own | {"tol_factor": own["tol_factor"] / widest} for own in settings)
         if model != self.model:
             settings = tuple({name: own[name] for name in _FACTORS} for own in settings)
         return {"axis": axis, "settings": settings}
