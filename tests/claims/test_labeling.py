@@ -102,6 +102,7 @@ def segment_call(rng, grid, count, frames):
         options["probabilities"] = maps
     else:
         options |= {"n_classes": count, "distance": rng.choice(["l1", "l2"])}
+    options["inspection"] = None if sometimes(rng, 0.5) else False
     result = tv.segment(image, edge_sensitivity=0, spacing=spacing, batch_axes=0, **options)
     if "probabilities" in options:
         shares = np.float32(maps) / np.float32(maps.sum(axis=-1, keepdims=True))
@@ -113,7 +114,18 @@ def segment_call(rng, grid, count, frames):
         costs[(strokes[..., None] > 0) & (strokes[..., None] != np.arange(1, count + 1))] = np.inf
     model = {name: result.parameters[name] for name in ("weight", "regularizer", "method")}
     model |= {"penalty": "potts", "spacing": spacing}
-    return result, result.labels - 1, [model | {"costs": frame} for frame in costs]
+    marker = result.parameters["inspection"]["padding"]
+    known = np.ones(shape, bool) if marker is None else image != marker
+    np.testing.assert_array_equal(result.labels > 0, known)
+    costs[~known] = 0  # and no boundary costs anything beside no data
+    inner = np.stack([known & np.roll(known, -1, axis) for axis in range(1, len(shape))], axis=1)
+    for axis in range(len(grid)):
+        np.moveaxis(inner[:, axis], axis + 1, 0)[-1] = np.moveaxis(known, axis + 1, 0)[-1]
+    if model["regularizer"] == "isotropic":
+        inner = inner & inner.all(axis=1, keepdims=True)
+    frames = zip(costs, 1.0 * inner, strict=True)
+    problems = [model | {"costs": own, "edge_weights": edges} for own, edges in frames]
+    return result, (result.labels - 1).clip(0), problems
 
 
 def suits_cvxpy(problem):
