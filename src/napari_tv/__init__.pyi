@@ -20,7 +20,9 @@ from .tasks.labeling.solve_labeling import solve_labeling as solve_labeling
 from .tasks.restoration.deconvolve import deconvolve as deconvolve
 from .tasks.restoration.denoise import denoise as denoise
 from .tasks.restoration.gaussian_psf import gaussian_psf as gaussian_psf
+from .tasks.restoration.microscope_psf import microscope_psf as microscope_psf
 from .tasks.restoration.mtf_psf import mtf_psf as mtf_psf
 from .tasks.restoration.posterior_mean import posterior_mean as posterior_mean
+from .tasks.restoration.prepare_psf import prepare_psf as prepare_psf
 
 __version__: str

@@ -1,0 +1,131 @@
+"""From a (z, y, x) image of beads to one point spread function."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import interpolate, ndimage
+
+from .background import level_and_noise, recorded, without_noise
+from .beads import Bead, choose_beads, find_beads
+from .window import cropped
+
+_REACH = 10  # widths of the smoothed bead; about the box of a computed widefield PSF
+_MOST_BEADS = 50  # averaged; the noise is then a seventh, and the beads' differences remain
+_FAR_SHARE = 0.3  # of a focal plane: the part furthest from the beads gives the background
+_CONE = 3.5  # lateral widths by which a widefield bead's haze spreads in one axial width
+_EVEN = 1.2  # times the noise; a plane that varies more holds light
+_SPLINE_DEGREE = 5  # a cubic would widen a bead that is sampled at Nyquist's rate
+
+
+class Measured(NamedTuple):
+    psf: np.ndarray
+    background: float
+    beads: list[Bead]
+    left_out: Counter[str]
+
+
+def measure_psf(image: np.ndarray, background: float | None, zoom: Sequence[float]) -> Measured:
+    """Unscaled. `zoom` is the result's voxel size ÷ the image's, along each axis."""
+    known = recorded(image)
+    rough = level_and_noise(image[known])[0] if background is None else background
+    rough = min(rough, float(np.median(image[known])))
+    found = find_beads(np.where(known, image - rough, 0), known)
+    if not found:
+        raise ValueError(
+            "No bead stands out from the noise. Pass an image of bright beads, each a few pixels "
+            "wide, on a dark background."
+        )
+    beads, left_out = choose_beads(found, image.shape)
+    if not beads:
+        reasons = " and ".join(f"{count} {reason}" for reason, count in left_out.items())
+        raise ValueError(
+            f"No bead is whole and alone: found {reasons}. Record a sparser field, with slices "
+            "well above and below the beads."
+        )
+    beads = beads[:_MOST_BEADS]
+    level, noise, drift = _background(image, known, found, beads)
+    if background is not None:
+        level, drift = background, np.zeros(len(image))
+    light = np.where(known, image - level - drift[:, None, None], 0)
+    total, brightness, count = _summed(light, known, found, beads)
+    brightness[count == 0] = np.inf
+    psf = without_noise(total / brightness, noise * np.sqrt(count) / brightness)
+    if any(step != 1 for step in zoom):
+        radii = [int(n / 2 / step + 0.5) * (n > 1) for n, step in zip(psf.shape, zoom, strict=True)]
+        psf = np.maximum(_resampled(psf, np.array(psf.shape) // 2, radii, zoom), 0)
+    return Measured(cropped(psf), level, beads, left_out)
+
+
+def _background(
+    image: np.ndarray, known: np.ndarray, found: list[Bead], beads: list[Bead]
+) -> tuple[float, float, np.ndarray]:
+    """Level and noise in the planes of focus, and how far each plane's level is from that.
+
+    A plane is measured only where a widefield microscope's haze cannot reach its far part.
+    """
+    empty = np.ones(image.shape[1:], bool)
+    for bead in found:
+        empty[tuple(np.rint(bead.centre[1:]).astype(int))] = False
+    distance = ndimage.distance_transform_edt(empty)
+    z, widths = np.arange(len(image)), beads[0].widths
+    defocus = np.abs([z - bead.centre[0] for bead in beads]) / widths[0]
+    planes = defocus.min(axis=0) <= 0.5
+    usable = known[planes]
+    distances = np.broadcast_to(distance, usable.shape)[usable]
+    limit = np.quantile(distances, 1 - _FAR_SHARE)
+    far = known & (distance >= limit)
+    level, noise = level_and_noise(image[planes][far[planes]])
+    drift = np.zeros(len(image))
+    clear = _CONE * defocus.max(axis=0) * widths[1:].min() < distance.max()
+    for plane in np.flatnonzero(clear & far.any(axis=(1, 2))):
+        values = image[plane][far[plane]]
+        own, spread = level_and_noise(values)
+        # Haze is uneven, and a camera's drift adds nothing to the noise.
+        drift[plane] = own - level if spread <= _EVEN * noise else 0
+    return level, noise, drift
+
+
+def _summed(
+    light: np.ndarray, known: np.ndarray, found: list[Bead], beads: list[Bead]
+) -> np.ndarray:
+    """Around a common centre: the beads' light, their heights, and how many reach each voxel."""
+    widths = np.median([bead.widths for bead in beads], axis=0)
+    centres, last = np.array([bead.centre for bead in beads]), np.subtract(light.shape, 1)
+    room = np.maximum(centres, last - centres).max(axis=0)
+    radii = np.rint(np.minimum(_REACH * widths, room)).astype(int)
+    offsets = np.ix_(*(np.arange(-radius, radius + 1) for radius in radii))
+    sums = np.zeros((3, *(2 * radii + 1)))
+    for bead in beads:
+        own = np.ones(sums.shape[1:], bool)
+        voxels = [np.rint(x + c).astype(int) for x, c in zip(offsets, bead.centre, strict=True)]
+        inside = [np.clip(index, 0, end) for index, end in zip(voxels, last, strict=True)]
+        for index, clipped in zip(voxels, inside, strict=True):
+            own &= index == clipped
+        own &= known[tuple(inside)]
+        for other in found:  # keep to this bead's side of the wall halfway to each other one
+            _, dy, dx = other.centre - bead.centre
+            own &= offsets[1] * dy + offsets[2] * dx <= (dy**2 + dx**2) / 2
+        sums[0] += own * _resampled(light, bead.centre, radii.tolist(), (1, 1, 1))
+        sums[1] += own * bead.height
+        sums[2] += own
+    return sums
+
+
+def _resampled(
+    light: np.ndarray, centre: np.ndarray, radii: Sequence[int], zoom: Sequence[float]
+) -> np.ndarray:
+    """The light in each voxel of another grid, as differences of a spline through its integral."""
+    for axis, (middle, radius, step) in enumerate(zip(centre, radii, zoom, strict=True)):
+        if (length := light.shape[axis]) == 1:
+            continue
+        edges = np.clip(middle + 0.5 + step * (np.arange(-radius, radius + 2) - 0.5), 0, length)
+        start = max(int(edges[0]) - _SPLINE_DEGREE, 0)
+        count = min(int(edges[-1]) + _SPLINE_DEGREE, length) - start
+        integral = interpolate.make_interp_spline(
+            start + np.arange(count + 1), np.tri(count + 1, count, -1), min(_SPLINE_DEGREE, count)
+        )
+        part = np.moveaxis(light, axis, 0)[start : start + count]
+        light = np.moveaxis(np.tensordot(np.diff(integral(edges), axis=0), part, 1), 0, axis)
+    return light
