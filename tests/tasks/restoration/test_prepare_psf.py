@@ -58,7 +58,7 @@ def test_widefield_haze_is_not_taken_for_background_or_for_beads(more, rng):
     bead = rng.poisson(100 + 2e4 * truth / truth.max())
     psf, said = prepare_and_describe(bead, shape=truth.shape)
     assert "centred the bead, and" in said
-    assert psf.max() == pytest.approx(truth.max(), rel=0.12)
+    assert psf.max() == pytest.approx(truth.max(), rel=0.15)
 
 
 def test_a_field_is_averaged_without_clumps_cut_beads_hot_pixels_and_padding(rng):

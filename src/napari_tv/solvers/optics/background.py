@@ -6,7 +6,6 @@ from scipy import ndimage
 _OUTLIER = 4.0  # deviations; noise goes beyond this too rarely to bias a mean
 _CLIPPING_ROUNDS = 20
 _SIGNIFICANT = 4.0  # deviations of the noise that light must reach to count
-_SCALES = (0, 1, 2)  # voxels; wider smoothing would take a camera's drift for light
 _PADDING_SHARE = 0.01  # of the voxels; fewer at the lowest value are just the noise's tail
 _PADDING_GAP = 5.0  # deviations of the noise between padding and the background
 
@@ -34,16 +33,16 @@ def recorded(image: np.ndarray) -> np.ndarray:
     return known
 
 
-def without_noise(psf: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def without_noise(psf: np.ndarray, noise: np.ndarray, scales: tuple[int, ...]) -> np.ndarray:
     """Never negative, yet without the pedestal that clipping the noise at 0 would leave.
 
-    Each voxel is averaged with its faint neighbours over the least distance at which it stands
+    Each voxel is averaged with its faint neighbours over the least of `scales` at which it stands
     out from `noise`, the deviation at each voxel. Light that never does, or that is not joined
     to the centre, becomes 0.
     """
     result, faint = np.zeros(psf.shape), np.ones(psf.shape, bool)
     centre = tuple(n // 2 for n in psf.shape)
-    for scale in _SCALES:
+    for scale in scales:
         sigma = [scale * (n > 1) for n in psf.shape]
         light, share = (ndimage.gaussian_filter(x * faint, sigma) for x in (psf, 1.0))
         # A Gaussian's square is a narrower Gaussian, divided by this many voxels.

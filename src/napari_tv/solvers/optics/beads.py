@@ -55,7 +55,7 @@ def choose_beads(beads: list[Bead], shape: tuple[int, ...]) -> tuple[list[Bead],
 
     def crowded(bead: Bead) -> bool:
         apart = [np.linalg.norm((x.centre - bead.centre) / bead.widths) for x in beads]
-        return sum(distance < _NEAR for distance in apart) > 1
+        return bool(np.less(apart, _NEAR).sum() > 1)
 
     def has_room(bead: Bead) -> bool:
         room = np.minimum(bead.centre, np.subtract(shape, 1) - bead.centre)

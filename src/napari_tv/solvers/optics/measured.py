@@ -11,11 +11,12 @@ from .background import level_and_noise, recorded, without_noise
 from .beads import Bead, choose_beads, find_beads
 from .window import cropped
 
-_REACH = 10  # widths of the smoothed bead; about the box of a computed widefield PSF
+_REACH = 14  # widths of the smoothed bead; about the box of a computed widefield PSF
 _MOST_BEADS = 50  # averaged; the noise is then a seventh, and the beads' differences remain
 _FAR_SHARE = 0.3  # of a focal plane: the part furthest from the beads gives the background
-_CONE = 3.5  # lateral widths by which a widefield bead's haze spreads in one axial width
-_EVEN = 1.2  # times the noise; a plane that varies more holds light
+_DEFOCUS = 1.5  # axial widths; there, a sectioning microscope's bead has all but faded
+_SCALES = (0, 1, 2)  # voxels over which faint light is averaged; more would find uneven background
+_HAZE_SCALES = (*_SCALES, 4, 8)  # haze is fainter still, and yet most of the light
 _SPLINE_DEGREE = 5  # a cubic would widen a bead that is sampled at Nyquist's rate
 
 
@@ -45,52 +46,51 @@ def measure_psf(image: np.ndarray, background: float | None, zoom: Sequence[floa
             "well above and below the beads."
         )
     beads = beads[:_MOST_BEADS]
-    level, noise, drift = _background(image, known, found, beads)
-    if background is not None:
-        level, drift = background, np.zeros(len(image))
-    light = np.where(known, image - level - drift[:, None, None], 0)
-    total, brightness, count = _summed(light, known, found, beads)
-    brightness[count == 0] = np.inf
-    psf = without_noise(total / brightness, noise * np.sqrt(count) / brightness)
+    far = known & _far_from(found, np.asarray(known.any(axis=0)))
+    z = np.arange(len(image))
+    in_focus = np.any([np.abs(z - bead.centre[0]) <= bead.widths[0] / 2 for bead in beads], axis=0)
+    level, noise = level_and_noise(
+        image[in_focus][(far if far[in_focus].any() else known)[in_focus]]
+    )
+    level = level if background is None else background
+    psf, spread = _averaged(np.where(known, image - level, 0), known, found, beads)
+    hazy = _has_haze(psf, beads[0].widths)
+    if not hazy and background is None:
+        # All planes are dark far from the beads, so a camera's drift can be followed.
+        levels = [
+            level_and_noise(plane[dark])[0] if dark.any() else level
+            for plane, dark in zip(image, far, strict=True)
+        ]
+        light = image - np.reshape(levels, (-1, 1, 1))
+        psf, spread = _averaged(np.where(known, light, 0), known, found, beads)
+    psf = without_noise(psf, noise * spread, _HAZE_SCALES if hazy else _SCALES)
     if any(step != 1 for step in zoom):
         radii = [int(n / 2 / step + 0.5) * (n > 1) for n, step in zip(psf.shape, zoom, strict=True)]
         psf = np.maximum(_resampled(psf, np.array(psf.shape) // 2, radii, zoom), 0)
     return Measured(cropped(psf), level, beads, left_out)
 
 
-def _background(
-    image: np.ndarray, known: np.ndarray, found: list[Bead], beads: list[Bead]
-) -> tuple[float, float, np.ndarray]:
-    """Level and noise in the planes of focus, and how far each plane's level is from that.
-
-    A plane is measured only where a widefield microscope's haze cannot reach its far part.
-    """
-    empty = np.ones(image.shape[1:], bool)
-    for bead in found:
+def _far_from(beads: list[Bead], known: np.ndarray) -> np.ndarray:
+    """The part of a plane that is furthest from all beads."""
+    empty = np.ones(known.shape, bool)
+    for bead in beads:
         empty[tuple(np.rint(bead.centre[1:]).astype(int))] = False
     distance = ndimage.distance_transform_edt(empty)
-    z, widths = np.arange(len(image)), beads[0].widths
-    defocus = np.abs([z - bead.centre[0] for bead in beads]) / widths[0]
-    planes = defocus.min(axis=0) <= 0.5
-    usable = known[planes]
-    distances = np.broadcast_to(distance, usable.shape)[usable]
-    limit = np.quantile(distances, 1 - _FAR_SHARE)
-    far = known & (distance >= limit)
-    level, noise = level_and_noise(image[planes][far[planes]])
-    drift = np.zeros(len(image))
-    clear = _CONE * defocus.max(axis=0) * widths[1:].min() < distance.max()
-    for plane in np.flatnonzero(clear & far.any(axis=(1, 2))):
-        values = image[plane][far[plane]]
-        own, spread = level_and_noise(values)
-        # Haze is uneven, and a camera's drift adds nothing to the noise.
-        drift[plane] = own - level if spread <= _EVEN * noise else 0
-    return level, noise, drift
+    return np.asarray(distance >= np.quantile(distance[known], 1 - _FAR_SHARE))
 
 
-def _summed(
+def _has_haze(psf: np.ndarray, widths: np.ndarray) -> bool:
+    """Whether the light spreads out of focus, as in widefield, and does not fade."""
+    centre = len(psf) // 2
+    defocus = min(round(_DEFOCUS * widths[0]), centre)
+    light = psf.sum(axis=(1, 2))
+    return defocus > 0 and light[[centre - defocus, centre + defocus]].min() > light[centre] / 2
+
+
+def _averaged(
     light: np.ndarray, known: np.ndarray, found: list[Bead], beads: list[Bead]
-) -> np.ndarray:
-    """Around a common centre: the beads' light, their heights, and how many reach each voxel."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The beads around a common centre, and the factor on the image's noise at each voxel."""
     widths = np.median([bead.widths for bead in beads], axis=0)
     centres, last = np.array([bead.centre for bead in beads]), np.subtract(light.shape, 1)
     room = np.maximum(centres, last - centres).max(axis=0)
@@ -110,7 +110,9 @@ def _summed(
         sums[0] += own * _resampled(light, bead.centre, radii.tolist(), (1, 1, 1))
         sums[1] += own * bead.height
         sums[2] += own
-    return sums
+    total, heights, count = sums
+    heights[count == 0] = np.inf
+    return total / heights, np.sqrt(count) / heights
 
 
 def _resampled(
