@@ -13,7 +13,7 @@ FOLDER = Path(__file__).parents[1] / "docs" / "images"
 #: picture: (sample, dock, fields to set)
 PICTURES = {
     "denoise": ("noisy_camera", "Denoise", {}),
-    "deconvolve": ("blurred_camera", "Deconvolve", {}),
+    "deconvolve": ("widefield_cell", "Deconvolve", {}),
     "large-data": ("time_lapse", "Denoise", {}),
     "segment": ("astronaut_with_strokes", "Segment", {}),
     "stereo": ("motorcycle", "Stereo", {}),

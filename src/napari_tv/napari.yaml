@@ -22,6 +22,9 @@ contributions:
     - id: napari-tv.deconvolve
       title: Deconvolve (total variation)
       python_name: napari_tv.widgets.deconvolve:DeconvolveDock
+    - id: napari-tv.widefield_cell
+      title: Open the widefield cell
+      python_name: napari_tv.samples:widefield_cell
     - id: napari-tv.blurred_camera
       title: Open the blurred photograph
       python_name: napari_tv.samples:blurred_camera
@@ -97,6 +100,9 @@ contributions:
     - command: napari-tv.time_lapse
       key: time_lapse
       display_name: "Denoise: long time-lapse (lazy)"
+    - command: napari-tv.widefield_cell
+      key: widefield_cell
+      display_name: "Deconvolve: widefield cell (3D)"
     - command: napari-tv.blurred_camera
       key: blurred_camera
       display_name: "Deconvolve: photograph"

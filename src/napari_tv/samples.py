@@ -9,6 +9,8 @@ import numpy as np
 from scipy import ndimage, signal
 from skimage import data, draw
 
+import napari_tv
+
 LayerData = tuple[Any, dict[str, Any], str]
 
 
@@ -105,6 +107,40 @@ def blurred_shells() -> list[LayerData]:
         (image, {"name": "membranes", **place, **look, **settings}, "image"),
         (psf, {"name": "PSF", "visible": False, **place}, "image"),
     ]
+
+
+def _cell(shape: tuple[int, ...]) -> np.ndarray:
+    """Bent filaments and small vesicles around a nucleus's envelope."""
+    rng, scene = np.random.default_rng(3), np.zeros(shape)
+    middle = np.divide(shape, 2)
+    radius = np.linalg.norm((np.moveaxis(np.indices(shape), 0, -1) - middle) / (7, 24, 30), axis=-1)
+    along = np.linspace(0, 1, 400)[:, None]
+    for _ in range(22):
+        start, bend, end = rng.uniform((5, 2, 2), np.subtract(shape, (6, 3, 3)), (3, 3))
+        curve = (1 - along) ** 2 * start + 2 * along * (1 - along) * bend + along**2 * end
+        scene[tuple(np.rint(curve).astype(int).T)] = rng.uniform(0.6, 1)
+    scene[tuple(rng.integers((4, 3, 3), np.subtract(shape, (4, 3, 3)), (70, 3)).T)] = 4
+    scene = ndimage.gaussian_filter(scene * (radius > 1.1), (0.4, 0.7, 0.7))
+    return scene + 0.05 * np.exp(-(((radius - 1) / 0.06) ** 2))
+
+
+def widefield_cell() -> list[LayerData]:
+    """A simulated cell under a 1.4 oil objective, with haze, photon noise and a camera offset."""
+    spacing = (0.25, 0.1, 0.1)
+    psf = napari_tv.microscope_psf(na=1.4, wavelength=0.52, refractive_index=1.515, spacing=spacing)
+    light = signal.fftconvolve(_cell((28, 128, 128)), psf, "same").clip(0)
+    counts = 100 + np.random.default_rng(0).poisson(600 * light / light.max())
+    options = {
+        "name": "cell",
+        "scale": spacing,
+        "units": ("µm",) * 3,
+        "axis_labels": ("z", "y", "x"),
+        "colormap": "magma",
+        "contrast_limits": (100, 750),
+    }
+    optics = {"microscope": "widefield", "na": 1.4, "immersion": 1.515, "wavelength": 520}
+    settings = _settings("Deconvolve", psf_from="microscope", **optics)
+    return [(counts.astype(np.uint16), options | settings, "image")]
 
 
 def _strokes(shape: tuple[int, ...], lines: dict[int, list[tuple[int, ...]]]) -> np.ndarray:

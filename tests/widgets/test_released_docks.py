@@ -18,6 +18,8 @@ from napari_tv import widgets
 
 RELEASED = json.loads(Path(__file__).with_name("released_docks.json").read_text(encoding="utf-8"))
 RUN = RELEASED["run"]
+#: Fields that are now left to the task until they are set.
+AUTOMATIC = {"Deconvolve": ("fidelity", "non_negative")}
 
 
 @pytest.fixture
@@ -38,6 +40,7 @@ def test_fields_keep_their_names_defaults_and_choices(viewer, stack, open_dock):
         dock = user.dock
         assert isinstance(dock, pkgutil.resolve_name(released["class"]))
         defaults = {name: field["default"] for name, field in fields.items()}
+        defaults |= dict.fromkeys(AUTOMATIC.get(title, ()))
         assert {name: as_recorded(dock.fields[name].value) for name in fields} == defaults, title
         for name, field in fields.items():
             default = field["default"]

@@ -1,37 +1,56 @@
 """The Deconvolve dock."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
-import numpy as np
 from napari.layers import Image
 
 from .bases.restoration import MODES, REGULARIZERS, RestorationDock
-from .form.choices import Choice, LayerChoice, Tick
+from .bases.stoppable import StoppableDock
+from .form.choices import Choice, GuessedChoice, LayerChoice, Tick
 from .form.guesses import named, preferring
+from .form.microscope import MicroscopeFields
 from .form.numbers import Number, Numbers
+from .layers.axes import is_space
 from .layers.inputs import Call, Input
-from .layers.region import Region, pixel_sizes
-from .running.job import Job
+from .layers.outputs import METADATA_FORMAT, Output, unsaturated
+from .layers.psfs import LayerPsf, PsfOutput
+from .layers.region import Region
+from .layers.restored import RestoredLayers
+from .running.job import Finished, Job
+from .running.time_left import TimeLeft
 
-_ORIGINS = {"Gaussian": "gaussian", "PSF layer": "layer", "Sensor model (SPOT 5)": "mtf"}
+_ORIGINS = {
+    "Microscope": "microscope",
+    "Bead or PSF layer": "layer",
+    "Gaussian": "gaussian",
+    "Sensor model (SPOT 5)": "mtf",
+}
 _FIELDS = {
     "gaussian": ("psf_sigma",),
-    "layer": ("psf",),
+    "layer": ("psf", "prepare"),
     "mtf": ("sensor", "optics", "diffusion", "motion"),
 }
 _SIGMA = 1  # pixels; about the blur of a well-sampled microscope
-_SAME_PIXEL_SIZE = 0.02  # relative; calibrations are often rounded to two digits
+_FEW_CHANNELS = 4  # an unnamed axis that is longer may well be z
+_AUTOMATIC = ("non_negative", "fidelity")  # left to the task while they are None
 
 
-class DeconvolveDock(RestorationDock):
+def _is_no_psf(layer: Any) -> bool:
+    return not any(word in layer.name.lower() for word in ("psf", "bead"))
+
+
+class DeconvolveDock(RestorationDock, StoppableDock):
     title = "Deconvolve"
     least_weight = 1e-5
 
     def build(self) -> None:
-        images = LayerChoice(Image, guess=preferring(lambda x: "psf" not in x.name.lower()))
+        images = LayerChoice(Image, guess=preferring(_is_no_psf))
         self.add_source("image", "Image", images, "The blurred layer.")
-        self.add("psf_from", "Blur", Choice(_ORIGINS), "What says how a point is spread out.")
+        self._blur = self.add(
+            "psf_from", "Blur", GuessedChoice(_ORIGINS), "What says how a point is spread out."
+        )
+        self._microscope = MicroscopeFields(self, self.source)
         self.add(
             "psf_sigma",
             "Width σ",
@@ -42,8 +61,15 @@ class DeconvolveDock(RestorationDock):
         self.add(
             "psf",
             "PSF",
-            LayerChoice(Image, "(none)", named("psf")),
-            "The image of one point, centred, without background, and with the image's pixel size.",
+            LayerChoice(Image, "(none)", lambda x: named("psf")(x) or named("bead")(x)),
+            "A stack of one bead or several, as recorded, or a finished PSF.",
+        )
+        self.add(
+            "prepare",
+            "Prepare",
+            Choice({"If it needs it": None, "Always": True, "Never": False}),
+            "Take off the background, centre and average the beads, crop, and resample to the "
+            "image's voxel size.",
         )
         self.add("sensor", "Sensor", Number(2, ""), "The side of a detector element, in pixels.")
         self.add("optics", "Optics", Number(0.58, ""), "The lens's blur, in detector elements.")
@@ -59,48 +85,142 @@ class DeconvolveDock(RestorationDock):
             Numbers((1, 0), empty=""),
             "How far the scene moves during the exposure, in pixels along each axis.",
         )
-        self.add_model_fields(MODES, REGULARIZERS)
-        self.add("non_negative", "Keep non-negative", Tick(), "Allow no intensity below 0.")
+        self.add(
+            "add_psf",
+            "Add the PSF as a layer",
+            Tick(),
+            "Run also adds the PSF that it used, as a hidden layer in the image's corner.",
+        )
+        self.add_model_fields(MODES, REGULARIZERS, automatic_noise=True)
+        self.add(
+            "non_negative",
+            "Non-negative",
+            Choice({"Automatic": None, "Yes": True, "No": False}),
+            "Allow no intensity below 0. Automatic does so if the image has none.",
+        )
         self.add_advanced_fields()
+        self.add_stop_button("Stop, and keep the estimate as it stands.")
+        self._time_left = TimeLeft()
+        # Pressing Run accepts the blur that is shown; see `run`.
+        self.run_button.pressed.connect(self._accept_blur)
 
     def adapt(self) -> None:
         super().adapt()
+        micrograph = self._microscope.begun or any(self._microscope.layer_voxel())
+        self._blur.guess("microscope" if micrograph else "gaussian")
         for origin, names in _FIELDS.items():
-            self.show_only(origin == self.value("psf_from"), *names)
+            self.show_only(origin == self._blur.value, *names)
+        self._microscope.refresh(self._blur.value == "microscope")
         self.fields["psf_sigma"].keep_last(self.source.ndim, _SIGMA)
 
-    def job(self, preview: bool) -> Job:
-        region, origin = self.region(preview), self.value("psf_from")
-        psf: Input
-        notes: tuple[str, ...] = ()
+    def set(self, **values: Any) -> None:
+        """A script that gives the Gaussian's width, and names no blur, means the Gaussian."""
+        if "psf_sigma" in values and "psf_from" not in values and not self._blur.picked:
+            values = {"psf_from": "gaussian", **values}
+        super().set(**values)
+
+    def run(self) -> None:
+        """So does a script that says nothing of the blur, whatever the layer's calibration."""
+        if not (self._blur.picked or self._microscope.begun or self._blur.value == "gaussian"):
+            self._blur.value = "gaussian"
+        super().run()
+
+    def _accept_blur(self) -> None:
+        self._blur.picked |= self._blur.value == "microscope"
+
+    def _reset(self) -> None:
+        super()._reset()
+        self._microscope.reset()
+
+    def _psf(self, region: Region) -> tuple[Input, list[str]]:
+        origin = self._blur.value
+        if origin == "microscope":
+            psf, said = self._microscope.psf(region)
+            return psf, [said, *_flat_stack_note(region)]
         if origin == "gaussian":
-            psf = Call("gaussian_psf", {"sigma": self.value("psf_sigma")})
-        elif origin == "mtf":
-            psf = Call("mtf_psf", self.values(*_FIELDS[origin]))
-        elif (layer := self.value("psf")) in (None, region.layer) or layer.rgb:
-            raise ValueError("For “PSF”, choose a grey layer that holds the image of one point.")
-        else:
-            psf, notes = Region.whole(layer, 0, ()), _scale_warning(layer, region)
+            return Call("gaussian_psf", {"sigma": self.value("psf_sigma")}), []
+        if origin == "mtf":
+            return Call("mtf_psf", self.values(*_FIELDS[origin])), []
+        if (layer := self.value("psf")) in (None, region.layer) or layer.rgb:
+            raise ValueError("For “PSF”, choose a grey layer that holds beads or a PSF.")
+        return LayerPsf(layer, region, self.value("prepare")), []
+
+    def job(self, preview: bool) -> Job:
+        region = self.region(preview)
+        psf, notes = self._psf(region)
         options = self.values("non_negative")
         job = self.restoration_job(
             "deconvolve", region, {"psf": psf}, options, "deconvolved", preview
         )
-        return replace(job, notes=notes)
+        options = {k: v for k, v in job.options.items() if v is not None or k not in _AUTOMATIC}
+        hazy = self._removes_haze
+        if preview and hazy and _is_slab(region):
+            notes.append("The preview sees only nearby slices, so Run removes more haze.")
+        job = replace(job, options=options, notes=tuple(notes))
+        if preview:
+            return job
+        restored = cast(RestoredLayers, job.outputs)
+        shown = [PsfOutput(region)] * self.value("add_psf")
+
+        def outputs(result: Any, arrays: dict[str, Any]) -> list[Output]:
+            layers = restored(result, arrays)
+            if hazy:
+                look = layers[0].options
+                look["contrast_limits"] = unsaturated(look["contrast_limits"], result.image)
+            return layers + [layer(arrays["psf"]) for layer in shown]
+
+        frame = restored.frame if self.destination.in_memory else None
+        return replace(job, outputs=outputs, frame=frame)
+
+    @property
+    def _removes_haze(self) -> bool:
+        """Haze that is put back makes spots many times brighter than the source shows them."""
+        return self.source.ndim == 3 and self._blur.value in ("microscope", "layer")
+
+    def show_frame(self, array: Any) -> None:
+        super().show_frame(array)
+        self._widen_live_contrast()
+
+    def show_preview(self, finished: Finished, warnings: list[str]) -> None:
+        super().show_preview(finished, warnings)
+        self._widen_live_contrast()
+
+    def _widen_live_contrast(self) -> None:
+        if self._removes_haze and (layer := self.live.layer) is not None:
+            layer.contrast_limits = unsaturated(list(layer.contrast_limits), layer.data)
+
+    def set_running(self, running: bool) -> None:
+        super().set_running(running)
+        self._time_left = TimeLeft()
+
+    def _show_progress(self, fraction: float, stage: str) -> None:
+        super()._show_progress(fraction, stage)
+        if left := self._time_left.words(self._runner.seconds, fraction):
+            self.say(f"{stage}… {left}")
+
+    def keep_frame(self) -> str:
+        job = cast(Job, self._job)
+        record = {"format": METADATA_FORMAT, "task": job.task, "unfinished": True}
+        self.live.keep(f"{job.layers[0].name} deconvolved (unfinished)", record)
+        return f"The estimate is kept as it stood, {self.bar.value()} % of the way."
+
+    def _report(self, finished: Finished, warnings: list[str], opening: str) -> None:
+        job = finished.job
+        if isinstance(psf := job.inputs["psf"], LayerPsf):
+            job = replace(job, notes=(psf.said, *job.notes))
+        # Each channel's PSF warns of the same voxel size; one such warning is enough.
+        coarse = [text for text in warnings if "undersampled" in text]
+        warnings = [text for text in warnings if text not in coarse] + coarse[-1:]
+        super()._report(finished._replace(job=job), warnings, opening)
 
 
-def _scale_warning(psf: Any, image: Region) -> tuple[str, ...]:
-    all_theirs, all_ours = pixel_sizes(psf, 0), pixel_sizes(image.layer, image.level)
-    count = min(psf.ndim, len(image.solved_axes))
-    theirs, ours = all_theirs[-count:], [all_ours[axis] for axis in image.solved_axes[-count:]]
+def _is_slab(region: Region) -> bool:
+    axis = region.solved_axes[0]
+    return bool(region.shape[axis] < region.data.shape[axis])
 
-    def agree(a: Any, b: Any) -> bool:
-        a = a.to(b.units) if a.is_compatible_with(b) else a
-        return bool(np.isclose(a.magnitude, b.magnitude, rtol=_SAME_PIXEL_SIZE, atol=0))
 
-    if all(map(agree, theirs, ours)):
-        return ()
-    sizes = [" × ".join(f"{size.magnitude:.3g}" for size in side) for side in (theirs, ours)]
-    return (
-        f"Warning: the PSF's pixel size, {sizes[0]} {theirs[-1].units}, is not the image's, "
-        f"{sizes[1]} {ours[-1].units}. It was used pixel for pixel; resample it if they do differ.",
-    )
+def _flat_stack_note(region: Region) -> list[str]:
+    deep = [axis for axis in region.batch_axes if is_space(region.layer, axis) is not False]
+    if len(region.solved_axes) == 2 and any(region.data.shape[a] > _FEW_CHANNELS for a in deep):
+        return ["Slices were solved one by one. For a z stack, set “Solve” to a volume."]
+    return []

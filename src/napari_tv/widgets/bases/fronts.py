@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from qtpy.QtWidgets import QPushButton
-
 from ..form.choices import Tick
 from ..form.destination import Destination
 from ..layers.inputs import Input
@@ -11,13 +9,13 @@ from ..layers.outlines import boundaries
 from ..layers.outputs import Output
 from ..layers.region import Region
 from ..running.job import Finished, Job
-from .dock import Dock
+from .stoppable import StoppableDock
 
 _SNAPSHOTS = 20  # moments on the slider; each takes as much memory as the result
 _LISTED_IDS = 12  # vanished objects that the status names, about a line's worth
 
 
-class FrontDock(Dock):
+class FrontDock(StoppableDock):
     def add_output_fields(self) -> None:
         self.destination = Destination(self, self.source)
         self.add(
@@ -32,30 +30,15 @@ class FrontDock(Dock):
             Tick(),
             "Also add the outline: Shapes in 2D, a Surface in 3D.",
         )
-        self.stop_button = QPushButton(
-            "Stop", toolTip="Stop, and keep the labels as they stand.", enabled=False
-        )
-        self.buttons.insertWidget(1, self.stop_button, 1)
-        self.stop_button.clicked.connect(self.stop)
+        self.add_stop_button("Stop, and keep the labels as they stand.")
 
     def adapt_output_fields(self, shown: bool = True, lazy: bool = True) -> None:
         self.destination.refresh(offered=shown and lazy)
         self.show_only(shown and self.destination.in_memory, "movie", "boundary")
 
-    def set_running(self, running: bool) -> None:
-        super().set_running(running)
-        self.stop_button.setEnabled(False)
-
-    def show_frame(self, array: Any) -> None:
-        super().show_frame(array)
-        self.stop_button.setEnabled(True)
-
-    def stop(self) -> None:
-        """End the run, and keep the labels that are on screen."""
-        if self.stop_button.isEnabled():
-            self.live.release()
-            self.cancel()
-            self.say("Stopped. The labels are kept as they stood.")
+    def keep_frame(self) -> str:
+        self.live.release()
+        return "The labels are kept as they stood."
 
     def front_job(
         self,

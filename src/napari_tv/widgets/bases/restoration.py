@@ -45,7 +45,9 @@ class RestorationDock(Dock):
     #: The slider's lower end, as a share of the displayed intensity range.
     least_weight: ClassVar[float]
 
-    def add_model_fields(self, modes: dict[str, str], regularizers: dict[str, Any]) -> None:
+    def add_model_fields(
+        self, modes: dict[str, str], regularizers: dict[str, Any], automatic_noise: bool = False
+    ) -> None:
         self.add(
             "mode",
             "Smooth by",
@@ -87,7 +89,7 @@ class RestorationDock(Dock):
         self.add(
             "fidelity",
             "Noise",
-            Choice(_FIDELITIES),
+            Choice(({"Automatic": None} if automatic_noise else {}) | _FIDELITIES),
             "Ordinary suits most images, fluorescence too. Poisson is for a few photons a pixel.",
         )
         self.add(

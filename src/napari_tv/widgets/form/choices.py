@@ -64,6 +64,36 @@ class Choice(ComboBox):
             self.changed.emit(self.value)
 
 
+class GuessedChoice(Choice):
+    """Follows the dock's `guess` until the user or a script picks an entry."""
+
+    def __init__(self, entries: Mapping[str, Any]) -> None:
+        self.picked = self._guessing = False
+        super().__init__(entries)
+        self.picked = False
+        self.changed.connect(self._note_pick)
+        self.native.activated.connect(self._note_pick)
+
+    def _note_pick(self, _: object = None) -> None:
+        self.picked |= not self._guessing
+
+    def set_value(self, value: Any) -> None:
+        self._note_pick()
+        super().set_value(value)
+
+    def guess(self, value: Any) -> None:
+        self._default = value
+        if not self.picked:
+            self.reset()
+
+    def reset(self) -> None:
+        before, self._guessing, self.picked = self._guessing, True, False
+        try:
+            super().reset()
+        finally:
+            self._guessing = before
+
+
 class LayerChoice(Choice):
     """One of the viewer's layers, held by identity so that renaming changes nothing.
 

@@ -1,6 +1,7 @@
 """Fields for numbers, which reach the task as they were typed."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -78,6 +79,26 @@ class Number(_Row):
             self.changed.emit(self._readable_value())
 
 
+class NumberList(Number):
+    """One number, or a tuple of several with spaces, semicolons or commas between them."""
+
+    def __init__(self, empty: str) -> None:
+        super().__init__(empty=empty)
+
+    def get_value(self) -> Any:
+        text = self.box.text()
+        try:
+            values = tuple(map(float, re.findall(r"[^\s,;]+", text)))
+        except ValueError:
+            raise ValueError(f"{text!r} is not a list of numbers; write it like 461 520.") from None
+        return values if len(values) > 1 else next(iter(values), None)
+
+    def set_value(self, value: Any) -> None:
+        values = value if hasattr(value, "__len__") else [value] * (value is not None)
+        self.box.setText(" ".join(repr(float(each)).removesuffix(".0") for each in values))
+        self._announce()
+
+
 class LogNumber(Number):
     """A number with a logarithmic slider. Typed values may lie beyond the slider's ends."""
 
@@ -147,7 +168,7 @@ class Numbers(_Row):
         if self._texts() != before:
             self._announce()
 
-    def keep_last(self, count: int, filler: float) -> None:
+    def keep_last(self, count: int, filler: float | str) -> None:
         """Have `count` boxes, adding or dropping them in front."""
         if count != self._count:
             texts = [str(filler)] * count + self._texts()

@@ -9,7 +9,8 @@ from napari.utils.transforms import Affine
 
 from .region import data_to_world, level_data, level_factors
 
-_NOT_SPACE = {"t", "time", "frame", "c", "ch", "channel"}
+_CHANNEL = {"c", "ch", "channel"}
+_NOT_SPACE = {"t", "time", "frame", *_CHANNEL}
 _UNNAMED = re.compile(r"(axis )?-?\d+")
 
 
@@ -24,6 +25,10 @@ def axis_name(layer: Any, axis: int) -> str:
     """Its label, or "" for one that napari made up."""
     label = str(layer.axis_labels[axis])
     return "" if _UNNAMED.fullmatch(label) else label
+
+
+def is_channel(layer: Any, axis: int) -> bool:
+    return axis_name(layer, axis).lower() in _CHANNEL
 
 
 def is_space(layer: Any, axis: int) -> bool | None:

@@ -11,6 +11,9 @@ METADATA_FORMAT = 1
 #: Contrast limits this many times as wide as an image's own range leave it hard to see.
 WASHED_OUT = 3
 
+_SAMPLE = 1 << 20  # pixels that are enough for a percentile
+_BRIGHT_PERCENTILE = 99.9  # sharpened spots and filaments fill little of a stack
+_SATURATED = 1.5  # times the displayed range; less only clips a few highlights
 _GRID_OPTIONS = ("scale", "rotate", "shear", "affine", "units", "axis_labels")
 _CONTRAST_PERCENTILES = (0.5, 99.5)  # a few outliers may not wash out the rest
 
@@ -40,6 +43,15 @@ def contrast_limits(data: np.ndarray) -> list[float]:
     return [low, high if high > low else low + 1]
 
 
+def unsaturated(limits: list[float], data: Any) -> list[float]:
+    """The same limits, unless the data's bright parts lie far above them."""
+    if not isinstance(data, np.ndarray):
+        return limits
+    sample = data.flat[:: data.size // _SAMPLE | 1]
+    low, top = limits[0], float(np.nanpercentile(sample, _BRIGHT_PERCENTILE))
+    return [low, top] if top - low > _SATURATED * (limits[1] - low) else limits
+
+
 def is_result(layer: Any) -> bool:
     return isinstance(layer.metadata.get(METADATA_KEY), dict)
 
@@ -62,6 +74,10 @@ class LiveLayer:
     @property
     def exists(self) -> bool:
         return self._layer is not None and self._layer in self._viewer.layers
+
+    @property
+    def layer(self) -> Any:
+        return self._layer if self.exists else None
 
     def show(self, output: Output, record: dict[str, Any]) -> None:
         record = {**record, "live": True}
@@ -93,6 +109,13 @@ class LiveLayer:
             return True
         self.release()
         return False
+
+    def keep(self, name: str, record: dict[str, Any]) -> None:
+        """Leave the layer to the user, under a name and a record that say what it is."""
+        layer, ours = self._layer, self._still_ours()
+        self.release()
+        if ours:
+            layer.metadata[METADATA_KEY], layer.name = record, name
 
     def release(self) -> None:
         """Leave the layer to the user."""

@@ -67,6 +67,13 @@ class RestoredLayers:
                 layers.append(self._hidden(name, data, code, *contrast_limits(data)))
         return layers
 
+    def frame(self, estimate: np.ndarray) -> Output:
+        """The layer for a result that is still being made."""
+        if self._region.rgb and self._region.data.dtype == np.uint8:
+            estimate = estimate.round().clip(0, 255).astype(np.uint8)
+        name = f"{self._name} {self._suffix} (unfinished)"
+        return Output("image", estimate, "", {"name": name, **self._placement, **self._appearance})
+
     def _main(self, result: Any, arrays: dict[str, Any]) -> Output:
         region, levels = self._region, result.pyramid or [result.image]
         code = "level" if len(levels) > 1 else "result.image"
