@@ -39,7 +39,7 @@ def computed():
                 lambda dz=dz, dxy=dxy, same=same: psfmodels.make_psf(
                     47, 63, dz=dz, dxy=dxy, **same
                 ),
-                rounds=1,
+                rounds=2,
             )
         correlation = np.corrcoef(psf.ravel(), peer.ravel())[0, 1]
         yield name, duration(ours), duration(theirs), f"{correlation:.3f}", _misplaced(psf, peer)

@@ -38,6 +38,11 @@ def test_a_bead_anywhere_gives_the_centred_psf(y, x, sigma, background):
     np.testing.assert_allclose(ndimage.center_of_mass(psf), np.array(psf.shape) // 2, atol=0.04)
 
 
+def test_an_undersampled_bead_is_no_hot_pixel(rng):
+    psf = tv.prepare_psf(rng.poisson(100 + 2e4 * spot((25, 25), sigma=0.4)))
+    assert misplaced(psf, spot(psf.shape, sigma=0.4)) < 0.03
+
+
 def test_noise_leaves_no_pedestal(rng):
     bead = rng.normal(100 + 6e4 * spot((40, 64, 64), (17.3, 40.6, 22.5), (2.5, 1.5, 1.5)), 10)
     psf = tv.prepare_psf(bead, shape=(30, 40, 40))

@@ -10,6 +10,7 @@ from .background import level_and_noise
 
 _SMOOTHING = 1.0  # voxels; steadies peaks and widths against noise
 _SIGNIFICANT = 8.0  # deviations of the smoothed noise that a peak must reach
+_SOLID = 0.1  # of its height that a bead keeps without its brightest pixel, if undersampled too
 _DIMMEST = 0.05  # of the brightest peak, which may be a large clump
 _MOST_PEAKS = 300  # the brightest; more would add time and no accuracy
 _NEAR = 3.0  # widths within which two beads spoil each other
@@ -32,14 +33,16 @@ def find_beads(image: np.ndarray, known: np.ndarray) -> list[Bead]:
     """Brightest first. `image` is 0, but for noise, where there is no light."""
     sigma = [_SMOOTHING * (n > 1) for n in image.shape]
     smooth = ndimage.gaussian_filter(image, sigma)
-    # An opening removes hot pixels, which would pass for the brightest beads.
-    opened = ndimage.grey_opening(image, (1, *np.minimum(image.shape[1:], 2)))
-    solid = ndimage.gaussian_filter(opened, sigma)
+    # Hot pixels would pass for the brightest beads, but light no neighbour in their plane.
+    beside = ndimage.maximum_filter(
+        image, footprint=[[[1, 1, 1], [1, 0, 1], [1, 1, 1]]], mode="mirror"
+    )
+    solid = ndimage.gaussian_filter(np.minimum(image, beside), sigma)
     steps = np.diff(image, axis=-1)[known[..., 1:] & known[..., :-1]]
     noise = min(level_and_noise(steps)[1] / np.sqrt(2), _deviation_below(image[known]))
     noise /= np.sqrt(np.prod([2 * np.sqrt(np.pi) * s for s in sigma if s]))
-    peaks = (smooth == ndimage.maximum_filter(smooth, 3)) & (smooth > _SIGNIFICANT * noise)
-    peaks &= solid > _LOBE_HEIGHT * smooth
+    peaks = (smooth == ndimage.maximum_filter(smooth, 3)) & (solid > _SIGNIFICANT * noise)
+    peaks &= solid > _SOLID * smooth
     peaks &= smooth > _DIMMEST * smooth[peaks].max(initial=0)
     beads: list[Bead] = []
     for peak in np.argwhere(peaks)[np.argsort(-smooth[peaks])[:_MOST_PEAKS]]:

@@ -9,10 +9,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import interpolate, special
 
 _PANEL_NODES = 16  # Gauss nodes in each panel of the aperture
-_PANEL_PHASE = 12.0  # radians that the integrand may turn in a panel, for an error near 1e-8
+_PANEL_PHASE = 24.0  # radians that the integrand may turn in a panel, for an error under 1e-8
+_KNOTS = 8  # integrals in an Airy radius, three times Nyquist's rate; a spline gives the rest
+_KNOTS_AT_ONCE = 256  # bounds the memory, and lets those near the axis do with fewer rays
 _BRIGHT_RAYS = 0.95  # share of the aperture; rays beyond it may graze the coverslip, and are dim
 
 
@@ -51,6 +53,16 @@ class Objective:
 
     def intensity(self, wavelength: float, z: np.ndarray, radii: np.ndarray) -> np.ndarray:
         """Unscaled, as [z, radius]. z is how far the objective has moved towards the sample."""
+        step = self.airy_radius(wavelength) / _KNOTS
+        knots = np.arange(int(radii.max() / step) + _KNOTS) * step
+        if len(radii) <= len(knots):
+            return self._integrals(wavelength, z, radii)
+        parts = np.array_split(knots, math.ceil(len(knots) / _KNOTS_AT_ONCE))
+        values = np.hstack([self._integrals(wavelength, z, part) for part in parts])
+        even = ((1, np.zeros(len(z))), "not-a-knot")
+        return np.asarray(interpolate.CubicSpline(knots, values, 1, even)(radii).clip(0))
+
+    def _integrals(self, wavelength: float, z: np.ndarray, radii: np.ndarray) -> np.ndarray:
         k, outer, inner = 2 * np.pi / wavelength, self.immersion_index, self.sample_index
         path = np.abs(outer * z - inner * self.depth).max() + abs((outer - inner) * self.depth)
         s, ds = self._rays(k * (path * self.aperture / outer + radii.max()) * self.aperture)
