@@ -11,6 +11,7 @@ from .form.flaws import FlawFields
 from .form.guesses import preferring, topmost_input
 from .form.numbers import LogNumber, Number
 from .layers.inputs import Input
+from .layers.measurements import measured
 from .layers.outputs import Output
 from .layers.region import Region
 from .layers.seeds import SEED_LAYERS, Seeds
@@ -155,10 +156,13 @@ class BalloonDock(FrontDock):
             raise ValueError(f"Choose a layer for “{'Edges' if mode == 'edges' else 'Mask'}”.")
         look = {"name": f"{region.layer.name} Cheeger sets", **region.placement()}
 
-        def outputs(result: Any, _: dict[str, Any]) -> list[Output]:
-            return [Output("labels", result.labels, "result.labels", look)]
+        def outputs(result: Any, arrays: dict[str, Any]) -> list[Output]:
+            sets = Output("labels", result.labels, "result.labels", look)
+            return [measured(sets, region.solved_axes, {"intensity": "image"}, arrays)]
 
-        return Job("cheeger_sets", inputs, options | self.source.options(region), outputs)
+        options |= self.source.options(region)
+        extras: dict[str, Input] = {} if mode == "image" else {"image": region}
+        return Job("cheeger_sets", inputs, options, outputs, extras)
 
     def summary(self, finished: Finished) -> str:
         if finished.job.task == "balloon":
@@ -168,7 +172,10 @@ class BalloonDock(FrontDock):
             "Lowest ratio by iteration", [e.iteration for e in history], [e.energy for e in history]
         )
         self.plots[1].set_curve("", [], [])
+        self.table.adopt(finished)
         lowest = (
-            f"; the lowest ratio of perimeter to size is {ratios.min():.3g}" if len(ratios) else ""
+            f"; the lowest ratio of perimeter to size is {ratios.min():.3g} per pixel"
+            if len(ratios)
+            else ""
         )
         return f"Found {len(ratios)} set{'s' * (len(ratios) != 1)}{lowest}."

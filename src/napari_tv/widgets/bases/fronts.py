@@ -2,17 +2,23 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..form.choices import Tick
 from ..form.destination import Destination
+from ..form.table import ObjectTable
 from ..layers.inputs import Input
+from ..layers.measurements import measured
 from ..layers.outlines import boundaries
 from ..layers.outputs import Output
 from ..layers.region import Region
+from ..layers.units import Lengths
 from ..running.job import Finished, Job
 from .stoppable import StoppableDock
 
 _SNAPSHOTS = 20  # moments on the slider; each takes as much memory as the result
 _LISTED_IDS = 12  # vanished objects that the status names, about a line's worth
+_SAME_SHAPE = 1e-4  # share by which Spacing may differ from the layer's scale by rounding
 
 
 class FrontDock(StoppableDock):
@@ -30,6 +36,7 @@ class FrontDock(StoppableDock):
             Tick(),
             "Also add the outline: Shapes in 2D, a Surface in 3D.",
         )
+        self.table = ObjectTable(self, self.viewer)
         self.add_stop_button("Stop, and keep the labels as they stand.")
 
     def adapt_output_fields(self, shown: bool = True, lazy: bool = True) -> None:
@@ -48,6 +55,9 @@ class FrontDock(StoppableDock):
         options: dict[str, Any],
         suffix: str,
     ) -> Job:
+        """Objects are measured on the input "image", if there is one."""
+        images = {"intensity": "image"} if "image" in inputs else {}
+        self._lengths = Lengths.of(region.to_world(), region.layer.units, region.solved_axes)
         name, placement, stacked = (
             region.layer.name,
             region.placement(),
@@ -62,8 +72,8 @@ class FrontDock(StoppableDock):
                 "labels", data, "result.labels", {"name": f"{name} {suffix}", **placement}
             )
 
-        def outputs(result: Any, _: dict[str, Any]) -> list[Output]:
-            layers = [labels(result.labels)]
+        def outputs(result: Any, arrays: dict[str, Any]) -> list[Output]:
+            layers = [measured(labels(result.labels), axes, images, arrays)]
             if result.temperature is not None:
                 look = {
                     "name": f"{name} temperature",
@@ -101,13 +111,27 @@ class FrontDock(StoppableDock):
         return Job(task, inputs, options, outputs, frame=labels)
 
     def summary(self, finished: Finished) -> str:
-        result, planar = finished.result, len(finished.job.options["spacing"]) == 2
-        size, rim = ("Area", "Perimeter") if planar else ("Volume", "Surface area")
-        self.plots[0].set_curve(f"{size} over time", result.times, result.volumes)
-        self.plots[1].set_curve(f"{rim} over time", result.times, result.perimeters)
-        first, last = result.volumes[[0, -1]]
-        text = f"{result.report.iterations} steps; {size.lower()} from {first:,.0f} to {last:,.0f}."
+        result, spacing = finished.result, finished.job.options["spacing"]
+        lengths, steps = self._lengths, np.sqrt(np.diag(self._lengths.metric))
+        # The task counts in the units of `spacing`, and leaves out axes of length 1.
+        shape = np.delete(result.labels.shape, list(finished.job.options["batch_axes"]))
+        cell = lengths.cell / np.prod(spacing, where=shape > 1)
+        sizes, size = result.volumes * cell, lengths.size_title
+        rims, rim = result.perimeters * cell * spacing[-1] / steps[-1], lengths.boundary_title
+        if not np.allclose(np.divide(spacing, spacing[-1]), steps / steps[-1], rtol=_SAME_SHAPE):
+            rims, rim = result.perimeters, f"{rim.partition(' (')[0]} (units of Spacing)"
+        self.plots[0].set_curve(f"{size[0].upper()}{size[1:]} over time", result.times, sizes)
+        self.plots[1].set_curve(f"{rim[0].upper()}{rim[1:]} over time", result.times, rims)
+        text = (
+            f"{self.table.adopt(finished)} {result.report.iterations} steps; "
+            f"{size.partition(' (')[0]} from {_amount(sizes[0])} to {_amount(sizes[-1])} "
+            f"{lengths.power(len(spacing))}."
+        )
         if gone := sorted(result.vanished):
             listed = ", ".join(map(str, gone[:_LISTED_IDS]))
             text += f" Vanished: {listed}{'…' * (len(gone) > _LISTED_IDS)}."
         return text
+
+
+def _amount(size: float) -> str:
+    return f"{size:,.0f}" if size >= 100 else f"{size:.3g}"

@@ -23,7 +23,10 @@ def axis_order(layer: Any, dims: Any) -> list[int]:
 
 def axis_name(layer: Any, axis: int) -> str:
     """Its label, or "" for one that napari made up."""
-    label = str(layer.axis_labels[axis])
+    return given_name(str(layer.axis_labels[axis]))
+
+
+def given_name(label: str) -> str:
     return "" if _UNNAMED.fullmatch(label) else label
 
 

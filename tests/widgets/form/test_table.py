@@ -1,0 +1,83 @@
+import csv
+
+import numpy as np
+import pytest
+from qtpy.QtWidgets import QFileDialog
+
+Y, X = np.indices((40, 70))
+LEFT, RIGHT = np.hypot(Y - 20, X - 16) < 12, np.hypot(Y - 20, X - 50) < 8
+
+
+@pytest.fixture
+def save(monkeypatch):
+    def click(user, path):
+        monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), ""))
+        user.click(user.dock.table.button)
+        if path.is_file():
+            with path.open(encoding="utf-8-sig", newline="") as file:
+                return list(csv.DictReader(file))
+
+    return click
+
+
+def hover(layer, *pixel):
+    return layer.get_status(layer.data_to_world(pixel), world=True)["coordinates"]
+
+
+def test_count_hover_and_save(viewer, open_dock, save, tmp_path):
+    place = {"scale": (0.5, 0.5), "units": ("µm", "µm"), "axis_labels": ('=a,"b"', "x")}
+    viewer.add_image(7.0 * LEFT + 9 * RIGHT, **place)
+    viewer.add_labels((Y == 20) * ((2**40 + 1) * (X == 16) + 3 * (X == 50)), **place)
+    user = open_dock("Balloon")
+    assert not user.dock.table.button.isEnabled()
+    (labels,) = user.run()
+    assert "2 objects." in user.status
+    assert "µm²" in user.status
+    assert f"label: {2**40 + 1}" in hover(labels, 20, 16)
+    assert "label: 3" in hover(labels, 20, 50)
+    assert user.paste_script()[0].features.equals(labels.features)
+    small, large = save(user, tmp_path / "table.csv")
+    assert large["label"] == str(2**40 + 1)
+    assert float(large["area (µm²)"]) == pytest.approx(np.pi * 36, rel=0.06)
+    assert float(small["mean intensity"]) == pytest.approx(9, rel=0.1)
+    assert float(small['centroid =a,"b" (µm)']) == pytest.approx(10, abs=0.1)
+
+    labels.fill((20, 50), 0)
+    labels.scale = (1, 1)
+    (only,) = save(user, tmp_path / "table.csv")
+    assert float(only["area (µm²)"]) == pytest.approx(4 * float(large["area (µm²)"]))
+    assert len(labels.features) == 1
+
+    (tmp_path / "folder").mkdir()
+    save(user, tmp_path / "folder")
+    assert "Cannot write" in user.status
+    assert {path.name for path in tmp_path.iterdir()} == {"folder", "table.csv"}
+    viewer.layers.remove(labels)
+    assert save(user, tmp_path / "other.csv") is None
+    assert "Press Run" in user.status
+
+
+def test_hovering_shows_the_row_of_the_frame_in_view(viewer, open_dock):
+    viewer.add_labels(5 * np.stack([LEFT, RIGHT]))
+    user = open_dock("Curvature flow", time=0.5)
+    (labels,) = user.run()
+    assert "2 objects in 2 frames." in user.status
+    for frame, x in ((0, 16), (1, 50), (0, 16)):
+        viewer.dims.set_current_step(0, frame)
+        assert f"area (px²): {(labels.data[frame] == 5).sum()}" in hover(labels, frame, 20, x)
+
+
+def test_status_and_plots_are_in_the_layer_s_units(viewer, open_dock):
+    box = np.pad(np.ones((4, 10, 10), np.uint8), 4)
+    viewer.add_labels(box, scale=(2, 0.5, 0.5), units=("µm",) * 3)
+    user = open_dock("Curvature flow", time=0.5)
+    (labels,) = user.run()
+    assert labels.features["volume (µm³)"][0] == pytest.approx(200, rel=0.01)
+    volume, surface = user.dock.plots
+    assert (volume.title, surface.title) == (
+        "Volume (µm³) over time",
+        "Surface area (µm²) over time",
+    )
+    assert volume.points[-1, 1] == pytest.approx(200, rel=0.02)
+    assert surface.points[0, 1] == pytest.approx(2 * 25 + 4 * 40, rel=0.2)
+    assert "200 µm³" in user.status
