@@ -71,7 +71,9 @@ def _tiling(inputs: Inputs, model: Model, tile_shape: Sequence[int] | None) -> T
         size = model.working_bytes(layout.channels, shape, inputs.has_maps)
         return size * (1 if model.coupled else 1 + layout.channels / 4) <= _TILE_BYTES
 
-    return Tiling.fitting(layout.grid, fits)
+    # A tile narrower than its halos would save little memory, and cost many times the work.
+    least = None if model.psf is None else [2 * side for side in _halo(model, len(layout.grid))]
+    return Tiling.fitting(layout.grid, fits, least)
 
 
 def restore_to_store(

@@ -20,12 +20,24 @@ class Tiling:
     shape: tuple[int, ...]
 
     @classmethod
-    def fitting(cls, grid: tuple[int, ...], fits: Callable[[tuple[int, ...]], bool]) -> "Tiling":
-        """The largest tiles that fit. Sides are powers of two, as most stores' chunks are."""
-        shape = list(grid)
-        while not fits(tuple(shape)) and max(shape) > _LEAST_SIDE:
-            shape[int(np.argmax(shape))] = 1 << ((max(shape) - 1).bit_length() - 1)
-        return cls(grid, tuple(shape))
+    def fitting(
+        cls,
+        grid: tuple[int, ...],
+        fits: Callable[[tuple[int, ...]], bool],
+        least: Sequence[int] | None = None,
+    ) -> "Tiling":
+        """The largest tiles that fit. Sides are powers of two, as most stores' chunks are.
+
+        A side is not cut once it is down to `least`, whether or not the tile fits.
+        """
+        shape = np.array(grid)
+        while (
+            not fits(tuple(shape.tolist()))
+            and (long := shape > np.maximum(least or 0, _LEAST_SIDE)).any()
+        ):
+            axis = np.argmax(shape * long)
+            shape[axis] = 1 << ((int(shape[axis]) - 1).bit_length() - 1)
+        return cls(grid, tuple(shape.tolist()))
 
     @property
     def counts(self) -> tuple[int, ...]:

@@ -69,6 +69,15 @@ class Monitor:
         if time.perf_counter() - self._sent_at > _POLL_SECONDS:
             self.update(self._fraction)
 
+    def showing(self, convert: Callable[[np.ndarray], np.ndarray]) -> "Monitor":
+        """For a sub-job whose previews need converting."""
+
+        def forward(progress: Progress) -> None:
+            inner = progress.preview
+            self.update(progress.fraction, progress.stage, inner and (lambda: convert(inner())))
+
+        return Monitor(forward if self._callback else None, self._stage)
+
     def part(self, start: float, stop: float, stage: str | None = None) -> "Monitor":
         def forward(progress: Progress) -> None:
             self.update(

@@ -90,7 +90,7 @@ def test_large_data_is_mended_alike(route, weight, flawed):
     series, options = np.stack([flawed, flawed[::-1]]), {"batch_axes": 0, "inspection": True}
     whole = tv.denoise(series, weight, **options)
     source = series if route == "tiles" else da.from_array(series, (1, 50, 50))
-    with pytest.warns(tv.InspectionWarning, match="padding.*4 hot") as caught:
+    with pytest.warns(tv.InspectionWarning, match="padding.*hot or dead") as caught:
         result = tv.denoise(source, weight, tile_shape=None if "lazy" in route else 64, **options)
     assert len(caught) == 1
     assert rms(result, whole) <= 2 * whole.parameters["tol"]

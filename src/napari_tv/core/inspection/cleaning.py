@@ -59,7 +59,7 @@ def recorded(flaws: Flaws) -> dict[str, Any]:
 
 def tell_of_samples(inspection: Inspection) -> None:
     """For data that is not read whole."""
-    inspection.tell(inspection.flaws.padding is not None, inspection.sampled_outliers())
+    inspection.tell(inspection.flaws.padding is not None, inspection.has_outliers())
 
 
 def clean(name: str, source: Any, layout: Layout, flaws: Flaws, mask: Any = None) -> Cleaned:

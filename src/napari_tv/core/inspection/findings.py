@@ -151,16 +151,18 @@ class Inspection:
         stated = {name: self._stated.get(name) for name in ("noise", "correlation")}
         return flaws | {"range": self.limits} | (measured or stated)
 
-    def sampled_outliers(self) -> int:
-        """How many the samples hold, for data that is not read whole."""
-        found = Flaws(outliers=self.flaws.outliers, plane=tuple(a + 1 for a in self._plane))
-        replaced = None if found.outliers is None else found.mend(self._samples).replaced
-        return 0 if replaced is None else len(replaced)
+    def has_outliers(self) -> bool:
+        """Whether the samples have any, for data that is not read whole."""
+        if self.flaws.outliers is None:
+            return False
+        unpadded = _mended(self._samples, Flaws(self.flaws.padding))
+        return _mended(unpadded, replace(self.flaws, padding=None)) is not unpadded
 
     def tell(self, padded: bool, replaced: int, *more: str, name: str = "image") -> None:
         """Say in one sentence what was changed, unless the caller had stated it.
 
-        `more` are further things that the image "has".
+        `replaced` is a count, or True if they were not counted. `more` are further things that the
+        image "has".
         """
         found = []
         if padded and "padding" not in self._stated:
@@ -169,7 +171,9 @@ class Inspection:
             found.append("specks of noise, which were cut back")
         elif replaced and "outliers" not in self._stated:
             pixels = "pixel, which was" if replaced == 1 else "pixels, which were"
-            found.append(f"{replaced} hot or dead {pixels} filled in")
+            counted = f"{replaced} hot or dead {pixels}"
+            what = "hot or dead pixels, which are" if replaced is True else counted
+            found.append(f"{what} filled in")
         if found := [*found, *more]:
             warn(f"The {name} has {', and '.join(found)}.", InspectionWarning)
 

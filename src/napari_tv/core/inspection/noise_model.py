@@ -45,6 +45,7 @@ class NoiseModel:
     floor: float
     correlation: float = 0.0  # between neighbours in the best sampled plane
     doubtful: bool = False  # whether what was measured may be the scene's own texture
+    finest: float = 0.0  # the deviation of the finest detail in all blocks, plain or not
 
     def variance(self, values: np.ndarray) -> np.ndarray:
         line = self.sigma**2 + self.slope * (values - self.mean)
@@ -67,8 +68,9 @@ def pooled(models: Sequence[NoiseModel]) -> NoiseModel:
     """One model for channels whose noise is much the same."""
     sigma = math.hypot(*(model.sigma for model in models)) / math.sqrt(len(models))
     slope, mean, correlation = np.mean([(m.slope, m.mean, m.correlation) for m in models], axis=0)
+    finest = math.hypot(*(model.finest for model in models)) / math.sqrt(len(models))
     floor, doubtful = min(m.floor for m in models), all(m.doubtful for m in models)
-    return NoiseModel(sigma, float(slope), float(mean), floor, float(correlation), doubtful)
+    return NoiseModel(sigma, float(slope), float(mean), floor, float(correlation), doubtful, finest)
 
 
 def fit_noise(
@@ -91,7 +93,14 @@ def fit_noise(
         return NoiseModel(sigma, 0.0, mean, floor)
     if fit.sigma and flat is not None:  # blocks that reach into them show too little noise
         fit = _fit(planes, ~flat if usable is None else usable & ~flat, 2, white) or fit
-    return replace(fit, sigma=fit.sigma * span, slope=fit.slope * span, mean=mean, floor=floor)
+    return replace(
+        fit,
+        sigma=fit.sigma * span,
+        slope=fit.slope * span,
+        finest=fit.finest * span,
+        mean=mean,
+        floor=floor,
+    )
 
 
 def _flat_areas(planes: np.ndarray) -> np.ndarray | None:
@@ -128,7 +137,15 @@ def _fit(
     if not variances.all() or (roughness.min() > _CLEAN_ROUGHNESS and varied.mean() < _CLEAN_SHARE):
         return silent  # flat areas and clean edges
     slope, intercept = _fit_line(centres, variances, counts)
-    return NoiseModel(math.sqrt(intercept), slope, 0.0, 0.0, colour.correlation, colour.doubtful)
+    return NoiseModel(
+        math.sqrt(intercept),
+        slope,
+        0.0,
+        0.0,
+        colour.correlation,
+        colour.doubtful,
+        math.sqrt(high.mean()),
+    )
 
 
 def _floor(values: np.ndarray) -> float:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy  # its FFT loads on first use, so plain denoising starts sooner
 
+from ...core.jit import fast_kernel
 from ...core.threads import thread_count
 
 _GAIN_BANDS = (0, 0.01, 0.03, 0.1, 0.3, 0.6)
@@ -19,6 +20,14 @@ def fft_shape(grid: tuple[int, ...], psf_shape: tuple[int, ...]) -> tuple[int, .
     return tuple(
         scipy.fft.next_fast_len(n + m - 1, True) for n, m in zip(grid, psf_shape, strict=True)
     )
+
+
+def wrapped(kernel: np.ndarray, shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
+    """On a periodic grid, with its centre at the origin."""
+    out = np.zeros(shape, dtype)
+    places = [(np.arange(m) - m // 2) % n for m, n in zip(kernel.shape, shape, strict=True)]
+    np.add.at(out, np.ix_(*places), kernel.astype(dtype))
+    return out
 
 
 class Blur:
@@ -34,9 +43,7 @@ class Blur:
         sizes = list(zip(grid, psf.shape, strict=True))
         self.scene: Any = (..., *(slice(n + m - 1) for n, m in sizes))
         self.image: Any = (..., *(slice((m - 1) // 2, (m - 1) // 2 + n) for n, m in sizes))
-        kernel = np.zeros(self.shape, dtype)
-        kernel[tuple(map(slice, psf.shape))] = psf
-        self.transfer = self.spectrum(np.roll(kernel, [-(m // 2) for m in psf.shape], self._axes))
+        self.transfer = self.spectrum(wrapped(psf, self.shape, dtype))
 
     def spectrum(self, array: np.ndarray) -> np.ndarray:
         return np.asarray(scipy.fft.rfftn(array, self.shape, self._axes, workers=thread_count()))
@@ -46,12 +53,40 @@ class Blur:
         return np.asarray(scipy.fft.irfftn(spectrum, self.shape, self._axes, None, True, workers))
 
     def __call__(self, scene: np.ndarray) -> np.ndarray:
-        return self.signal(self.spectrum(scene) * self.transfer)[self.image]
+        spectrum = self.spectrum(scene)
+        spectrum *= self.transfer
+        return self._part(spectrum, self.image)
 
     def adjoint(self, image: np.ndarray) -> np.ndarray:
-        padded = np.zeros((*image.shape[: self._axes[0]], *self.shape), image.dtype)
-        padded[self.image] = image
-        return self.signal(self.spectrum(padded) * self.transfer.conj())[self.scene]
+        """Each axis is padded only when its turn comes, which spares the transforms of zeros."""
+        spectrum, workers = image, thread_count()
+        for axis in reversed(self._axes):
+            shape = list(spectrum.shape)
+            shape[axis] = self.shape[axis]
+            padded = np.zeros(shape, spectrum.dtype)
+            padded[(..., self.image[axis], *np.s_[:,] * (-1 - axis))] = spectrum
+            transform = scipy.fft.rfft if axis == -1 else scipy.fft.fft
+            spectrum = transform(padded, axis=axis, overwrite_x=True, workers=workers)
+        del padded
+        _times_conjugate(spectrum.reshape(-1, self.transfer.size), self.transfer.ravel())
+        return self._part(spectrum, self.scene)
+
+    def _part(self, spectrum: np.ndarray, box: Any) -> np.ndarray:
+        """A box of the signal, cut along each axis as soon as that is back. Spoils `spectrum`."""
+        for axis in self._axes:
+            transform = scipy.fft.irfft if axis == -1 else scipy.fft.ifft
+            spectrum = transform(
+                spectrum, self.shape[axis], axis, overwrite_x=True, workers=thread_count()
+            )
+            spectrum = spectrum[(..., box[axis], *np.s_[:,] * (-1 - axis))]
+        return spectrum
+
+
+@fast_kernel
+def _times_conjugate(spectra: np.ndarray, transfer: np.ndarray) -> None:
+    for spectrum in spectra:
+        for k in range(transfer.size):
+            spectrum[k] *= transfer[k].conjugate()
 
 
 def unexplained_detail(crops: np.ndarray, psf: np.ndarray) -> float:

@@ -13,6 +13,8 @@ from .fidelities import Fidelity, Quadratic
 from .inputs import Frame
 from .regularizers import Regularizer
 
+_LIGHT_BYTES, _LIGHT_IMAGE_BYTES = 30, 24  # of the scaled gradient method: the scene, the image
+
 
 class LocalNoise(NamedTuple):
     """The mean squared residual under a Gaussian `window` may nowhere exceed sigma²."""
@@ -30,6 +32,7 @@ class Model:
     transform: Transform = IDENTITY
     psf: np.ndarray | None = None
     non_negative: bool = False
+    background: float | None = None
     local_noise: LocalNoise | None = None
     coupled: bool = True
     method: str = "primal_dual"
@@ -63,6 +66,23 @@ class Model:
         special = smooth or mapped or self.psf is not None or self.local_noise or self.parts
         return self.fidelity.is_quadratic and not special
 
+    @property
+    def floor(self) -> float:
+        """The lowest value that the result may take."""
+        background = -math.inf if self.background is None else self.background
+        return max(self.fidelity.floor, background, 0.0 if self.non_negative else -math.inf)
+
+    @property
+    def _is_light(self) -> bool:
+        smooth = self.regularizer.delta > 0 and self.fidelity.has_variance
+        return (
+            self.psf is not None and self.background is not None and smooth and not self.local_noise
+        )
+
+    def scales_steps(self, frame: Frame) -> bool:
+        """Whether the scaled gradient method applies, which is far faster on light."""
+        return self._is_light and len(frame.values) == 1 and frame.weight_map is None
+
     def has_bound(self, frame: Frame) -> bool:
         """The gap bounds the distance only where every pixel lies in a parabola."""
         uneven_tgv = frame.weight_map is not None and self.regularizer.second_order
@@ -91,5 +111,7 @@ class Model:
         fields, components = self.regularizer.size()
         if self.psf is not None:
             values = values // math.prod(grid) * math.prod(fft_shape(grid, self.psf.shape))
+            if self._is_light and not mapped and (channels == 1 or not self.coupled):
+                return values * _LIGHT_BYTES + math.prod(grid) * _LIGHT_IMAGE_BYTES
             extra += 72
         return values * (40 + 13 * fields + 9 * components + extra)

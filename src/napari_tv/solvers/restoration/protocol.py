@@ -1,4 +1,4 @@
-"""What `ScaledSolver` asks of the two solvers, `DirectSolver` and `Deblurrer`."""
+"""What `ScaledSolver` asks of its solvers: `DirectSolver`, `Deblurrer` and `ScaledGradient`."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
@@ -19,9 +19,14 @@ class Solver(Protocol):
     """min Σ trust · F(Hu; g) + regulariser(u), for values of order 1 and a finest spacing of 1."""
 
     fidelity: Fidelity
-    u: np.ndarray  # (channels, *grid), a view of the estimate
-    g: np.ndarray
     trust: np.ndarray  # on the grid
+
+    @property
+    def u(self) -> np.ndarray:
+        """The estimate, (channels, *grid)."""
+
+    @property
+    def g(self) -> np.ndarray: ...
 
     def advance(self, count: int, poll: Callable[[], None]) -> None:
         """Take this many iterations."""
@@ -39,9 +44,6 @@ class Solver(Protocol):
 
     def set_weight(self, weight: float) -> None:
         """Carry on from the present state with another weight."""
-
-    def shape_weight(self, factors: np.ndarray) -> None:
-        """Multiply the weight at each pixel."""
 
     def adopt(self, earlier: Any) -> None:
         """Start from the state of a solver of the same kind and shape."""

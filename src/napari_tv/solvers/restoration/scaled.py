@@ -21,6 +21,7 @@ from .inputs import Frame
 from .model import Model
 from .primal_dual_kernels import HUGE
 from .protocol import Solver
+from .scaled_gradient import ScaledGradient
 
 #: Of the working type's epsilon. Holes and blur need some weight, and this one changes nothing.
 _LEAST_WEIGHT = 0.1
@@ -46,7 +47,7 @@ class ScaledSolver:
         fidelity, self._factor = model.fidelity.rescaled(self._centre, self.scale)
         self._overshoots = model.psf is not None or bool(model.regularizer.second_order)
         if self._overshoots:
-            low, high = max(floor, 0.0 if model.non_negative else -math.inf), math.inf
+            low, high = model.floor, math.inf
         self._range = low, high
         self._limits = (low - self._centre) / self.scale, (high - self._centre) / self.scale
         unit = model.with_weight(1.0).regularizer.rescaled(self.scale, self._factor)
@@ -57,18 +58,23 @@ class ScaledSolver:
         #: The stated weight ÷ the solver's, which is 1 unless the stated one is below rounding.
         self._weight_share = model.regularizer.weight * self._unit / weight
         self._regularizer = replace(unit, weight=min(weight, _MOST_STEERING_WEIGHT))
-        arguments = (g, self._regularizer, fidelity, self._limits, dtype)
         ceiling = HUGE
         if model.saturation is not None:  # less a rounding error, so that it includes itself
-            ceiling = min((model.saturation - self._centre) / self.scale - self._epsilon, HUGE)
-        self.solver: Solver = (
-            DirectSolver(*arguments)
-            if model.psf is None
-            else Deblurrer(*arguments, model.psf, ceiling)
-        )
-        if frame.weight_map is not None or weight > _MOST_STEERING_WEIGHT:
-            radii = np.broadcast_to(np.minimum(weight * shape, HUGE), g.shape[1:])
-            self.solver.shape_weight(radii / self._regularizer.weight)
+            ceiling = min((model.saturation - self._centre) / self.scale - 4 * self._epsilon, HUGE)
+        self.solver: Solver
+        if model.psf is not None and weight <= _MOST_STEERING_WEIGHT and model.scales_steps(frame):
+            lowest = self._limits[0]
+            self.solver = ScaledGradient(g, self._regularizer, fidelity, lowest, model.psf, ceiling)
+        else:
+            arguments = (g, self._regularizer, fidelity, self._limits, dtype)
+            self.solver = solver = (
+                DirectSolver(*arguments)
+                if model.psf is None
+                else Deblurrer(*arguments, model.psf, ceiling)
+            )
+            if frame.weight_map is not None or weight > _MOST_STEERING_WEIGHT:
+                radii = np.broadcast_to(np.minimum(weight * shape, HUGE), g.shape[1:])
+                solver.shape_weight(radii / self._regularizer.weight)
         if frame.holes is not None:
             self.solver.set_trust(~frame.holes)
         self._mean = float(g.mean())

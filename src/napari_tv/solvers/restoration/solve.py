@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import value_range
+from ...core.inspection.padding import long_runs
 from ...core.iteration import report_of
 from ...core.progress import Monitor
 from ...core.results import Checkpoint, ConvergenceWarning, Report, combine_reports, warn
@@ -19,6 +20,7 @@ from .scaled import ScaledSolver
 from .stopping import Run
 
 _ITERATION_LIMIT, _DEBLURRING_LIMIT = 20_000, 2000
+_DARK_RUN = 32  # pixels
 _FINEST_DRIFT = 1e-4  # of the range; for a finer tol, float32 would round the last steps away
 
 
@@ -42,16 +44,19 @@ def restore(
     count = len(frame.values)
     if model.coupled or count == 1:
         return _restore_group(frame, model, dtype, monitor, warm_start)
-    shares = [monitor.part(n / count, (n + 1) / count) for n in range(count)]
-    images, reports, *extras = zip(
-        *(
-            _restore_group(
-                frame.channels(slice(n, n + 1)), model.for_channel(n), dtype, share, warm_start
-            )
-            for n, share in enumerate(shares)
-        ),
-        strict=True,
-    )
+    channels: list[Restored] = []
+
+    def shown(estimate: np.ndarray) -> np.ndarray:
+        done = [channel.image for channel in channels]
+        return np.concatenate([*done, estimate, frame.values[len(done) + 1 :]], dtype=dtype)
+
+    for n in range(count):
+        share, own = (
+            monitor.part(n / count, (n + 1) / count).showing(shown),
+            frame.channels(np.s_[n : n + 1]),
+        )
+        channels.append(_restore_group(own, model.for_channel(n), dtype, share, warm_start))
+    images, reports, *extras = zip(*channels, strict=True)
     joined = (None if parts[0] is None else np.concatenate(parts) for parts in extras)
     return Restored(np.concatenate(images), combine_reports(reports), *joined)
 
@@ -114,12 +119,10 @@ def _nothing_to_do(frame: Frame, model: Model) -> bool:
 def _unchanged(frame: Frame, model: Model, dtype: Any) -> Restored:
     if model.is_rof(frame):  # which knows about levels
         return Restored(*solve_rof(frame.values, model.rof(), dtype, Monitor()))
-    image = np.maximum(frame.values, model.fidelity.floor, dtype=dtype)
-    if model.non_negative:
-        np.maximum(image, 0, out=image)
+    image = np.maximum(frame.values, model.floor, dtype=dtype)
     fidelity, factor = model.fidelity.rescaled(0.0, 1.0)
     data = np.maximum(frame.values, fidelity.floor, dtype=float)
-    energy = factor * float(fidelity.value(image, data).sum()) if model.non_negative else 0.0
+    energy = factor * float(fidelity.value(image, data).sum()) if model.psf is not None else 0.0
     last = Checkpoint(0, energy, *((0.0, 0.0) if model.has_bound(frame) else (None, None)))
     return Restored(image, report_of([last], True), image * 0 if model.local_noise else None)
 
@@ -145,20 +148,39 @@ def _solve_general(
         report, multipliers = meet_constraints(scaled, frame, limit, monitor)
         spread = np.broadcast_to(multipliers, frame.values.shape).astype(dtype)
         return Restored(scaled.image().astype(dtype), report, spread)
+    if model.background is not None:
+        _warn_if_darker(frame, model.background)
     if (flat := scaled.flat_limit()) is not None:
         return Restored(flat[0].astype(dtype), report_of([flat[1]], True))
     regularizer = model.regularizer
     key = (
         *(frame.values.shape, None if model.psf is None else model.psf.shape, model.fidelity.code),
-        *(regularizer.stencil.offsets.tobytes(), regularizer.size(), scaled.solver.u.dtype),
+        *(
+            regularizer.stencil.offsets.tobytes(),
+            regularizer.size(),
+            scaled.solver.u.dtype,
+            type(scaled.solver),
+        ),
     )
     if (earlier := take_state(warm_start, key)) is not None:
         scaled.solver.adopt(earlier)
     run = Run(scaled, frame, monitor)
     report, scaled = run.finish(limit), run.scaled
     keep_state(warm_start, key, scaled.solver)
-    predicted = None if model.psf is None else scaled.predicted()
+    wanted = model.keep_light or warm_start is not None  # for the light, or a search for a sigma
+    predicted = scaled.predicted() if model.psf is not None and wanted else None
     return Restored(scaled.image().astype(dtype, copy=False), report, None, predicted)
+
+
+def _warn_if_darker(frame: Frame, background: float) -> None:
+    """Noise takes single pixels below the background, but hardly a long run of them."""
+    below = frame.values < background
+    below &= True if frame.holes is None else ~frame.holes
+    if below.shape[-1] >= _DARK_RUN and long_runs(np.moveaxis(below, -1, 0), _DARK_RUN).any():
+        warn(
+            f"Part of the image is darker than background={background:g}, and cannot be restored "
+            "there; pass a lower background."
+        )
 
 
 def _precision(frame: Frame, model: Model) -> Any:

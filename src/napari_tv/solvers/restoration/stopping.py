@@ -25,6 +25,8 @@ _ERROR_ORDER = 1.2  # the bound falls like iteration ** -this
 _GAP_ORDER = 2.0  # and the gap like this
 _MARGIN = 0.85  # aim for this share of tol, so that one more proof is enough
 _GROWTH = 1.15, 2.5  # the least and the most by which a run grows between two checks
+_FIRST_LIGHT_CHECK = 36  # momentum builds slowly, so an earlier change says little
+_SHOWN_EVERY, _USUAL_DEBLURRING = 2, 54  # iterations
 _STALL_AFTER = 2000  # iterations; sooner than this, float32 is not to blame
 _STALLED = 0.9  # of the error, left after as many iterations again
 _SETTLING_GROWTH = 1.5  # so that a check compares with the state a third of the run ago
@@ -44,17 +46,29 @@ class Run:
         if self.scaled.has_bound:
             first = _FIRST_TGV_PROOF if self.scaled.model.regularizer.second_order else _FIRST_PROOF
             return iterate_until(self._advance, self._prove, first, limit, self._monitor)
-        return iterate_until(self._advance, self._settle, _FIRST_CHECK, limit, self._monitor)
+        first = _FIRST_LIGHT_CHECK if self.scaled.model.scales_steps(self._frame) else _FIRST_CHECK
+        return iterate_until(self._advance, self._settle, first, limit, self._monitor)
 
     def _advance(self, start: int, stop: int) -> None:
         if self._stalled(start):
             coarse = self.scaled
             self.scaled = ScaledSolver(self._frame, coarse.model, np.float64)
             self.scaled.solver.adopt(coarse.solver)
-        self.scaled.advance(stop - start, self._monitor.poll)
+        if self.scaled.model.psf is None:
+            self.scaled.advance(stop - start, self._monitor.poll)
+            return
+        for done in range(start, stop, _SHOWN_EVERY):
+            count = min(_SHOWN_EVERY, stop - done)
+            self.scaled.advance(count, self._monitor.poll)
+            expected = _USUAL_DEBLURRING if stop <= _USUAL_DEBLURRING else _SETTLING_GROWTH * stop
+            self._monitor.update((done + count) / (expected + count), preview=self.scaled.image)
 
     def _stalled(self, done: int) -> bool:
-        if done <= _STALL_AFTER or self.scaled.solver.u.dtype != np.float32:
+        if (
+            done <= _STALL_AFTER
+            or self.scaled.model.psf is not None
+            or self.scaled.solver.u.dtype != np.float32
+        ):
             return False
         halfway = max(n for n in self._errors if 2 * n <= done)
         return self._errors[done] > _STALLED * self._errors[halfway]
@@ -70,7 +84,7 @@ class Run:
 
     def _settle(self, done: int) -> Verdict:
         checkpoint, self._errors[done] = self.scaled.check(done)
-        now, holes, change = self.scaled.solver.u.copy(), self._frame.holes, math.inf
+        now, holes, change = np.array(self.scaled.solver.u), self._frame.holes, math.inf
         if self._before is not None and done >= _FULL_STRETCH * self._before[0]:
             squares = np.square(now - self._before[1])
             in_holes = 0 if holes is None else squares[:, holes].mean()

@@ -16,7 +16,7 @@ from ...core.inspection.stated import FLAWS
 from ._settings import Settings
 
 #: For these None is a choice in itself: no constraint, no limit, no levels, no blur.
-_NEVER_CHOSEN = ("sigma", "window", "max_num_iter", "levels", "psf")
+_NEVER_CHOSEN = ("sigma", "window", "max_num_iter", "levels", "psf", "own_psfs")
 _SAME_RESIDUAL = 0.02  # relative; two searches for one sigma end on weights this close
 
 

@@ -26,7 +26,9 @@ def choose(
         settings = replace(settings, couple_channels=False)
     for number in range(count):
         share = monitor.part(number / count, (number + 1) / count)
-        chooser = Chooser(single, inspection.along(axis, number), settings, share, chunked)
+        chooser = Chooser(
+            single, inspection.along(axis, number), settings.of_part(number), share, chunked
+        )
         parts.append(chooser.complete())
         remarks += [remark for remark in chooser.remarks if remark not in remarks]
     weight, tol = (max(getattr(part, name) for part in parts) for name in ("weight", "tol"))
@@ -39,7 +41,13 @@ def choose(
         for part in parts
     )
     strongest = next(part for part in parts if part.weight == weight)
-    return replace(strongest, tol=tol, per_channel={"axis": axis, "settings": own}), remarks
+    return replace(
+        strongest,
+        psf=settings.psf,
+        own_psfs=settings.own_psfs,
+        tol=tol,
+        per_channel={"axis": axis, "settings": own},
+    ), remarks
 
 
 def _axis_to_split(
@@ -53,6 +61,8 @@ def _axis_to_split(
         or not settings.data_term.has_variance
     ):
         return None, []
+    if settings.own_psfs:
+        return settings.own_psfs[0], []
     own = "channels of unequal noise, which each got settings of their own"
     deviations = [model.sigma for model in inspection.noise]
     if channels_differ(deviations, settings.couple_channels is not False):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core import arrays
+from ...core.inspection.background import find_background
 from ...core.inspection.findings import Inspection
 from ...core.inspection.noise_model import NoiseModel, pooled
 from ...core.inspection.samples import Crops, plane_axes
@@ -16,16 +17,19 @@ from ...core.progress import Monitor
 from ...core.results import warn
 from ...core.warm_start import WarmStart
 from ...solvers.restoration.blur import unexplained_detail
+from ...solvers.restoration.blurred_scene import estimate_scene
 from ...solvers.restoration.discrepancy import weight_for_residual
 from ...solvers.restoration.inputs import Frame, Inputs
 from ...solvers.restoration.risk import Risk, noise_like
 from ...solvers.restoration.solve import restore
+from ._blur_choice import with_light_model, with_photon_noise, with_weight_for
 from ._settings import Settings
 
 _DEFAULT_TOL = 1e-3  # of the intensity range
 _UNSEEN_ERROR = 0.15  # of the noise in the brightest parts; the true error is a fifth of the bound
 _FINEST_TOL = 2.5e-4  # of the range; less would take long, where there is hardly any noise
 _GRAPH_CUT_BELOW = 2e-4  # for a tighter tol, graph cuts beat the dual method
+_CLEAN = 2e-5  # of the range; no camera has so little noise
 _LEAST_NOISE = 5e-4  # of the range; holes and blur need a weight even where there is no noise
 _RISK_VALUES, _LEAST_RISK_VALUES = (64_000, 160_000), 256
 _RISK_SHARE = 25  # one value in this many, between those limits
@@ -39,6 +43,7 @@ _CLOSE_RISKS = 0.03  # of the noise's variance
 _ANISOTROPIC_PULL = 1.6  # what the 2D nearest neighbours' weights count for
 _KEPT_NOISE = 0.92  # of the noise's deviation, in the residual of a good denoising
 _SOFT_TGV, _STIFF_TGV = (0.5, 1.6), (1.2, 1.1)  # second_order, and the weight ÷ plain TV's best
+_DETAIL_VALUES = 1 << 18
 _MOST_DETAIL = 1.5  # noise deviations
 
 
@@ -80,21 +85,15 @@ class Chooser:
     ) -> None:
         self._inputs, self._inspection, self._monitor = inputs, inspection, monitor
         self._layout, self._psf, self._in_memory = inputs.layout, settings.psf, not chunked
+        self._coupled = settings.couple_channels
         self._given = replace(settings, couple_channels=settings.couple_channels is not False)
         #: What the image "has" that the user should know of.
         self.remarks: list[str] = []
 
     @cached_property
     def crops(self) -> Crops | None:
-        if self._psf is None:
-            return self._inspection.crops
-        planar = len(self._layout.grid) == 2
-        sides = [max(min(4 * n, 96) * planar, min(3 * n // 2, 256)) for n in self._psf.shape]
-        crops, ceiling = (
-            self._inspection.larger_crops(tuple(sides)),
-            self._inspection.flaws.saturation,
-        )
-        if crops is None or ceiling is None:
+        crops, ceiling = self._inspection.crops, self._inspection.flaws.saturation
+        if crops is None or ceiling is None or self._psf is None:
             return crops
         return crops._replace(known=crops.known & (crops.values < ceiling).all(axis=0))
 
@@ -110,7 +109,15 @@ class Chooser:
     def noise(self) -> NoiseModel:
         noise = pooled(self._inspection.noise)
         needs_weight = self._psf is not None or self._inputs.mask is not None
-        return replace(noise, sigma=max(noise.sigma, _LEAST_NOISE * self._span * needs_weight))
+        return (
+            replace(noise, sigma=_LEAST_NOISE * self._span)
+            if needs_weight and self._is_clean
+            else noise
+        )
+
+    @property
+    def _is_clean(self) -> bool:
+        return pooled(self._inspection.noise).sigma <= _CLEAN * self._span
 
     def complete(self) -> Settings:
         settings = self._given
@@ -125,10 +132,12 @@ class Chooser:
             return self._with_method(self._shaped(settings))
         if settings.sigma is not None:
             return self._for_sigma(self._with_method(self._shaped(settings)), settings.sigma)
-        if settings.keep_light is None and self._psf is None:
+        if self._psf is not None:
+            return self._with_method(self._for_blur(settings, self._psf))
+        if settings.keep_light is None:
             settings = replace(settings, keep_light=settings.data_term.counts_photons)
         settings = self._least_risk(settings)
-        if self._given.tol is None and self._psf is None:
+        if self._given.tol is None:
             settings = replace(settings, tol=self._tol_for_noise(settings))
         settings = self._with_method(settings)
         self._remark_on_noise(settings)
@@ -171,7 +180,11 @@ class Chooser:
         """With `changes`, and with defaults for all that the model needs but the weight."""
         settings = replace(settings, **changes)
         settings = replace(
-            settings, stabilize=bool(settings.stabilize), keep_light=bool(settings.keep_light)
+            settings,
+            stabilize=bool(settings.stabilize),
+            keep_light=bool(settings.keep_light),
+            non_negative=bool(settings.non_negative),
+            fidelity=settings.fidelity or "l2",
         )
         if settings.counts_photons and None in (
             settings.gain,
@@ -208,20 +221,18 @@ class Chooser:
 
     def _risk(self, crops: Crops) -> Risk:
         channels = self._inspection.noise
-        models = (
-            channels if self._psf is None and len(channels) > 1 else [self.noise] * len(channels)
-        )
+        models = channels if len(channels) > 1 else [self.noise]
         probe = noise_like(crops, models, plane_axes(self._layout))
         if (ceiling := self._inspection.flaws.saturation) is not None:
             probe[crops.values >= ceiling] = 0  # noise does not move a clipped pixel
         if not self._given.couple_channels:  # channels that are solved alone count as more crops
             known = np.concatenate([crops.known] * len(channels))
             crops = Crops(crops.values.reshape(1, *known.shape), known)
-        return Risk(crops, probe.reshape(crops.values.shape), self._psf)
+        return Risk(crops, probe.reshape(crops.values.shape))
 
     def _remark_on_noise(self, settings: Settings) -> None:
         noise = self.noise
-        if self._psf is not None or not settings.data_term.has_variance:
+        if not settings.data_term.has_variance:
             return
         if not settings.weight and self._span:
             self.remarks.append("no noise that can be measured, so it is returned as it is")
@@ -236,28 +247,49 @@ class Chooser:
                 "which the weight allows for"
             )
 
-    def _too_sharp(self) -> bool:
-        """Whether the image contradicts the PSF. If so, its surplus detail counts as noise."""
-        if self._psf is None or self.crops is None or not self.crops.known.all():
-            return False
-        detail = unexplained_detail(self.crops.values, self._psf)
-        if detail <= _MOST_DETAIL * self.noise.sigma:
-            return False
-        self.noise = replace(self.noise, sigma=detail)
-        warn(
-            "The image has finer detail than this PSF would leave, so the weight was chosen with "
-            "caution. The PSF is probably too wide."
+    def _for_blur(self, settings: Settings, psf: np.ndarray) -> Settings:
+        crops, layout = self.crops, self._layout
+        if crops is None or not crops.known.any() or (self._is_clean and len(layout.grid) < 3):
+            if settings.non_negative is None:
+                settings = replace(settings, non_negative=self.limits[0] >= 0)
+            return self._by_rule(
+                self._shaped(settings, regularizer=settings.regularizer or "isotropic")
+            )
+        complete = 2 * crops.values.size >= math.prod(layout.shape)
+        background = find_background(crops, plane_axes(layout), self.noise.sigma, complete)
+        detail = self._detail_beyond(psf) if settings.data_term.has_variance else 0.0
+        self.noise = noise = with_photon_noise(self.noise, background)
+        settings = with_light_model(
+            settings, background, noise, layout, self.limits[0], self._coupled
         )
-        return True
+        shaped = self._shaped(settings, regularizer=settings.regularizer or "isotropic")
+        if not noise.sigma or not settings.data_term.has_variance:
+            return self._by_rule(shaped)
+        if too_wide := detail > _MOST_DETAIL * noise.sigma:  # the surplus then counts as noise
+            warn(
+                "The image has finer detail than this PSF would leave, so the weight was chosen "
+                "with caution. The PSF is probably too wide."
+            )
+        scene = estimate_scene(crops, psf, layout.spacing, detail if too_wide else noise.sigma)
+        settings = replace(settings, gain=shaped.gain, offset=shaped.offset)
+        return self._shaped(with_weight_for(settings, scene, noise, layout, self._given.tol))
+
+    def _detail_beyond(self, psf: np.ndarray) -> float:
+        """The deviation of what the blur cannot have let through, or 0 if flaws add to it."""
+        planar = len(self._layout.grid) == 2
+        sides = [max(min(4 * n, 96) * planar, min(3 * n // 2, 256)) for n in psf.shape]
+        crops = self._inspection.larger_crops(tuple(sides))
+        if crops is None or self._inspection.flaws.saturation is not None:
+            return 0.0
+        crops = crops.representative(_DETAIL_VALUES)
+        return unexplained_detail(crops.values, psf) if crops.known.all() else 0.0
 
     def _least_risk(self, settings: Settings) -> Settings:
-        too_sharp = settings.data_term.has_variance and self._too_sharp()
         fallback = self._by_rule(
             self._shaped(settings, regularizer=settings.regularizer or "isotropic")
         )
         if (
-            too_sharp
-            or not settings.data_term.has_variance
+            not settings.data_term.has_variance
             or settings.regularizer == "oscillation"
             or not fallback.weight
         ):
@@ -271,25 +303,12 @@ class Chooser:
         trials = _Trials(
             self._risk(self.crops.representative(self._budget)), self._layout, self._monitor
         )
-        if self._psf is not None:
-            return self._deblurring_model(trials, settings, fallback)
         return self._denoising_model(trials, settings, fallback)
 
     @property
     def _budget(self) -> int:
         """How many values the trials run on. A large image takes long anyway, so it gets more."""
-        least, most = _RISK_VALUES
-        return (
-            least
-            if self._psf is not None
-            else int(np.clip(self._layout.frame_size // _RISK_SHARE, least, most))
-        )
-
-    def _deblurring_model(self, trials: "_Trials", settings: Settings, start: Settings) -> Settings:
-        weight = trials.attempt(start).weight
-        if settings.regularizer is None:  # Huber's best weight is TV's within a quarter
-            trials.attempt(self._shaped(settings, weight=weight, regularizer="huber"), walk=False)
-        return trials.best()
+        return int(np.clip(self._layout.frame_size // _RISK_SHARE, *_RISK_VALUES))
 
     def _denoising_model(self, trials: "_Trials", settings: Settings, start: Settings) -> Settings:
         """TGV's risk is a valley with a bend. Along one arm the second-order weight decides, and

@@ -1,5 +1,6 @@
 """What `denoise` and `deconvolve` do once their arguments are named: choose, solve, report."""
 
+import itertools
 import math
 import time
 from dataclasses import replace
@@ -18,7 +19,7 @@ from ...core.memory import available_bytes, require_memory
 from ...core.progress import Monitor
 from ...core.results import ImageResult, Report, combine_reports
 from ...core.warm_start import WarmStart
-from ...solvers.restoration.inputs import Inputs
+from ...solvers.restoration.inputs import Frame, Inputs
 from ...solvers.restoration.mending import Mending
 from ...solvers.restoration.model import Model
 from ...solvers.restoration.solve import judge, restore
@@ -73,7 +74,10 @@ def run_restoration(
     stored = out is not None or tile_shape is not None or (is_dask and _is_large(inputs, settings))
     lazy = not stored and is_lazy_batch(inputs.image, layout)
     if not (stored or lazy):
-        _require_memory(inputs, settings.model(layout))
+        _require_memory(
+            inputs,
+            settings.model(layout) if settings.psf is None else settings.at_most_costly(layout),
+        )
         inputs = inputs.loaded()
     inspection = Inspection(inputs.image, layout, stated, automatic, inputs.mask)
     if settings.psf is not None:  # blurred texture looks just like correlated noise
@@ -90,7 +94,7 @@ def run_restoration(
     if lazy:
         solved = _Solved({"image": restore_lazily(inputs, model, tol)}, Report(None))
         solved = solved._replace(
-            padded=inspection.flaws.padding is not None, replaced=inspection.sampled_outliers()
+            padded=inspection.flaws.padding is not None, replaced=inspection.has_outliers()
         )
         monitor.update(1.0)
     elif stored:
@@ -165,11 +169,11 @@ def _checked_tile_shape(tile_shape: Any, inputs: Inputs) -> tuple[int, ...] | No
 
 
 def _is_large(inputs: Inputs, settings: Settings) -> bool:
-    """Whether a frame is better tiled. A model that is still open may turn out to be TGV."""
-    if settings.regularizer in (None, "tgv"):
-        settings = replace(settings, second_order=1.0, stabilize=settings.stabilize is not False)
+    """Whether a frame is better tiled."""
     layout = inputs.layout
-    size = settings.model(layout).working_bytes(layout.channels, layout.grid, inputs.has_maps)
+    size = settings.at_most_costly(layout).working_bytes(
+        layout.channels, layout.grid, inputs.has_maps
+    )
     return size > available_bytes() / 3
 
 
@@ -196,7 +200,16 @@ def _solve_frames(
     reports, ends, missing, replaced, padded = [], list[float](), 0, 0, False
     for index, part in layout.each_frame(monitor):
         frame = inputs.read(index)
-        restored = restore(frame, model.for_frame(index), dtype, part, warm_start)
+
+        def shown(estimate: np.ndarray, frame: Frame = frame, index: tuple = index) -> np.ndarray:
+            """The frames that are still to come are shown as they were given."""
+            whole = inputs.image.astype(dtype)
+            for done in itertools.takewhile(index.__ne__, np.ndindex(layout.batch_shape)):
+                layout.frame(whole, done)[...] = layout.frame(outputs["image"], done)
+            layout.frame(whole, index)[...] = inputs.mending.put_back(estimate, frame.padded)
+            return np.asarray(whole)
+
+        restored = restore(frame, model.for_frame(index), dtype, part.showing(shown), warm_start)
         ends += arrays.value_range(restored.image)
         restored = restored._replace(image=inputs.mending.put_back(restored.image, frame.padded))
         for name in ("image", "multipliers") if model.local_noise else ("image",):

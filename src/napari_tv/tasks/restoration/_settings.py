@@ -24,6 +24,7 @@ _NUMBERS = {
     "second_order": checks.positive,
     "gain": checks.positive,
     "offset": checks.finite,
+    "background": checks.finite,
     "sigma": checks.non_negative,
     "window": checks.positive,
     "tol": checks.non_negative,
@@ -32,7 +33,7 @@ _NUMBERS = {
 #: What may differ from channel to channel.
 OWN_SETTINGS = (
     *("regularizer", "neighbors", "delta", "second_order"),
-    *("gain", "offset", "stabilize", "method", "levels"),
+    *("fidelity", "gain", "offset", "stabilize", "non_negative", "background", "method", "levels"),
 )
 _OWN = ("weight_factor", "tol_factor", *OWN_SETTINGS)
 #: Options that belong to one regulariser, and so choose it.
@@ -48,13 +49,14 @@ class Settings:
     neighbors: Neighbors = None
     delta: float | None = None
     second_order: float | None = None
-    fidelity: str = "l2"
+    fidelity: str | None = "l2"
     gain: float | None = None
     offset: float | None = None
     stabilize: bool | None = None
     sigma: float | None = None
     window: float | None = None
-    non_negative: bool = False
+    non_negative: bool | None = False
+    background: float | None = None
     method: str = "auto"
     tol: float | None = None
     max_num_iter: int | None = None
@@ -63,16 +65,19 @@ class Settings:
     keep_light: bool | None = None
     per_channel: Any = None
     psf: np.ndarray | None = None
+    own_psfs: tuple[int, list[np.ndarray]] | None = None  # an axis, and one for each place on it
 
     def parameters(self, *left_out: str) -> dict[str, Any]:
-        names = [field.name for field in fields(self) if field.name not in (*left_out, "psf")]
+        names = [
+            field.name for field in fields(self) if field.name not in (*left_out, "psf", "own_psfs")
+        ]
         return {name: getattr(self, name) for name in names}
 
     def model(self, layout: Layout, saturation: float | None = None) -> Model:
         isotropic = self.regularizer not in ("anisotropic", "oscillation")
         stencil = make_stencil(layout.spacing, self.neighbors, isotropic=isotropic)
         photons = (self.gain or 1.0, self.offset or 0.0)
-        local_noise, axis = None, self.per_channel["axis"] if self.per_channel else None
+        local_noise, axis = None, self.split_axis
         if self.window and self.sigma:
             finest = min(layout.spacing)
             local_noise = LocalNoise(
@@ -82,10 +87,11 @@ class Settings:
             regularizer=Regularizer(
                 stencil, self.weight or 0.0, self.delta or 0.0, self.second_order
             ),
-            fidelity=make_fidelity(self.fidelity, *photons),
+            fidelity=make_fidelity(self.fidelity or "l2", *photons),
             transform=Stabilizer(*photons) if self.stabilize else IDENTITY,
             psf=self.psf,
-            non_negative=self.non_negative,
+            non_negative=bool(self.non_negative),
+            background=self.background,
             local_noise=local_noise,
             coupled=self.couple_channels is not False,
             method=self.method,
@@ -101,16 +107,45 @@ class Settings:
 
     def parts(self) -> list["Settings"]:
         """The settings of each channel in `per_channel`, with `tol` as a share of the whole's."""
+        owns: list[dict[str, Any]] = [{}] * len(self.own_psfs[1]) if self.own_psfs else []
         parts = []
-        for own in map(dict, self.per_channel["settings"] if self.per_channel else ()):
+        for number, own in enumerate(
+            map(dict, self.per_channel["settings"] if self.per_channel else owns)
+        ):
             own["weight"] = (self.weight or 0.0) * own.pop("weight_factor", 1.0)
             own["tol"] = own.pop("tol_factor", 1.0)
-            parts.append(replace(self, **own, per_channel=None))
+            parts.append(replace(self.of_part(number), **own))
         return parts
+
+    def of_part(self, number: int) -> "Settings":
+        psf = self.own_psfs[1][number] if self.own_psfs else self.psf
+        return replace(self, psf=psf, own_psfs=None, per_channel=None)
+
+    @property
+    def split_axis(self) -> int | None:
+        if self.own_psfs:
+            return self.own_psfs[0]
+        return self.per_channel["axis"] if self.per_channel else None
+
+    def at_most_costly(self, layout: Layout) -> Model:
+        """For estimates of memory: the largest model that choosing may come to."""
+        settings = self
+        if self.weight is None and self.regularizer is None and self.psf is None:
+            settings = replace(self, second_order=1.0, stabilize=self.stabilize is not False)
+        elif (
+            self.weight is None
+            and self.regularizer is None
+            and len(layout.grid) == 3
+            and self.non_negative is not False
+        ):
+            settings = replace(
+                self, delta=1.0, background=0.0, couple_channels=bool(self.couple_channels)
+            )
+        return settings.model(layout)
 
     @property
     def data_term(self) -> type[Fidelity]:
-        return FIDELITIES[self.fidelity]
+        return FIDELITIES[self.fidelity or "l2"]
 
     @property
     def counts_photons(self) -> bool:
@@ -138,10 +173,12 @@ def checked(given: Settings, layout: Layout, mapped: bool) -> Settings:
     settings = replace(
         given,
         **numbers,
-        fidelity=checks.one_of("fidelity", given.fidelity, FIDELITIES),
+        fidelity=None
+        if given.fidelity is None and given.psf is not None
+        else checks.one_of("fidelity", given.fidelity, FIDELITIES),
         method=checks.one_of("method", given.method, METHODS),
         stabilize=checks.one_of("stabilize", given.stabilize, (None, True, False)),
-        non_negative=checks.one_of("non_negative", given.non_negative, (True, False)),
+        non_negative=checks.one_of("non_negative", given.non_negative, (None, True, False)),
         couple_channels=checks.one_of(
             "couple_channels", given.couple_channels, (None, True, False)
         ),
@@ -158,6 +195,8 @@ def checked(given: Settings, layout: Layout, mapped: bool) -> Settings:
         )
     if settings.per_channel is not None and settings.per_channel is not False:
         settings = _with_parts(settings, layout, mapped)
+    if settings.split_axis is not None and settings.split_axis == layout.channel_axis:
+        settings = replace(settings, couple_channels=False)
     if settings.couple_channels is None and (cuts or settings.weight is not None):
         settings = replace(settings, couple_channels=not cuts)
     return settings
@@ -169,7 +208,7 @@ def _with_parts(settings: Settings, layout: Layout, mapped: bool) -> Settings:
     if not (
         isinstance(given, Mapping)
         and set(given) == {"axis", "settings"}
-        and given["axis"] in axes
+        and given["axis"] in ([settings.own_psfs[0]] if settings.own_psfs else axes)
         and len(given["settings"]) == layout.shape[given["axis"]]
         and all(isinstance(own, Mapping) and set(own) <= set(_OWN) for own in given["settings"])
     ):
@@ -179,8 +218,6 @@ def _with_parts(settings: Settings, layout: Layout, mapped: bool) -> Settings:
         )
     if settings.weight is None:  # nothing for the factors to multiply, so choose anew
         return replace(settings, per_channel=None)
-    if given["axis"] == layout.channel_axis:
-        settings = replace(settings, couple_channels=False)
     for part in settings.parts():
         checked(part, layout, mapped)
     return settings

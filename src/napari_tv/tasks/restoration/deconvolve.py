@@ -14,25 +14,26 @@ from ...core.results import ImageResult
 from ...core.stencils import Neighbors
 from ...core.warm_start import WarmStart
 from ...solvers.restoration.inputs import Inputs
-from ._psf import psf_on_grid
+from ._channel_psfs import read_psfs
 from ._run import run_restoration, split_weight
 from ._settings import Settings
 
 
 def deconvolve(
     image: ArrayLike,
-    psf: ArrayLike,
+    psf: ArrayLike | Sequence[ArrayLike],
     weight: ArrayLike | None = None,
     *,
     regularizer: str | None = None,
     neighbors: Neighbors = None,
     delta: float | None = None,
     second_order: float | None = None,
-    fidelity: str = "l2",
+    fidelity: str | None = None,
     gain: float | None = None,
     offset: float | None = None,
     keep_light: bool | None = None,
-    non_negative: bool = False,
+    non_negative: bool | None = None,
+    background: float | None = None,
     sigma: float | None = None,
     window: float | None = None,
     mask: ArrayLike | None = None,
@@ -50,28 +51,41 @@ def deconvolve(
     warm_start: WarmStart | None = None,
     progress: ProgressCallback | None = None,
 ) -> ImageResult:
-    """Undo a known blur, by minimising ½ Σ(psf ∗ u − image)² + weight · TV(u).
+    """Undo a known blur, by minimising a data term on psf ∗ u plus weight · TV(u).
 
-    u reaches beyond the image as far as the PSF does, so the borders do not ring. Arguments
-    that are not described here are those of `denoise`.
+    With nothing set, the noise model, the background, the regulariser and its weight are chosen
+    from the image, and data that are not negative give a result that is not. u reaches beyond the
+    image as far as the PSF does, so the borders do not ring. Arguments that are not described here
+    are those of `denoise`.
 
     Parameters
     ----------
     image : array
         One to three spatial axes, plus any channel and batch axes.
-    psf : array
-        The image of a point, on the image's own pixel grid; see `gaussian_psf` and `mtf_psf`.
-        It is scaled to sum to 1, and its centre is at index `n // 2` of each axis. With fewer
-        axes than the image it acts on the last ones.
+    psf : array, or list of arrays
+        The image of a point, on the image's own pixel grid; see `microscope_psf` and
+        `prepare_psf`. It is scaled to sum to 1, and its centre is at index `n // 2` of each axis.
+        With fewer axes than the image it acts on the last ones. A list, or an array with the
+        image's channel axis, gives each channel its own.
     weight : float or array, optional
-        Larger is smoother. By default the one with the least estimated error.
+        Larger is smoother. By default it follows from the noise and the image's spectrum.
     regularizer : {"isotropic", "anisotropic", "huber", "tgv"}, optional
-        With a `weight`, isotropic by default.
-    non_negative : bool
-        Keep the result at 0 or above. With "poisson" it stays above `offset` anyway.
+        By default Huber; with a `weight`, isotropic.
+    fidelity : {"l2", "l1", "poisson"}, optional
+        By default "poisson" if the weight is automatic and the noise grows with the intensity,
+        and otherwise "l2".
+    non_negative : bool, optional
+        Keep the result at 0 or above. By default if the weight is automatic and the data are so.
+    background : float, optional
+        Keep the result at this level or above: the camera's offset plus any even glow. With an
+        automatic weight it is estimated for volumes, dark fields and photon noise, unless
+        `non_negative=False`. With Huber's regulariser it makes the solver many times faster.
     tol : float, optional
         Stop when the last third of the iterations changed the result by no more than this, as
-        a root mean square. It is no bound. By default 0.1 % of the intensity range.
+        a root mean square. It is no bound. By default 0.1 % of the intensity range; with an
+        automatic weight, a change too small to show.
+    progress : callable, optional
+        `Progress.preview` gives the estimate so far, unless the image is solved in tiles.
 
     Returns
     -------
@@ -90,6 +104,9 @@ def deconvolve(
     number, weight_map = split_weight(weight, weight_map)
     if regularizer is not None:
         checks.one_of("regularizer", regularizer, ("isotropic", "anisotropic", "huber", "tgv"))
+    shared, own = read_psfs(psf, layout)
+    if own and (sigma is not None or window is not None):
+        raise ValueError("sigma and window take one PSF; deconvolve each channel by itself.")
     settings = Settings(
         weight=number,
         regularizer=regularizer,
@@ -102,12 +119,14 @@ def deconvolve(
         sigma=sigma,
         window=window,
         non_negative=non_negative,
+        background=background,
         tol=tol,
         max_num_iter=max_num_iter,
         couple_channels=couple_channels,
         keep_light=keep_light,
         per_channel=per_channel,
-        psf=psf_on_grid(psf, layout),
+        psf=shared,
+        own_psfs=own,
     )
     inputs = Inputs.of(source, layout, mask, weight_map)
     return run_restoration(

@@ -171,7 +171,7 @@ def denoise(
         inputs,
         settings,
         stated=inspection,
-        left_out=("non_negative",),
+        left_out=("non_negative", "background"),
         out=out,
         tile_shape=tile_shape,
         monitor=monitor,

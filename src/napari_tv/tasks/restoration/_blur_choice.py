@@ -1,0 +1,75 @@
+"""Choosing the model and the weight of a deconvolution, from one look at the image's spectrum."""
+
+import math
+from dataclasses import replace
+
+from ...core.inspection.background import Background
+from ...core.inspection.noise_model import NoiseModel
+from ...core.layout import Layout
+from ...solvers.restoration.blurred_scene import Scene
+from ._settings import Settings
+
+#: Of the roughness: Huber's delta. Light comes in smooth spots, and photographs in sharp edges.
+_DELTA_FOR_LIGHT, _DELTA = 0.25, 0.1
+#: A change that does not show, as a share of the roughness. Where a microscope passes nothing,
+#: light drifts on for hundreds of iterations without coming nearer to the scene.
+_TOL_FOR_LIGHT = 0.2
+_TOL = 0.2  # otherwise, of the noise
+_HIDDEN_PHOTONS = 1.1, 3.0  # times the dark noise; beyond that the PSF is to blame
+
+
+def with_photon_noise(noise: NoiseModel, background: Background) -> NoiseModel:
+    """A few bright objects on a dark field have too few plain blocks to show that their noise is
+    larger. But under blur the finest detail is all noise, and there it shows."""
+    light, (least, most) = noise.mean - background.level, _HIDDEN_PHOTONS
+    hidden = background.is_dark_field and least * noise.sigma < noise.finest < most * noise.sigma
+    if noise.slope or light <= 0 or not hidden:
+        return noise
+    return replace(noise, sigma=noise.finest, slope=(noise.finest**2 - noise.sigma**2) / light)
+
+
+def with_light_model(
+    settings: Settings,
+    background: Background,
+    noise: NoiseModel,
+    layout: Layout,
+    lowest: float,
+    coupled: bool | None,
+) -> Settings:
+    """Photon noise where the noise grows with the intensity, and a floor under the result."""
+    photons = noise.slope > 0 and settings.fidelity is None
+    settings = replace(settings, fidelity=settings.fidelity or ("poisson" if photons else "l2"))
+    is_light = (
+        background.is_dark_field or settings.data_term.counts_photons or len(layout.grid) == 3
+    )
+    if is_light and settings.non_negative is not False and settings.background is None:
+        settings = replace(
+            settings, background=max(background.level, 0.0) if lowest >= 0 else background.level
+        )
+    if settings.non_negative is None:
+        settings = replace(settings, non_negative=lowest >= 0)
+    if coupled is None and settings.background is not None:  # dyes do not share their edges
+        settings = replace(settings, couple_channels=False)
+    return settings
+
+
+def with_weight_for(
+    settings: Settings, scene: Scene, noise: NoiseModel, layout: Layout, tol: float | None
+) -> Settings:
+    """`tol` is the one that the caller gave, if any."""
+    is_light, finest = settings.background is not None, min(layout.spacing)
+    floor = settings.model(layout).floor
+    weight = scene.weight(noise.mean - floor if math.isfinite(floor) else None)
+    if settings.data_term.counts_photons:  # its parabola is (gain / sigma)² as steep
+        weight *= ((settings.gain or 1) / noise.sigma) ** 2
+    norm = math.sqrt(layout.channels if settings.couple_channels else 1)
+    if settings.regularizer in (None, "huber") and settings.delta is None:
+        delta = (_DELTA_FOR_LIGHT if is_light else _DELTA) * scene.roughness * norm / finest
+        settings = replace(settings, regularizer="huber", delta=delta)
+    if settings.regularizer == "anisotropic":  # it has more terms than the isotropic TV
+        weights = settings.model(layout).regularizer.stencil.weights
+        norm *= math.hypot(*(1 / h for h in layout.spacing)) / weights.sum()
+    if tol is None:
+        unseen = _TOL_FOR_LIGHT * scene.roughness if is_light else _TOL * scene.sigma
+        tol = max(settings.tol or 0, unseen)
+    return replace(settings, weight=float(weight * norm * finest), tol=tol)
