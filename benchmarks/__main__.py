@@ -10,7 +10,17 @@ import napari_tv as tv
 
 from .measure import machine
 
-SUITES = ("denoise", "restoration", "optics", "flaws", "chunked", "labeling", "stereo", "flows")
+SUITES = (
+    "denoise",
+    "restoration",
+    "deconvolution",
+    "optics",
+    "flaws",
+    "chunked",
+    "labeling",
+    "stereo",
+    "flows",
+)
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -49,10 +49,11 @@ def process_peak_bytes():
     return importlib.import_module("resource").getrusage(0).ru_maxrss
 
 
-def in_new_process(code, **environment):
-    """What `code` prints, as a number."""
+def in_new_process(code, parse=float, **environment):
+    """What `code` prints, by default as a number."""
     command, environment = [sys.executable, "-c", code], {**os.environ, **environment}
-    return float(subprocess.check_output(command, env=environment, cwd=Path(__file__).parents[1]))
+    root = Path(__file__).parents[1]
+    return parse(subprocess.check_output(command, env=environment, cwd=root, text=True))
 
 
 def rms(a, b):

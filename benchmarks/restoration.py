@@ -1,4 +1,4 @@
-"""Automatic denoising and deconvolution, beside peers that are tuned on the truth."""
+"""Automatic denoising and beside peers that are tuned on the truth."""
 
 from functools import partial
 
@@ -87,33 +87,6 @@ def known_truth():
             )
 
 
-def deconvolution():
-    yield "PSF", "Best Wiener", "Best Richardson–Lucy", "Ours, nothing set", "Above Wiener", "Time"
-    clean, inner = data.camera() / 255, np.s_[32:-32, 32:-32]
-    one_sided = np.pad(np.outer([4, 3, 2, 1], [4, 3, 2, 1]) / 100, (3, 0))
-    for name, psf in (("Gaussian, σ = 2", tv.gaussian_psf(2)), ("7 × 7, one-sided", one_sided)):
-        blurred = ndimage.convolve(clean, psf) + np.random.default_rng(0).normal(
-            0, 0.01, clean.shape
-        )
-        padded = np.pad(blurred, 32, "symmetric")
-        wiener = max(
-            psnr(restoration.wiener(padded, psf, balance, clip=False)[inner], clean, 1)
-            for balance in np.geomspace(1e-4, 1, 40)
-        )
-        lucy = max(
-            psnr(
-                restoration.richardson_lucy(padded.clip(0), psf, count, clip=False)[inner], clean, 1
-            )
-            for count in (3, 5, 8, 12, 18, 27, 40, 60)
-        )
-        seconds, ours = once(partial(tv.deconvolve, blurred, psf))
-        score = psnr(ours, clean, 1)
-        cells = f"{score:.2f} dB", at_least(score - wiener, 1, " dB")
-        if psf is not one_sided:
-            cells = at_least(score, 28.4, " dB", 4), f"{score - wiener:.2f} dB"
-        yield name, f"{wiener:.2f} dB", f"{lucy:.2f} dB", *cells, at_most(seconds, 2, " s")
-
-
 def sizes(folder):
     yield "Input", "Choice", "Iterations", "Time", "÷ non-local means'"
     frame = list(frames(folder))[1][1]
@@ -163,4 +136,4 @@ def models():
         yield name, duration(seconds), result.report.iterations
 
 
-TABLES = [fluorescence, known_truth, deconvolution, sizes, models]
+TABLES = [fluorescence, known_truth, sizes, models]
