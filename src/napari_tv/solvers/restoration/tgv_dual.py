@@ -24,25 +24,20 @@ _WIDEST = 3  # steps: two for the smoothing, and one for the differences in Kᵀ
 
 
 @kernel
-def _balance(
-    table: Table, state: State, first: int, excess: np.ndarray, start: int, work: np.ndarray
-) -> float:
-    """Set the first-order part, and by how much it exceeds its ball. Returns the most that it does.
+def _balance(state: State, length: int, excess: np.ndarray, start: int, work: np.ndarray) -> None:
+    """Set the first-order part, and by how much it exceeds its ball.
 
-    `first` is the first slope's field, and `work` is (slopes + 1, pixels) zeros.
+    `work` holds Kᵀp on each slope, and then a row of zeros.
     """
     p, square, here, count = state.p, work[-1], unsigned(start), unsigned(work.shape[1])
-    add_adjoint(table, p, first, start, work[:-1])
     for slope in range(len(work) - 1):
-        at = unsigned(slope * table.length + start)
+        at = unsigned(slope * length + start)
         for i in range(count):
             p[at + i] += work[slope, i]
             square[i] += np.float64(p[at + i]) * p[at + i]
     for i in range(count):
         ratio = np.sqrt(square[i]) / max(state.radius[here + i], _LEAST_RADIUS)
-        square[i] = min(max(ratio - 1, 0.0), _MOST_EXCESS)
-        excess[i] = square[i]
-    return square.max()
+        excess[i] = min(max(ratio - 1, 0.0), _MOST_EXCESS)
 
 
 @fast_kernel
@@ -75,7 +70,9 @@ def make_feasible(
 
     def balance(start: int, stop: int) -> float:
         work = np.zeros((slopes + 1, stop - start))
-        return _balance(table, state, channels, excess[room + start : room + stop], start, work)
+        add_adjoint(table, state.p, channels, start, work[:-1])
+        _balance(state, table.length, own := excess[room + start : room + stop], start, work)
+        return float(own.max())
 
     def filtered(function: Callable[..., None], *fields: Any) -> None:
         run = partial(function, *fields)
