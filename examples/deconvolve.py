@@ -1,22 +1,17 @@
-"""Blur an image, and undo that with the PSF given as a layer."""
+"""Deconvolve a widefield stack, knowing only its objective, its dye and its voxel size."""
 
 import napari
-import numpy as np
-from scipy import ndimage
-from skimage import data
 
-import napari_tv as tv
+from napari_tv.samples import widefield_cell
 
-psf = tv.gaussian_psf(1.5)
-blurred = np.random.default_rng(0).normal(ndimage.convolve(data.coins().astype(float), psf), 1)
+stack = widefield_cell()[0][0][:, 32:96, 32:96]
 
 viewer = napari.Viewer()
-viewer.add_image(blurred, name="coins")
-viewer.add_image(psf, name="PSF", visible=False)
+viewer.add_image(stack, name="cell", scale=(0.25, 0.1, 0.1), units="µm", colormap="magma")
 _, dock = viewer.window.add_plugin_dock_widget("napari-tv", "Deconvolve")
-dock.set(image="coins", psf_from="layer", psf="PSF")
+dock.set(image="cell", psf_from="microscope", na=1.4, immersion=1.515, wavelength=520, add_psf=True)
 dock.run()
-(sharp,) = dock.wait()
-print("Error before:", np.std(blurred - data.coins()), "after:", np.std(sharp.data - data.coins()))
+sharp, psf = dock.wait()
+print("Brightest voxel before:", stack.max(), "after:", sharp.data.max())
 
 napari.run()

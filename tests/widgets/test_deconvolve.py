@@ -111,6 +111,37 @@ def test_the_widefield_sample_fills_in_the_dock(viewer, open_dock):
     np.testing.assert_array_equal(psf, expected)
 
 
+def test_each_channel_has_its_wavelength(viewer, open_dock, calls, rng):
+    image = blocks((2, 2, 20, 20), rng) + 10
+    viewer.add_image(image, scale=(1, 1, 0.2, 0.2), axis_labels=("t", "c", "y", "x"))
+    user = open_dock("Deconvolve", **QUICK, na=1.4)
+    user.type("wavelength", "461 520 610")
+    assert not user.run()
+    assert "3 wavelengths" in user.status
+    user.type("wavelength", "461, 670")
+    (result,) = user.run()
+    assert user.status.count("undersampled") == 1
+    psfs = calls[0]["psf"]
+    for psf, wavelength in zip(psfs[0], (0.461, 0.67), strict=True):
+        own = tv.microscope_psf(**OIL, wavelength=wavelength, spacing=0.2, shape=psf.shape)
+        np.testing.assert_array_equal(psf, own)
+    np.testing.assert_array_equal(user.paste_script()[0].data, result.data)
+    viewer.dims.set_point(1, 1)
+    user.dock.set(live=True)
+    user.until(lambda: user.status.startswith("Preview;"))
+    np.testing.assert_array_equal(calls[-1]["psf"], psfs[:, 1:])
+
+
+def test_each_channel_has_its_bead(viewer, open_dock, calls, rng):
+    beads = np.stack([np.pad(tv.gaussian_psf(sigma), 20 - 4 * sigma) for sigma in (1, 2)])
+    viewer.add_image(blocks((2, 20, 20), rng) + 10)
+    viewer.add_image(100 + 1e4 * beads, name="beads")
+    user = open_dock("Deconvolve", **QUICK, psf_from="layer")
+    (result,) = user.run()
+    np.testing.assert_allclose(calls[0]["psf"].max((1, 2)), beads.max((1, 2)), rtol=0.02)
+    np.testing.assert_array_equal(user.paste_script()[0].data, result.data)
+
+
 def test_a_psf_layer_is_prepared_as_far_as_it_needs(viewer, open_dock, calls, rng):
     psf = tv.gaussian_psf((1, 1.2, 1.2))
     viewer.add_image(ndimage.convolve(blocks((8, 20, 20), rng), psf), scale=(2, 1, 1), units="um")
@@ -174,6 +205,28 @@ def test_a_volume_that_became_far_brighter_is_not_shown_saturated(viewer, open_d
     viewer.add_image(psf, name="PSF", scale=(2, 1, 1))
     (result,) = open_dock("Deconvolve", live=False, psf_from="layer", weight=0.01, tol=1).run()
     assert result.contrast_limits[1] > 0.5 * result.data.max() > image.contrast_limits[1]
+
+
+@pytest.mark.parametrize("by", ["typing", "auto"])
+def test_a_weight_taken_from_the_automatic_one_keeps_its_model(by, viewer, open_dock, rng):
+    spots = ndimage.gaussian_filter(2e4 * (rng.random((96, 96)) < 0.01), 2)
+    viewer.add_image(100 + rng.poisson(20 + spots), name="a")
+    user = open_dock("Deconvolve", live=False, psf_sigma=(2, 2))
+    (automatic,) = user.run()
+    chosen = user.dock.result.parameters
+    assert chosen["background"] > 100
+    if by == "typing":
+        user.type("weight", f"{chosen['weight']:.4g}")
+    else:
+        user.click(user.dock.auto_button)
+        user.until(lambda: user.dock.value("weight"))
+    assert user.dock.value("fidelity") == chosen["fidelity"]
+    (again,) = user.run()
+    assert np.std(again.data - automatic.data) < 0.02 * np.std(automatic.data)
+    viewer.add_image(spots, name="b")
+    user.pick("image", "b")
+    left = user.dock.values("weight", "fidelity", "background", "gain", "delta", "regularizer")
+    assert set(left.values()) == {None}
 
 
 def test_the_time_left_leaves_out_the_start():

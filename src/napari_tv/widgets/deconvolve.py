@@ -7,10 +7,12 @@ from napari.layers import Image
 
 from .bases.restoration import MODES, REGULARIZERS, RestorationDock
 from .bases.stoppable import StoppableDock
+from .form.adopted import Adopted
 from .form.choices import Choice, GuessedChoice, LayerChoice, Tick
 from .form.guesses import named, preferring
 from .form.microscope import MicroscopeFields
 from .form.numbers import Number, Numbers
+from .form.own_settings import OwnSettings
 from .layers.axes import is_space
 from .layers.inputs import Call, Input
 from .layers.outputs import METADATA_FORMAT, Output, unsaturated
@@ -33,7 +35,9 @@ _FIELDS = {
 }
 _SIGMA = 1  # pixels; about the blur of a well-sampled microscope
 _FEW_CHANNELS = 4  # an unnamed axis that is longer may well be z
-_AUTOMATIC = ("non_negative", "fidelity")  # left to the task while they are None
+#: What the task chooses only along with the weight.
+_LIGHT_MODEL = ("fidelity", "non_negative", "regularizer", "delta", "tol")
+_LEVELS = ("gain", "offset", "background")  # likewise, and they differ from channel to channel
 
 
 def _is_no_psf(layer: Any) -> bool:
@@ -96,9 +100,22 @@ class DeconvolveDock(RestorationDock, StoppableDock):
             "non_negative",
             "Non-negative",
             Choice({"Automatic": None, "Yes": True, "No": False}),
-            "Allow no intensity below 0. Automatic does so if the image has none.",
+            "Allow no intensity below 0. Automatic does so if the image has none and the weight "
+            "is automatic.",
+        )
+        self.add_advanced(
+            "background",
+            "Background",
+            Number(),
+            "The level where there is no sample: the camera's offset plus any even glow. The "
+            "result stays at or above it.",
         )
         self.add_advanced_fields()
+        self._adopted = Adopted(self)
+        self._automatic: tuple[dict[str, Any], Region] | None = None  # the last run that chose
+        self._scripted = False
+        self.fields["weight"].changed.connect(self._weight_changed)
+        self.source.layer.changed.connect(self._forget_choice)
         self.add_stop_button("Stop, and keep the estimate as it stands.")
         self._time_left = TimeLeft()
         # Pressing Run accepts the blur that is shown; see `run`.
@@ -117,7 +134,11 @@ class DeconvolveDock(RestorationDock, StoppableDock):
         """A script that gives the Gaussian's width, and names no blur, means the Gaussian."""
         if "psf_sigma" in values and "psf_from" not in values and not self._blur.picked:
             values = {"psf_from": "gaussian", **values}
-        super().set(**values)
+        before, self._scripted = self._scripted, True
+        try:
+            super().set(**values)
+        finally:
+            self._scripted = before
 
     def run(self) -> None:
         """So does a script that says nothing of the blur, whatever the layer's calibration."""
@@ -131,6 +152,42 @@ class DeconvolveDock(RestorationDock, StoppableDock):
     def _reset(self) -> None:
         super()._reset()
         self._microscope.reset()
+
+    def usual_weight(self) -> float | None:
+        return self._automatic[0]["weight"] if self._automatic else None
+
+    def _weight_changed(self) -> None:
+        """Whoever moves the slider from the automatic weight means the automatic model."""
+        with self.quietly():
+            if not self.fields["weight"].box.text():
+                self._adopted.empty()
+            elif self._automatic and not (self._scripted or self._adopted):
+                chosen, region = self._automatic
+                self._take_model(chosen, region)
+                self.adapt()
+                self._own = OwnSettings.of(chosen["per_channel"], region, self._model())
+
+    def _take_model(self, chosen: dict[str, Any], region: Region) -> None:
+        unlike = self.flaws.survey().unlike_axis
+        one_of_several = unlike is not None and region.shape[unlike] == 1
+        names = _LIGHT_MODEL + _LEVELS * (not one_of_several)
+        self._adopted.fill({name: chosen[name] for name in names})
+
+    def _forget_choice(self) -> None:
+        """Another image has other levels, and the weight goes with them."""
+        self._automatic = None
+        if self._adopted:
+            self.fields["weight"].value = None
+
+    def _choose(self) -> None:
+        with self.quietly():
+            self.fields["weight"].value = None
+        super()._choose()
+
+    def _adopt(self, chosen: dict[str, Any], region: Region) -> None:
+        with self.quietly():
+            self._take_model(chosen, region)
+        super()._adopt(chosen, region)
 
     def _psf(self, region: Region) -> tuple[Input, list[str]]:
         origin = self._blur.value
@@ -148,15 +205,14 @@ class DeconvolveDock(RestorationDock, StoppableDock):
     def job(self, preview: bool) -> Job:
         region = self.region(preview)
         psf, notes = self._psf(region)
-        options = self.values("non_negative")
+        options = self.values("non_negative", "background")
         job = self.restoration_job(
             "deconvolve", region, {"psf": psf}, options, "deconvolved", preview
         )
-        options = {k: v for k, v in job.options.items() if v is not None or k not in _AUTOMATIC}
         hazy = self._removes_haze
         if preview and hazy and _is_slab(region):
             notes.append("The preview sees only nearby slices, so Run removes more haze.")
-        job = replace(job, options=options, notes=tuple(notes))
+        job = replace(job, notes=tuple(notes))
         if preview:
             return job
         restored = cast(RestoredLayers, job.outputs)
@@ -206,6 +262,10 @@ class DeconvolveDock(RestorationDock, StoppableDock):
 
     def _report(self, finished: Finished, warnings: list[str], opening: str) -> None:
         job = finished.job
+        if job.options.get("weight") is None and self.value("mode") == "weight":
+            self._automatic = finished.result.parameters, cast(Region, job.inputs["image"])
+            with self.quietly():
+                self.adapt()
         if isinstance(psf := job.inputs["psf"], LayerPsf):
             job = replace(job, notes=(psf.said, *job.notes))
         # Each channel's PSF warns of the same voxel size; one such warning is enough.

@@ -155,7 +155,13 @@ class RestorationDock(Dock):
             fields["weight"].set_range(*_L1_WEIGHTS)
         elif self.source.layer.value is not None:
             least = self.flaws.span() * self.least_weight
+            if usual := self.usual_weight():
+                least = usual / _SLIDER_SPAN**0.5
             fields["weight"].set_range(least, _SLIDER_SPAN * least)
+
+    def usual_weight(self) -> float | None:
+        """One for the middle of the slider, where the intensity range is no guide."""
+        return None
 
     def region(self, preview: bool) -> Region:
         region = self.destination.region(preview)
