@@ -4,6 +4,14 @@ import pytest
 from qtpy.QtCore import Qt, QThreadPool
 from qtpy.QtWidgets import QApplication
 
+from napari_tv.widgets.running import rehearsal
+
+
+@pytest.fixture(autouse=True)
+def no_rehearsal(request, monkeypatch):
+    if "rehears" not in request.node.name:
+        monkeypatch.setattr(rehearsal, "_TASKS", {})
+
 
 @pytest.fixture
 def viewer(make_napari_viewer, qtbot):

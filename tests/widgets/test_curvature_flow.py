@@ -14,7 +14,7 @@ def test_flow_with_evolution_and_boundary(viewer, open_dock):
     np.testing.assert_allclose(
         np.hypot(*(outline.data[0] - 30).T), np.sqrt((RADIUS < 20).sum() / np.pi - 144), atol=0.2
     )
-    assert all(plot.isVisible() for plot in user.dock.plots)
+    assert all(len(plot.points) > 1 for plot in user.dock.plots)
     np.testing.assert_array_equal(user.paste_script()[2].data[0], outline.data[0])
 
 
@@ -47,3 +47,30 @@ def test_stop_keeps_the_moving_front_and_cancel_does_not(viewer, open_dock, butt
     user.click(getattr(user.dock, button))
     assert user.dock.run_button.isEnabled()
     assert len(viewer.layers) == (2 if button == "stop_button" else 1)
+
+
+def test_the_selected_result_comes_before_leftover_seeds(viewer, open_dock):
+    viewer.add_image(RADIUS)
+    seeds = viewer.add_points([[30, 30]])
+    user = open_dock("Curvature flow")
+    assert user.dock.value("shape") is seeds
+    balloons = viewer.add_labels(3 * (RADIUS < 20), metadata={"napari_tv": {"task": "balloon"}})
+    assert not user.dock.fields["drawing"].visible
+    for _ in range(2):
+        assert (user.run()[0].data == 3).sum() == pytest.approx((RADIUS < 20).sum(), rel=0.02)
+        assert user.dock.value("shape") is balloons
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, float])
+def test_a_photograph_is_no_shape(viewer, open_dock, rng, dtype):
+    photograph = viewer.add_image(rng.normal(100 + RADIUS, 5).astype(dtype))
+    user = open_dock("Curvature flow")
+    assert not user.run()
+    assert "Segment or Balloon" in user.status
+    for shape in ((RADIUS < 20).astype(np.uint8), RADIUS - 20):
+        viewer.add_image(shape)
+        viewer.layers.selection.active = photograph
+        assert user.run()[0].data[30, 30]
+    viewer.add_shapes([[[1, 1], [19, 19]]], shape_type="rectangle")
+    user.dock.set(shape=photograph)
+    assert user.run()[0].data[[10, 30], [10, 30]].tolist() == [1, 0]

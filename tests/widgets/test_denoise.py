@@ -22,7 +22,9 @@ def test_run_adds_the_denoised_layer(viewer, user, rng):
     assert result.name == "cells denoised"
     assert result.metadata["napari_tv"]["parameters"]["weight"] == 1.5
     assert "proved" in user.status
-    assert user.dock.plots[0].isVisible()
+    assert user.dock.plots[0].visibleRegion().isEmpty()
+    user.click(user.dock.plot_fold.toggleButton())
+    user.until(lambda: user.dock.plot_fold.content().height() > 50, 5)
     assert user.dock.fields["image"].value.name == "cells"
 
 

@@ -42,3 +42,23 @@ def test_incomplete_settings_are_explained(user, fields, message):
     user.dock.set(**fields)
     assert not user.run()
     assert message in user.status
+
+
+def test_a_scaled_truth_gets_a_hint(viewer, user):
+    truth = np.full((40, 60), 64, np.uint8)
+    truth[:5] = 0
+    viewer.add_image(truth, name="true disparity", units=("mm", "mm"))
+    user.run()
+    assert "try 16 in “Truth ÷”" in user.status
+    user.type("truth_scale", "16")
+    user.run()
+    assert " 0.0% of the pixels" in user.status
+
+
+def test_the_relief_is_shown_when_asked_for(viewer, user):
+    user.pick("scene", "Surface")
+    user.run()
+    assert viewer.dims.ndisplay == 3
+    assert [layer.name for layer in viewer.layers if layer.visible] == ["a scene"]
+    viewer.dims.ndisplay = 2
+    assert all(layer.visible for layer in viewer.layers)

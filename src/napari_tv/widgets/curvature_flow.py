@@ -1,13 +1,19 @@
 """The Curvature flow dock, with crystal growth as a mode."""
 
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
 from napari.layers import Image, Labels, Points, Shapes
 
 from .bases.fronts import FrontDock
 from .form.choices import Choice, LayerChoice, Tick
-from .form.guesses import preferring, topmost_input
+from .form.guesses import made_by, topmost_input
 from .form.numbers import LogNumber, Number
 from .layers.inputs import Input
+from .layers.outputs import is_result
 from .layers.seeds import Seeds
+from .layers.shapes import is_photograph
 from .running.job import Job
 
 _ANISOTROPIES = {
@@ -21,23 +27,53 @@ _FIELDS = {
     "flow": ("preserve_volume", "force"),
     "crystal": ("undercooling", "surface_tension", "latent_heat", "diffusivity"),
 }
+_DRAWN = (Shapes, Points)
+
+
+def _is_picture(layer: Any) -> bool:
+    if not isinstance(layer, Image):
+        return False
+    return layer.rgb or (isinstance(layer.data, np.ndarray) and is_photograph(layer.data, True))
+
+
+def _likeliest_shape(layers: list[Any]) -> Any:
+    for layer in reversed(layers):
+        if isinstance(layer, Labels):
+            if not made_by(layer, "curvature_flow", "grow_crystal"):
+                return layer
+        elif not is_result(layer) and not _is_picture(layer):
+            return layer
+    return topmost_input(layers)
+
+
+def _refuse_photograph(arrays: dict[str, Any]) -> dict[str, Any]:
+    if is_photograph(arrays["shape"]):
+        raise ValueError(
+            "This image is a picture, not labels, a mask or a level set. Outline its objects "
+            "first, with Segment or Balloon, or draw shapes on it."
+        )
+    return {}
 
 
 class CurvatureFlowDock(FrontDock):
     title = "Curvature flow"
 
     def build(self) -> None:
-        self.add_source(
+        self.add(
             "shape",
             "Shape",
-            LayerChoice((Labels, Image), guess=preferring(lambda x: isinstance(x, Labels))),
-            "Labels, or an image that is a mask or a level set (negative inside).",
+            LayerChoice((Labels, Image, *_DRAWN), guess=_likeliest_shape),
+            "Labels, a mask, a level set (negative inside), or shapes or points, which are drawn "
+            "on the pixels of the image beneath them.",
         )
+        grid = LayerChoice((Labels, Image), guess=self._grid)
+        self.add_source("grid", "Shape", grid, "The layer whose pixels the shape is evolved on.")
+        grid.visible = False
         self.add(
             "drawing",
-            "Or drawn",
-            LayerChoice((Shapes, Points), "(none)", topmost_input),
-            "Evolve these shapes or points instead, drawn on the pixels of the layer above.",
+            "Drawn on it",
+            LayerChoice(_DRAWN, "(none)"),
+            "These shapes or points are evolved instead, on the pixels of the layer above.",
         )
         self.add(
             "mode",
@@ -96,18 +132,37 @@ class CurvatureFlowDock(FrontDock):
             "Shorter steps spare thin structures, and take longer.",
         )
 
+    def _grid(self, layers: list[Any]) -> Any:
+        shape, everything = self.value("shape"), self.viewer.layers
+        if not isinstance(shape, _DRAWN) or shape not in everything:
+            return shape
+        beneath = [x for x in everything[: everything.index(shape)] if x in layers]
+        return topmost_input(beneath) or topmost_input(layers)
+
+    @property
+    def _drawing(self) -> Any:
+        shape = self.value("shape")
+        return shape if isinstance(shape, _DRAWN) else self.value("drawing")
+
+    def set(self, **values: Any) -> None:
+        """A script that names a picture as the shape means what is drawn on it."""
+        super().set(**values)
+        if "shape" in values and "drawing" not in values and _is_picture(self.value("shape")):
+            drawn = [layer for layer in self.viewer.layers if isinstance(layer, _DRAWN)]
+            super().set(drawing=self.value("drawing") or topmost_input(drawn))
+
     def adapt(self) -> None:
         for mode, names in _FIELDS.items():
             self.show_only(mode == self.value("mode"), *names)
-        self.show_only(len(self.fields["drawing"].choices) > 1, "drawing")
-        self.adapt_output_fields(lazy=self.value("drawing") is None)
+        self.show_only(self.value("drawing") is not None, "drawing")
+        self.adapt_output_fields(lazy=self._drawing is None)
         flat = self.source.ndim == 2
         self.fields["anisotropy"].offer(
             {label: name for label, name in _ANISOTROPIES.items() if flat or name != "hexagonal"}
         )
 
     def job(self, preview: bool) -> Job:
-        region, mode, drawing = self.destination.region(), self.value("mode"), self.value("drawing")
+        region, mode, drawing = self.destination.region(), self.value("mode"), self._drawing
         if region.rgb and drawing is None:
             raise ValueError(
                 "A colour image is no shape. Choose a Labels layer, or draw shapes on it."
@@ -117,4 +172,6 @@ class CurvatureFlowDock(FrontDock):
         task, suffix = (
             ("curvature_flow", "evolved") if mode == "flow" else ("grow_crystal", "crystal")
         )
-        return self.front_job(task, region, {"shape": shape}, options, suffix)
+        job = self.front_job(task, region, {"shape": shape}, options, suffix)
+        in_doubt = drawing is None and not region.is_labels
+        return replace(job, late_options=_refuse_photograph) if in_doubt else job

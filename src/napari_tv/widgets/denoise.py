@@ -1,9 +1,12 @@
 """The Denoise dock."""
 
+from typing import Any
+
 from napari.layers import Image
 
 from .bases.restoration import MODES, REGULARIZERS, RestorationDock
 from .form.choices import Choice, LayerChoice, Tick
+from .form.guesses import made_by
 from .form.numbers import Number
 from .running.job import Job
 
@@ -18,12 +21,17 @@ _METHODS = {
 _PREVIEW_SAMPLES = 40  # a tenth of a run's, so that the posterior mean follows the slider
 
 
+def _still_noisy(layers: list[Any]) -> Any:
+    return next((x for x in reversed(layers) if not made_by(x, "denoise", "posterior_mean")), None)
+
+
 class DenoiseDock(RestorationDock):
     title = "Denoise"
     least_weight = 1e-3
 
     def build(self) -> None:
-        self.add_source("image", "Image", LayerChoice(Image), "The layer to denoise.")
+        images = LayerChoice(Image, guess=_still_noisy)
+        self.add_source("image", "Image", images, "The layer to denoise.")
         self.add_model_fields(
             MODES | {"Posterior mean": "posterior"},
             REGULARIZERS | {"Oscillation (few ripples)": "oscillation"},

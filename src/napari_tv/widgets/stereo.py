@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Points, Surface
 
 from .bases.dock import Dock
 from .bases.labeling import describe_gap
@@ -30,6 +30,7 @@ _SOLVER_NAMES = (
     "Band, from best matches",
     "Exact cut (slow)",
 )
+_OBLIQUE = (0.85, 0.3, 0.4), (0, -1, 0)  # a view and its up; head on, a relief looks flat
 
 
 class StereoDock(Dock):
@@ -73,7 +74,7 @@ class StereoDock(Dock):
             "scene",
             "3D view",
             Choice({"None": None, "Surface": "surface", "Points": "points"}),
-            "Also add the scene as a coloured relief; switch the viewer to 3D to see it.",
+            "Also add the scene as a coloured relief, and show it in 3D.",
         )
         self.add(
             "focal_length",
@@ -93,6 +94,13 @@ class StereoDock(Dock):
             "Truth",
             LayerChoice(Image, "(none)", named("true")),
             "A layer of true disparities, to count the pixels that are off by more than 1.",
+        )
+        self.add(
+            "truth_scale",
+            "Truth ÷",
+            Number(1, empty="1"),
+            "Files often hold disparities times 4, 8, 16 or 256, as whole numbers. With such a "
+            "scale, 0 means unknown.",
         )
         self.add_advanced(
             "cost",
@@ -141,7 +149,24 @@ class StereoDock(Dock):
 
     def adapt(self) -> None:
         self.show_only(self.value("solver").startswith("band"), "band")
+        self.show_only(self.value("truth") is not None, "truth_scale")
         self.flaws.refresh()
+
+    def _relief(self) -> Any:
+        return next((x for x in self.results.layers if isinstance(x, Surface | Points)), None)
+
+    def in_the_way(self) -> list[Any]:
+        if self._relief() is None:
+            return []
+        views = self.values("left", "right", "truth").values()
+        flat = [x for x in self.results.layers if x is not self._relief()]
+        return [layer for layer in (*views, *flat) if layer is not None]
+
+    def _finish(self, finished: Finished, warnings: list[str]) -> None:
+        super()._finish(finished, warnings)
+        if self._relief() is not None and self.viewer.dims.ndisplay == 2:
+            self.viewer.dims.ndisplay = 3
+            self.viewer.scene.camera.set_view_direction(*_OBLIQUE)
 
     def job(self, preview: bool) -> Job:
         left = self.source.region()
@@ -175,9 +200,11 @@ class StereoDock(Dock):
         scene, invalid = self.value("scene"), self.value("invalid")
         if scene and np.prod(left.shape[:-2]) > 1:
             raise ValueError("The 3D view shows one frame; set “Solve” to the current slice.")
-        return Job(
-            "disparity", inputs, options, StereoLayers(left, invalid, product, scene), extras
-        )
+        scale = self.applying("truth_scale").get("truth_scale")
+        if scale is not None and not 0 < scale < np.inf:
+            raise ValueError("“Truth ÷” must be above 0.")
+        layers = StereoLayers(left, invalid, product, scene, scale or 1)
+        return Job("disparity", inputs, options, layers, extras)
 
     def summary(self, finished: Finished) -> str:
         result, layers = finished.result, finished.job.outputs
@@ -187,4 +214,6 @@ class StereoDock(Dock):
             text += (
                 f"{layers.bad_share:.1%} of the pixels with a known truth are off by more than 1. "
             )
+            if layers.likely_scale is not None:
+                text += f"The truth's range is another; try {layers.likely_scale:g} in “Truth ÷”. "
         return text + describe_gap(result.report, self.plots[0])

@@ -11,7 +11,7 @@ def test_the_first_pick_stays_in_every_layer_list(viewer, open_dock, by):
         viewer.add_labels(IMAGE, name=f"{name} labels")
         viewer.add_points([[1, 1]], name=f"{name} points")
     lists = {
-        "Curvature flow": {"shape": "a labels", "drawing": "a points"},
+        "Curvature flow": {"shape": "a points"},
         "Stereo": {"right": "c", "left": "b"},
         "Balloon": {"image": "a", "seeds": "b labels"},
         "Segment": {"image": "a", "scribbles": "a points"},

@@ -70,7 +70,7 @@ def on_screen(layer):
 @pytest.mark.filterwarnings("ignore:Inconsistent units")
 def test_the_current_slice_is_the_one_on_screen(viewer, open_dock, ours, other):
     layer = viewer.add_image(numbered(6), **ours)
-    source = open_dock("Denoise", live=False, scope="slice").dock.source
+    source = open_dock("Denoise", live=False, image=layer, scope="slice").dock.source
     viewer.add_image(numbered(14), **other)
     seen = set()
     for step in reversed(range(viewer.dims.nsteps[0])):
@@ -102,3 +102,19 @@ def test_spacing_follows_units_that_are_set_later(viewer, open_dock):
     dock = open_dock("Denoise", live=False, scope="volumes").dock
     layer.units = ("um", "nm", "nm")
     assert dock.value("spacing") == (10, 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("shape", "placement", "scope", "solved"),
+    [
+        ((3, 8, 8), {"scale": (1, 0.1, 0.1)}, "slices", (1, 2)),
+        ((3, 8, 8), {"scale": (1, 0.1, 0.1), "units": "um"}, "slices", (1, 2)),
+        ((3, 8, 8), {"scale": (0.3, 0.1, 0.1)}, "volumes", (0, 1, 2)),
+        ((6, 2, 8, 8), {"axis_labels": tuple("zcyx")}, "volumes", (0, 2, 3)),
+        ((6, 2, 8, 8), {"axis_labels": tuple("tcyx")}, "slices", (2, 3)),
+    ],
+)
+def test_channels_are_not_taken_for_depth(viewer, open_dock, shape, placement, scope, solved):
+    viewer.add_image(np.zeros(shape), **placement)
+    source = open_dock("Denoise", live=False).dock.source
+    assert (source.scope.value, source.region().solved_axes) == (scope, solved)

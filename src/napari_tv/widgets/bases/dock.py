@@ -6,20 +6,24 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, ClassVar
 
-from napari.layers import Labels
+from napari.layers import Image, Labels
 from qtpy.QtCore import QEvent, QEventLoop, QTimer
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QApplication
 
 from ...core.progress import Cancelled
 from ...core.warm_start import WarmStart
+from ..form.attention import Attention
 from ..form.choices import Choice, LayerChoice
 from ..form.numbers import Number
 from ..form.panel import Panel
 from ..form.source import Source
 from ..layers.outputs import LiveLayer, Output
+from ..layers.region import level_data
+from ..layers.results import Results
 from ..running.job import Finished, Job
 from ..running.lifetime import on_destroyed
+from ..running.rehearsal import Rehearsal
 from ..running.runner import Runner
 from .canvas import Canvas
 
@@ -48,12 +52,17 @@ class Dock(Panel):
         self._added: list[Any] = []
         self._error: Exception | None = None
         self._settled_for: object = None
+        self._running_on: Any = None
         self._quiet = False
         self.live = LiveLayer(napari_viewer)
+        self.results = Results(napari_viewer)
         self._canvas = Canvas()
+        self._rehearsal = Rehearsal(self.title)
         self._runner, self._previewer = Runner(self), Runner(self)
         self._debounce = QTimer(self, singleShot=True, interval=_DEBOUNCE_MS)
         self.build()
+        main = next(field for field in self.fields.values() if isinstance(field, LayerChoice))
+        self._attention = Attention(napari_viewer, main, follows=not self.source.planar)
         self._defaults = {
             name: field.value
             for name, field in self.fields.items()
@@ -67,6 +76,8 @@ class Dock(Panel):
         self.cancel_button.clicked.connect(self.cancel)
         self.copy_button.clicked.connect(self._copy)
         self.reset_button.clicked.connect(self._reset)
+        self.compare_button.pressed.connect(self._show_input)
+        self.compare_button.released.connect(self.results.show_results)
         self._debounce.timeout.connect(self._preview)
         self._runner.progressed.connect(self._show_progress)
         self._runner.framed.connect(self.show_frame)
@@ -104,6 +115,16 @@ class Dock(Panel):
         """The layer, if any, whose strokes the preview follows."""
         return None
 
+    def in_the_way(self) -> list[Any]:
+        """The layers that would hide the latest result, or the preview, in a 3D display."""
+        source, layers = self.source.layer.value, self.viewer.layers
+        front = self.live.layer or (self.results.main if self.results.are_of(source) else None)
+        if front is None or source not in layers or front.ndim < 3:
+            return []
+        earlier = [x for x in layers if x.unique_id in self._attention.made and x is not front]
+        latest = [] if self.live.exists else self.results.layers
+        return [source, *(x for x in earlier if x not in latest and _overlays(x, source))]
+
     def set(self, **values: Any) -> None:
         """Set fields by name, in the order given. A layer may be given by its name."""
         for name, value in values.items():
@@ -125,6 +146,8 @@ class Dock(Panel):
             return
         finally:
             self._stop_preview()
+        self._running_on = self.source.layer.value
+        self._rehearsal.stop()
         self.set_running(True)
         self.say("Starting…")
         self._runner.start(self._job.run, self.title, animate=self._job.frame is not None)
@@ -161,10 +184,15 @@ class Dock(Panel):
         self._job = None
         self.set_running(False)
         record = finished.job.record(finished.result)
+        inputs = [self._running_on, *finished.job.layers]
         try:
             with self.quietly():
                 self.live.remove()
                 added = [output.add_to(self.viewer, dict(record)) for output in finished.outputs]
+                self._attention.made |= {layer.unique_id for layer in added}
+                names = [output.options["name"] for output in finished.outputs]
+                replacing = self.replace_box.isChecked()
+                kept = self.results.adopt(added, names, inputs, replacing)
         except Exception as error:
             self._fail(error)
             return
@@ -172,7 +200,18 @@ class Dock(Panel):
         self._added, self.result = added, finished.result
         self._last = finished
         self.copy_button.setEnabled(True)
-        self._report(finished, warnings, f"Done in {_duration(finished.result.report.seconds)}.")
+        self._layers_changed()
+        opening = f"Done in {_duration(finished.result.report.seconds)}."
+        self._report(finished, [*warnings, kept] if kept else warnings, opening)
+
+    def _show_input(self) -> None:
+        self.results.show_input(self.source.layer.value)
+
+    def _show_outcome(self) -> None:
+        shown = self.results.are_of(self.source.layer.value)
+        self.compare_button.setEnabled(shown or self.live.exists)
+        self.replace_box.setEnabled(shown)
+        self.results.hide(self.in_the_way() if self.viewer.dims.ndisplay == 3 else [])
 
     def _report(self, finished: Finished, warnings: list[str], opening: str) -> None:
         for name, chosen in finished.result.parameters.items():
@@ -184,7 +223,8 @@ class Dock(Panel):
                 plot.set_curve("", [], [])
         else:
             summary = self.summary(finished)
-        self.say(" ".join([opening, summary, *finished.job.notes, *dict.fromkeys(warnings)]))
+        self.plot_fold.setVisible(any(len(plot.points) > 1 for plot in self.plots))
+        self.say(" ".join([opening, summary, *finished.job.notes, *_merged(warnings)]))
 
     def _fail(self, error: Exception) -> None:
         if self._job is not None and self._job.frame is not None:
@@ -263,7 +303,14 @@ class Dock(Panel):
 
     def showEvent(self, event: QShowEvent | None) -> None:
         self._canvas.find_from(self)  # a closed dock has left the window when its preview goes
+        self._rehearse()
         super().showEvent(event)
+
+    def _rehearse(self) -> None:
+        layer = self.source.layer.value
+        if self.isVisible():
+            double = isinstance(layer, Image) and layer.dtype == "float64"
+            self._rehearsal.start(self.source.ndim, double)
 
     def _live_outdated(self) -> None:
         self._previewer.cancel()
@@ -285,6 +332,7 @@ class Dock(Panel):
     def start_preview(self, job: Job) -> None:
         self._debounce.stop()
         if not self._runner.busy:
+            self._rehearsal.stop()
             self._previewer.start(job.run, f"{self.title} preview")
 
     def _stop_preview(self) -> None:
@@ -305,19 +353,29 @@ class Dock(Panel):
         main = replace(main, options={**main.options, "name": f"{self.title} preview"})
         with self.quietly():
             self.live.show(main, finished.job.record(finished.result))
+        self._show_outcome()
         self._report(finished, warnings, "Preview; Run keeps it.")
+
+    def _opened(self, event: Any) -> None:
+        self._attention.opened(event.value)
+        self._layers_changed()
+
+    def _selected(self, event: Any) -> None:
+        if event.value is not None and not self._quiet:
+            self._attention.note(event.value)
+            self._layers_changed()
 
     def _layers_changed(self, *_: Any) -> None:
         with self.quietly():
-            for field in self.fields.values():
-                if isinstance(field, LayerChoice):
-                    field.refresh(self.viewer)
+            self._attention.refresh([x for x in self.fields.values() if isinstance(x, LayerChoice)])
             self.source.refresh()
             self._take_sample_settings()
             self.adapt()
         if self._job and not all(layer in self.viewer.layers for layer in self._job.layers):
             self._runner.cancel()
             self._fail(Cancelled("Stopped, because an input layer was deleted."))
+        self._show_outcome()
+        self._rehearse()
         self._relink()
 
     def _take_sample_settings(self) -> None:
@@ -329,11 +387,12 @@ class Dock(Panel):
     def _relink(self) -> None:
         layers, dims = self.viewer.layers.events, self.viewer.dims.events
         camera = self.viewer.scene.camera.events
-        structure = [layers.inserted, layers.removed, layers.renamed, dims.order, dims.ndisplay]
+        structure = [layers.removed, layers.renamed, dims.order, dims.ndisplay]
         if (layer := self.source.layer.value) is not None:
             structure.append(layer.events.data)
         _unlink(self._links)
-        self._links.append((layers.removing, self._before_removal))
+        self._links += [(layers.removing, self._before_removal), (layers.inserted, self._opened)]
+        self._links.append((self.viewer.layers.selection.events.active, self._selected))
         for field in self.fields.values():
             if isinstance(field, LayerChoice) and (layer := field.value) is not None:
                 moved = self._source_moved if field is self.source.layer else self._view_changed
@@ -358,11 +417,28 @@ class Dock(Panel):
             if self.parent() is None:
                 self.cancel()
                 self._stop_preview()
+                self._rehearsal.stop()
                 self.live.remove()
                 _unlink(self._links)
             else:
                 self._layers_changed()
         return bool(super().event(event))
+
+
+def _overlays(layer: Any, source: Any) -> bool:
+    if not isinstance(layer, Image | Labels):
+        return bool(layer.ndim == source.ndim)
+    shapes = [level_data(each, 0).shape[: each.ndim] for each in (layer, source)]
+    return bool(shapes[0] == shapes[1])
+
+
+def _merged(warnings: list[str]) -> list[str]:
+    """Each once, and all that the image "has" in one sentence."""
+    opening, unique = "The image has ", list(dict.fromkeys(warnings))
+    found = [text for text in unique if text.startswith(opening)]
+    found.sort(key=lambda text: ". " in text)  # one that goes on to advice comes last
+    clauses = ", and ".join(text.removeprefix(opening).removesuffix(".") for text in found)
+    return [f"{opening}{clauses}."] * bool(found) + [text for text in unique if text not in found]
 
 
 def _duration(seconds: float) -> str:

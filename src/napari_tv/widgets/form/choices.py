@@ -108,42 +108,48 @@ class LayerChoice(Choice):
     ) -> None:
         super().__init__()
         self._kinds, self._none, self._guess = kinds, none, guess
-        self._picked = self._refreshing = False
+        self.picked = self._by_hand = self._refreshing = False
         # The first listener, since the dock's own refreshes the list. Qt's `activated` comes too
         # late for that, but tells of a pick that confirms the guess.
         self.changed.connect(self._note_pick)
-        self.native.activated.connect(self._note_pick)
+        self.native.activated.connect(self._note_hand)
 
     def _note_pick(self, _: object = None) -> None:
-        self._picked |= not self._refreshing
+        self.picked |= not self._refreshing
+
+    def _note_hand(self, _: int) -> None:
+        self.picked = self._by_hand = True
 
     def set_value(self, value: Any) -> None:
         self._note_pick()
+        self._by_hand &= self._refreshing
         super().set_value(value)
+
+    def give_way_to(self, layer: Any) -> None:
+        """Drop a pick by hand, if the guess would take this layer before it."""
+        if self._by_hand and self.value is not None and isinstance(layer, self._kinds):
+            self.picked &= self._guessed([self.value, layer]) is not layer
 
     def reset(self) -> None:
         """A layer that the task can do without is dropped; the others stay."""
         if self._none is not None and self._guess is None:
             super().reset()
 
-    def refresh(self, viewer: Any) -> None:
-        layers: list[Any] = [
-            x for x in viewer.layers if isinstance(x, self._kinds) and not is_live(x)
-        ]
-        default = None
+    def _guessed(self, layers: list[Any]) -> Any:
         if layers and self._guess is not None:
-            default = self._guess(layers)
-        elif layers and self._none is None:
-            active = viewer.layers.selection.active
-            default = active if active in layers else layers[-1]
+            return self._guess(layers)
+        return layers[-1] if layers and self._none is None else None
+
+    def refresh(self, viewer: Any, likely: list[Any] | None = None) -> None:
+        """The guess is made among the `likely` layers, the likeliest last."""
+        layers = [x for x in viewer.layers if isinstance(x, self._kinds) and not is_live(x)]
+        default = self._guessed([x for x in (layers if likely is None else likely) if x in layers])
         entries: dict[str, Any] = {self._none: None} if self._none else {}
         for layer in layers:
             entries[layer.name + " " * (layer.name in entries)] = layer
-        self._picked &= self.value in entries.values()
-        # A guess is revised while layers arrive; without one, the first layer seen stays.
-        settled = self._guess is None and self.value is not None
+        self.picked &= self.value in entries.values()
         before, self._refreshing = self._refreshing, True
         try:
-            self.offer(entries, default, keep=self._picked or settled)
+            self.offer(entries, default, keep=self.picked)
         finally:
             self._refreshing = before

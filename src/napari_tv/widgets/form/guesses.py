@@ -1,9 +1,9 @@
-"""Which layer a dock takes until the user picks one. Layers come topmost last."""
+"""Which layer a dock takes until the user picks one. Layers come likeliest last."""
 
 from collections.abc import Callable
 from typing import Any
 
-from ..layers.outputs import is_result
+from ..layers.outputs import METADATA_KEY, is_result
 
 Guess = Callable[[list[Any]], Any]
 
@@ -11,6 +11,10 @@ Guess = Callable[[list[Any]], Any]
 def topmost_input(layers: list[Any]) -> Any:
     """The topmost layer that is not one of our results."""
     return next((layer for layer in reversed(layers) if not is_result(layer)), None)
+
+
+def made_by(layer: Any, *tasks: str) -> bool:
+    return is_result(layer) and layer.metadata[METADATA_KEY].get("task") in tasks
 
 
 def preferring(wanted: Callable[[Any], bool]) -> Guess:

@@ -8,6 +8,7 @@ from magicgui.widgets import Container, PushButton, Widget
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import (
+    QCheckBox,
     QFrame,
     QHBoxLayout,
     QLabel,
@@ -45,21 +46,23 @@ def _form() -> Container:
     return form
 
 
-class _Advanced(QCollapsible):
+class _Fold(QCollapsible):
     """Its arrow is text, which takes the theme's colour; superqt's icon stays black."""
 
-    def __init__(self, content: QWidget) -> None:
+    def __init__(self, title: str, *contents: QWidget) -> None:
         super().__init__()
+        self._title = title
         self.toggleButton().setIconSize(QSize(0, 0))
         self.setDuration(0)
-        self.addWidget(content)
+        for content in contents:
+            self.addWidget(content)
         for widget in (self, self.content()):
             widget.layout().setContentsMargins(0, 0, 0, 0)
         self.toggled.connect(self._show_arrow)
         self._show_arrow(False)
 
     def _show_arrow(self, expanded: bool) -> None:
-        self.setText(f"{'▾' if expanded else '▸'} Advanced")
+        self.setText(f"{'▾' if expanded else '▸'} {self._title}")
 
 
 class Panel(QWidget):
@@ -70,13 +73,15 @@ class Panel(QWidget):
         self.fields: dict[str, Any] = {}
         self._idle: set[str] = set()
         self.form, self.advanced_form = _form(), _form()
-        self.advanced = _Advanced(self.advanced_form.native)
+        self.advanced = _Fold("Advanced", self.advanced_form.native)
         self.plots = [Plot(), Plot()]
+        self.plot_fold = _Fold("Plots", *self.plots)
+        self.plot_fold.hide()
 
         body = QWidget()
         column = QVBoxLayout(body)
         column.setContentsMargins(0, 0, 4, 0)
-        for widget in (self.form.native, self.advanced, *self.plots):
+        for widget in (self.form.native, self.advanced, self.plot_fold):
             column.addWidget(widget)
         column.addStretch()
         scroll = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
@@ -93,6 +98,16 @@ class Panel(QWidget):
         self.copy_button.setToolTip("Copy a script that repeats the last run in napari's console.")
         self.reset_button = QPushButton("Reset", toolTip="Put every setting back to its default.")
 
+        self.compare_button = QPushButton("Hold to compare", enabled=False)
+        self.compare_button.setToolTip("Shows the input while you hold this, or Space on it, down.")
+        self.replace_box = QCheckBox("Replace", enabled=False)
+        self.replace_box.setToolTip(
+            _wrapped("Run replaces its last result for this layer, unless you have changed that.")
+        )
+
+        self.result_row = QHBoxLayout()
+        self.result_row.addWidget(self.compare_button, 1)
+        self.result_row.addWidget(self.replace_box)
         self.buttons = QHBoxLayout()
         self.buttons.addWidget(self.run_button, 2)
         self.buttons.addWidget(self.cancel_button, 1)
@@ -105,6 +120,7 @@ class Panel(QWidget):
         outer.addWidget(self.status)
         outer.addWidget(self.bar)
         outer.addLayout(self.buttons)
+        outer.addLayout(self.result_row)
         outer.addLayout(lesser)
         self.setMinimumWidth(_LEAST_WIDTH)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..layers.axes import axis_order, is_space, slice_index, slider_position
+from ..layers.axes import axis_order, is_channel, is_depth, slice_index, slider_position
 from ..layers.region import Region, level_data, level_factors, pixel_sizes
 from .choices import Choice, LayerChoice
 from .numbers import Numbers
@@ -29,7 +29,7 @@ class Source:
         planar: bool = False,
     ) -> None:
         """A `planar` task works on 2D slices only, and knows no spacing."""
-        self._planar = planar
+        self.planar = planar
         self._panel, self._viewer = panel, viewer
         self.layer = panel.add(name, label, layer, tip)
         self.level = panel.add(
@@ -51,9 +51,20 @@ class Source:
         )
         self.spacing.visible = not planar
         self._filled: tuple[float, ...] | None = None
-        self.layer.changed.connect(self.reset)
+        self._told: Any = None
+        self._shape: tuple[int, ...] = ()
+        self.layer.changed.connect(self._layer_changed)
         self.scope.changed.connect(self.refresh, max_args=0)
         self.level.changed.connect(self.refresh, max_args=0)
+
+    def _layer_changed(self) -> None:
+        """A weight map or the like is the guess for a moment, which may not undo a choice."""
+        layer = self.layer.value
+        before, self._shape = self._shape, () if layer is None else level_data(layer, 0).shape
+        if self.layer.picked or before != self._shape:
+            self.reset()
+        else:
+            self.refresh()
 
     def reset(self) -> None:
         self._filled = None
@@ -70,9 +81,12 @@ class Source:
                 shape = level_data(layer, level).shape[: layer.ndim]
                 levels[f"{level}: {' × '.join(map(str, shape))}"] = level
             scopes, default = self._scopes(layer)
+        # A default follows the calibration, but not a mere look at the layer in 3D.
+        told = layer and (layer.unique_id, layer.axis_labels, layer.units, tuple(layer.scale))
+        anew, self._told = told != self._told, told
         for field, entries, first in ((self.level, levels, 0), (self.scope, scopes, default)):
             with field.changed.blocked():
-                field.offer(entries, first, keep)
+                field.offer(entries, first, keep and not (anew and field.at_default))
             field.visible = len(entries) > 1
         spacing = () if layer is None else self._layer_spacing(layer)
         if spacing != self._filled:  # otherwise what the user typed stays
@@ -81,19 +95,19 @@ class Source:
     def _scopes(self, layer: Any) -> tuple[dict[str, str], str]:
         if layer.ndim == 2:
             return {"Whole image": "slices"}, "slices"
-        order = axis_order(layer, self._viewer.dims)
+        order = self._order(layer)
         shape = level_data(layer, 0).shape
 
         def size(count: int) -> str:
             return "×".join(str(shape[axis]) for axis in sorted(order[-count:]))
 
         scopes = {f"Current slice ({size(2)})": "slice", f"Each slice ({size(2)})": "slices"}
-        if self._planar:
+        if self.planar:
             return scopes, "slices"
         if layer.ndim > 3:
             scopes[f"Current volume ({size(3)})"] = "volume"
         scopes[f"{'Each volume' if layer.ndim > 3 else 'Volume'} ({size(3)})"] = "volumes"
-        deep = is_space(layer, order[-3])
+        deep = is_depth(layer, order[-3])
         if deep is None:
             deep = layer.scale[order[-1]] != 1 or self._viewer.dims.ndisplay == 3
         return scopes, "volumes" if deep else "slices"
@@ -102,8 +116,13 @@ class Source:
     def ndim(self) -> int:
         return 3 if self.scope.value in ("volume", "volumes") else 2
 
+    def _order(self, layer: Any) -> list[int]:
+        """As the viewer's, but a volume reaches past channels, as in ImageJ's z, c, y, x."""
+        *sliders, rows, columns = axis_order(layer, self._viewer.dims)
+        return [*sorted(sliders, key=lambda axis: not is_channel(layer, axis)), rows, columns]
+
     def _solved_axes(self, layer: Any) -> tuple[int, ...]:
-        return tuple(sorted(axis_order(layer, self._viewer.dims)[-self.ndim :]))
+        return tuple(sorted(self._order(layer)[-self.ndim :]))
 
     def _layer_spacing(self, layer: Any) -> tuple[float, ...]:
         everywhere = pixel_sizes(layer, self.level.value)

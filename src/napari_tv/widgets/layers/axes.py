@@ -9,7 +9,8 @@ from napari.utils.transforms import Affine
 
 from .region import data_to_world, level_data, level_factors
 
-_CHANNEL = {"c", "ch", "channel"}
+_CHANNEL = {"c", "ch", "channel", "channels"}
+_FEW_CHANNELS = 4  # an unnamed axis that is longer may well be z
 _NOT_SPACE = {"t", "time", "frame", *_CHANNEL}
 _UNNAMED = re.compile(r"(axis )?-?\d+")
 
@@ -40,6 +41,14 @@ def is_space(layer: Any, axis: int) -> bool | None:
     if label in _NOT_SPACE or "[time]" in measures:
         return False
     return True if label == "z" or "[length]" in measures or layer.scale[axis] != 1 else None
+
+
+def is_depth(layer: Any, axis: int) -> bool | None:
+    """As `is_space`, but a few unnamed slices with no step of their own are channels."""
+    few = level_data(layer, 0).shape[axis] <= _FEW_CHANNELS
+    if few and not axis_name(layer, axis) and layer.scale[axis] == 1:
+        return False
+    return is_space(layer, axis)
 
 
 def slider_position(layer: Any, dims: Any, axes: Sequence[int]) -> dict[int, float]:

@@ -10,6 +10,8 @@ from .region import Region
 
 _SCENE_VERTICES = 100_000  # about as many as still rotate smoothly without a graphics card
 _RELIEF_HEIGHT = 1 / 3  # of the image's width; shows depth without hiding what lies behind
+_MOSTLY = 0.5  # share of bad pixels from which the truth's scale is in doubt
+_OTHER_RANGE = 1.4  # truth ÷ disparity; scales in use are 2 or more
 _POINT_OVERLAP = 1.5  # a point's size ÷ the distance to the next, so that no gaps show
 
 
@@ -40,12 +42,29 @@ class StereoLayers:
     """Makes the output layers, and scores the result while the truth is at hand."""
 
     def __init__(
-        self, left: Region, invalid: bool, product: float | None, scene: str | None
+        self, left: Region, invalid: bool, product: float | None, scene: str | None, scale: float
     ) -> None:
         self._name, self._placement = left.layer.name, left.placement()
         self._invalid, self._product, self._scene = invalid, product, scene
         self._scene_placement = _with_depth_axis(left)
+        self._scale = scale
         self.bad_share: float | None = None
+        self.likely_scale: float | None = None  # of the truth, if the given one is far off
+
+    def _score(self, disparity: np.ndarray, stored: np.ndarray) -> None:
+        if stored.shape != disparity.shape:
+            raise ValueError("“Truth” is a colour layer; it needs one disparity a pixel.")
+        known = np.isfinite(stored)
+        if self._scale != 1 and stored.dtype.kind in "iu":
+            known &= stored != 0
+        if not known.any():
+            return
+        self.bad_share = float((np.abs(disparity - stored / self._scale)[known] > 1).mean())
+        telling = known & (stored != 0) & (np.abs(disparity) >= 1)
+        if self.bad_share > _MOSTLY and telling.any():
+            ratio = float(np.median(stored[telling] / disparity[telling]))
+            if ratio > 0 and not 1 / _OTHER_RANGE < ratio / self._scale < _OTHER_RANGE:
+                self.likely_scale = round(ratio) if ratio > 1 else float(f"{ratio:.2g}")
 
     def __call__(self, result: Any, arrays: dict[str, Any]) -> list[Output]:
         def image(data: np.ndarray, code: str, suffix: str, colormap: str, **more: Any) -> Output:
@@ -58,10 +77,8 @@ class StereoLayers:
             )
 
         layers = [image(result.disparity, "result.disparity", "disparity", "turbo")]
-        if "truth" in arrays and (known := np.isfinite(truth := arrays["truth"])).any():
-            if truth.shape != result.disparity.shape:
-                raise ValueError("“Truth” is a colour layer; it needs one disparity a pixel.")
-            self.bad_share = float((np.abs(result.disparity - truth)[known] > 1).mean())
+        if "truth" in arrays:
+            self._score(result.disparity, arrays["truth"])
         if self._product is not None:
             code = f"{self._product!r} / np.where(result.disparity > 0, result.disparity, np.nan)"
             depth = self._product / np.where(result.disparity > 0, result.disparity, np.nan)

@@ -1,0 +1,26 @@
+import logging
+import threading
+
+import pytest
+
+from napari_tv.widgets.running import rehearsal
+
+
+@pytest.mark.parametrize("title", rehearsal._TASKS)
+def test_a_rehearsal_is_silent(title, caplog, recwarn):
+    with caplog.at_level(logging.DEBUG, "napari_tv"):
+        rehearsal.Rehearsal(title)._solve(rehearsal._TASKS[title], 2, False)
+    assert not caplog.records
+    assert not [str(warning.message) for warning in recwarn]
+
+
+def test_opening_a_dock_rehearses_once_off_the_gui_thread(viewer, open_dock, monkeypatch):
+    threads = []
+    monkeypatch.setattr(rehearsal, "_rehearsed", set())
+    monkeypatch.setattr(
+        rehearsal.Rehearsal, "_solve", lambda *_: threads.append(threading.current_thread())
+    )
+    user = open_dock("Denoise", live=False, weight=1)
+    user.until(lambda: threads, 5)
+    (thread,) = threads
+    assert thread is not threading.main_thread()
