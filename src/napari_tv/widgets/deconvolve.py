@@ -7,12 +7,10 @@ from napari.layers import Image
 
 from .bases.restoration import MODES, REGULARIZERS, RestorationDock
 from .bases.stoppable import StoppableDock
-from .form.adopted import Adopted
 from .form.choices import Choice, GuessedChoice, LayerChoice, Tick
 from .form.guesses import named, preferring
 from .form.microscope import MicroscopeFields
 from .form.numbers import Number, Numbers
-from .form.own_settings import OwnSettings
 from .layers.axes import is_space
 from .layers.inputs import Call, Input
 from .layers.outputs import METADATA_FORMAT, Output, unsaturated
@@ -35,9 +33,6 @@ _FIELDS = {
 }
 _SIGMA = 1  # pixels; about the blur of a well-sampled microscope
 _FEW_CHANNELS = 4  # an unnamed axis that is longer may well be z
-#: What the task chooses only along with the weight.
-_LIGHT_MODEL = ("fidelity", "non_negative", "regularizer", "delta", "tol")
-_LEVELS = ("gain", "offset", "background")  # likewise, and they differ from channel to channel
 
 
 def _is_no_psf(layer: Any) -> bool:
@@ -111,11 +106,6 @@ class DeconvolveDock(RestorationDock, StoppableDock):
             "result stays at or above it.",
         )
         self.add_advanced_fields()
-        self._adopted = Adopted(self)
-        self._automatic: tuple[dict[str, Any], Region] | None = None  # the last run that chose
-        self._scripted = False
-        self.fields["weight"].changed.connect(self._weight_changed)
-        self.source.layer.changed.connect(self._forget_choice)
         self.add_stop_button("Stop, and keep the estimate as it stands.")
         self._time_left = TimeLeft()
         # Pressing Run accepts the blur that is shown; see `run`.
@@ -134,11 +124,7 @@ class DeconvolveDock(RestorationDock, StoppableDock):
         """A script that gives the Gaussian's width, and names no blur, means the Gaussian."""
         if "psf_sigma" in values and "psf_from" not in values and not self._blur.picked:
             values = {"psf_from": "gaussian", **values}
-        before, self._scripted = self._scripted, True
-        try:
-            super().set(**values)
-        finally:
-            self._scripted = before
+        super().set(**values)
 
     def run(self) -> None:
         """So does a script that says nothing of the blur, whatever the layer's calibration."""
@@ -153,41 +139,10 @@ class DeconvolveDock(RestorationDock, StoppableDock):
         super()._reset()
         self._microscope.reset()
 
-    def usual_weight(self) -> float | None:
-        return self._automatic[0]["weight"] if self._automatic else None
-
-    def _weight_changed(self) -> None:
-        """Whoever moves the slider from the automatic weight means the automatic model."""
-        with self.quietly():
-            if not self.fields["weight"].box.text():
-                self._adopted.empty()
-            elif self._automatic and not (self._scripted or self._adopted):
-                chosen, region = self._automatic
-                self._take_model(chosen, region)
-                self.adapt()
-                self._own = OwnSettings.of(chosen["per_channel"], region, self._model())
-
-    def _take_model(self, chosen: dict[str, Any], region: Region) -> None:
-        unlike = self.flaws.survey().unlike_axis
-        one_of_several = unlike is not None and region.shape[unlike] == 1
-        names = _LIGHT_MODEL + _LEVELS * (not one_of_several)
-        self._adopted.fill({name: chosen[name] for name in names})
-
-    def _forget_choice(self) -> None:
-        """Another image has other levels, and the weight goes with them."""
-        self._automatic = None
-        if self._adopted:
-            self.fields["weight"].value = None
-
-    def _choose(self) -> None:
-        with self.quietly():
-            self.fields["weight"].value = None
-        super()._choose()
-
-    def _adopt(self, chosen: dict[str, Any], region: Region) -> None:
-        with self.quietly():
-            self._take_model(chosen, region)
-        super()._adopt(chosen, region)
+    def chosen_with_weight(self, chosen: dict[str, Any]) -> tuple[list[str], list[str]]:
+        model = ["fidelity", "non_negative", "regularizer", "delta", "second_order", "tol"]
+        model += ["keep_light"] * bool(chosen["keep_light"])
+        return model, ["gain", "offset", "background"]
 
     def _psf(self, region: Region) -> tuple[Input, list[str]]:
         origin = self._blur.value
@@ -262,10 +217,6 @@ class DeconvolveDock(RestorationDock, StoppableDock):
 
     def _report(self, finished: Finished, warnings: list[str], opening: str) -> None:
         job = finished.job
-        if job.options.get("weight") is None and self.value("mode") == "weight":
-            self._automatic = finished.result.parameters, cast(Region, job.inputs["image"])
-            with self.quietly():
-                self.adapt()
         if isinstance(psf := job.inputs["psf"], LayerPsf):
             job = replace(job, notes=(psf.said, *job.notes))
         # Each channel's PSF warns of the same voxel size; one such warning is enough.

@@ -77,6 +77,11 @@ class DenoiseDock(RestorationDock):
         super().adapt()
         self.show_only(self.destination.in_memory, "residual")
 
+    def chosen_with_weight(self, chosen: dict[str, Any]) -> tuple[list[str], list[str]]:
+        model = ["regularizer", "stabilize", "delta", "second_order"]
+        model += ["keep_light"] * (chosen["fidelity"] == "poisson")
+        return model, ["gain", "offset"] + ["tol"] * (chosen["regularizer"] == "tgv")
+
     def job(self, preview: bool) -> Job:
         region, task = self.region(preview), "denoise"
         options = self.applying("method", "levels", "n_samples", "seed")

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from oracles import blocks, rms
+from scipy import ndimage
 
 import napari_tv as tv
 
@@ -65,3 +66,55 @@ def test_drawn_holes_are_filled_and_a_map_scales_the_weight(viewer, image, open_
     user.click(user.dock.reset_button)
     assert user.dock.value("mask") is None
     assert user.dock.value("image").name == "cells"
+
+
+@pytest.fixture
+def glow(rng):
+    """Smooth, with photon noise, so that TGV is chosen."""
+    y, x = np.indices((96, 96))
+    return 100 + 4.0 * rng.poisson(3 + 200 * np.sin(y / 15) ** 2 * np.cos(x / 11) ** 2)
+
+
+@pytest.mark.parametrize("by", ["typing", "slider", "script"])
+def test_tuning_goes_on_from_the_automatic_choice(viewer, open_dock, glow, by):
+    first = viewer.add_image(glow)
+    user = open_dock("Denoise", live=False)
+    (automatic,) = user.run()
+    chosen, weight = user.dock.result.parameters, user.dock.fields["weight"]
+    assert (chosen["regularizer"], chosen["stabilize"]) == ("tgv", True)
+    assert weight.slider.value() == weight.slider.maximum() // 2
+    {
+        "typing": lambda: user.type("weight", f"{chosen['weight']:.3g}"),
+        "slider": lambda: weight.slider.setValue(weight.slider.value() + 1),
+        "script": lambda: user.dock.set(weight=chosen["weight"]),
+    }[by]()
+    assert user.dock.value("tol") == pytest.approx(chosen["tol"], rel=0.01)
+    assert rms(user.run()[0].data, automatic.data) < 0.05 * rms(glow, automatic.data)
+    names = ("weight", "regularizer", "stabilize", "second_order", "gain", "tol")
+    tuned = user.dock.values(*names)
+    viewer.add_image(glow / 1000)
+    assert set(user.dock.values(*names).values()) == {None}
+    viewer.layers.selection.active = first
+    assert user.dock.values(*names) == tuned
+    user.type("weight", "")
+    assert set(user.dock.values(*names).values()) == {None}
+
+
+def test_a_tgv_preview_is_rougher_than_its_run(viewer, open_dock, glow):
+    viewer.add_image(glow)
+    user = open_dock("Denoise", regularizer="tgv", weight=30)
+    user.until(lambda: "Run keeps it" in user.status)
+    for layer, share in ((viewer.layers[-1], 0.01), (user.run()[0], 0.001)):
+        tol = layer.metadata["napari_tv"]["parameters"]["tol"]
+        assert tol == pytest.approx(share * np.ptp(glow), rel=0.2)
+
+
+def test_a_preview_says_in_one_sentence_what_the_image_has(viewer, open_dock, rng):
+    image = 100 + ndimage.gaussian_filter(rng.normal(0, 20, (96, 96)), 0.7)
+    image[40, 40] = 60_000
+    viewer.add_image(image + 50 * (np.arange(96) > 48))
+    user = open_dock("Denoise", live=False)
+    user.dock.set(live=True)
+    user.until(lambda: "Run keeps it" in user.status)
+    assert user.status.count("The image has") == 1
+    assert "filled in, and noise that" in user.status

@@ -1,14 +1,19 @@
 """What the Denoise and Deconvolve docks share: the model's fields, Auto, and the summary."""
 
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any, ClassVar, cast
+from functools import partial
+from typing import Any, ClassVar, NamedTuple, cast
 
+import numpy as np
 from napari.layers import Image
 
+from ...core.arrays import finite_range
 from ...core.results import Report
+from ..form.adopted import Adopted
 from ..form.choices import Choice, LayerChoice, Tick
 from ..form.destination import Destination
-from ..form.flaws import FlawFields
+from ..form.flaws import FlawFields, Survey
 from ..form.numbers import LogNumber, Number
 from ..form.own_settings import OwnSettings
 from ..form.panel import rounded_up
@@ -38,7 +43,17 @@ _OPTIONS = (*_MODEL, "weight", "fidelity", "keep_light", "sigma", "window", "tol
 _MOST_CHANNELS = 64  # along a longer axis the tasks choose no settings for each frame
 _LISTED_WEIGHTS = 6  # channels' weights that the status names, about a line's worth
 _SLIDER_SPAN = 3000  # the weight slider's upper end ÷ its lower: from no visible effect to flat
+_PREVIEW_TOL = 0.01  # of the intensity range; TGV takes six times as long to prove a tenth of that
 _L1_WEIGHTS = (0.01, 10)  # that slider's ends for L1, where a weight w removes discs of radius 2w
+
+
+class _Automatic(NamedTuple):
+    """What a run or a preview chose."""
+
+    parameters: dict[str, Any]
+    region: Region
+    model: dict[str, Any]  # the fields that it was given
+    previewed: bool
 
 
 class RestorationDock(Dock):
@@ -70,6 +85,13 @@ class RestorationDock(Dock):
         self._choosing: Job | None = None
         self._across: int | None = None  # the axis that Auto's job is being made to take in
         self._own: OwnSettings | None = None
+        self._adopted = Adopted(self)
+        self._automatic: _Automatic | None = None
+        self._tuning: object = None  # the id of the layer that these three belong to
+        self._tuned: dict[object, tuple[Any, ...]] = {}  # the same, for the layers that were left
+        self._goes_on = True
+        self.fields["weight"].changed.connect(self._weight_changed)
+        self.source.layer.changed.connect(self._layer_changed)
         self.add("sigma", "Noise level", Number(), "The noise's standard deviation.")
         self.add("window", "Window", Number(6, ""), "The windows' Gaussian radius, in pixels.")
         self.add("regularizer", "Model", Choice(regularizers), "Which shapes smoothing favours.")
@@ -122,7 +144,8 @@ class RestorationDock(Dock):
             "tol",
             "Tolerance",
             Number(),
-            "The largest error allowed, in intensity units; 0.1 % of the range if empty.",
+            "The largest error allowed, in intensity units; if empty, 0.1 % of the range. With "
+            "an automatic weight it can follow the noise, and a TGV preview takes 1 %.",
         )
         add(
             "max_num_iter",
@@ -155,13 +178,68 @@ class RestorationDock(Dock):
             fields["weight"].set_range(*_L1_WEIGHTS)
         elif self.source.layer.value is not None:
             least = self.flaws.span() * self.least_weight
-            if usual := self.usual_weight():
+            if usual := self._automatic and self._automatic.parameters["weight"]:
                 least = usual / _SLIDER_SPAN**0.5
             fields["weight"].set_range(least, _SLIDER_SPAN * least)
 
-    def usual_weight(self) -> float | None:
-        """One for the middle of the slider, where the intensity range is no guide."""
-        return None
+    def chosen_with_weight(self, chosen: dict[str, Any]) -> tuple[list[str], list[str]]:
+        """The fields without which a chosen weight means something else: those that suit all
+        channels, and those that differ from one to the next."""
+        raise NotImplementedError
+
+    def set(self, **values: Any) -> None:
+        """A script goes on from a run only: whether a preview has ended is a matter of chance."""
+        names_model = values.keys() & {*_MODEL, "fidelity", "method", "levels"}
+        before = self._goes_on
+        self._goes_on = not (names_model or (self._automatic and self._automatic.previewed))
+        try:
+            super().set(**values)
+        finally:
+            self._goes_on = before
+
+    def _weight_changed(self) -> None:
+        """Whoever moves the slider from the automatic weight means the automatic model."""
+        auto = self._automatic
+        with self.quietly(), suppress(ValueError):  # Run will name a mistyped field
+            if not self.fields["weight"].box.text():
+                self._adopted.empty()
+            elif self._goes_on and not self._adopted and auto and auto.model == self._model():
+                self._take_model(auto.parameters, auto.region)
+
+    def _take_model(self, chosen: dict[str, Any], region: Region) -> None:
+        unlike = self.flaws.survey().unlike_axis
+        shared, levels = self.chosen_with_weight(chosen)
+        names = shared + levels * (unlike is None or region.shape[unlike] > 1)
+        self._adopted.fill({name: chosen[name] for name in names})
+        self.adapt()
+        self._own = OwnSettings.of(chosen["per_channel"], region, self._model())
+
+    def _layer_changed(self) -> None:
+        """Another image has other levels, so a tuning stays with its layer, and returns with it."""
+        weight, layer = self.fields["weight"], self.source.layer.value
+        with self.quietly(), suppress(ValueError):
+            automatic, self._automatic = self._automatic, None
+            if self._adopted:
+                self._tuned[self._tuning] = weight.value, self._adopted.held(), self._own, automatic
+                weight.value = None
+            there = {each.unique_id for each in self.viewer.layers}
+            self._tuned = {key: kept for key, kept in self._tuned.items() if key in there}
+            self._tuning = layer and layer.unique_id
+            if self._tuning in self._tuned and weight.value is None:
+                weight.value, held, own, automatic = self._tuned.pop(self._tuning)
+                self._adopted.fill(held)
+                self._own, self._automatic = own, automatic
+
+    def _report(self, finished: Finished, warnings: list[str], opening: str) -> None:
+        job = finished.job
+        if job.options.get("weight") is None and self.value("mode") == "weight":
+            region = cast(Region, job.inputs["image"])
+            chosen, previewed = finished.result.parameters, "warm_start" in job.options
+            with self.quietly(), suppress(ValueError):
+                if region.layer is self.source.layer.value:
+                    self._automatic = _Automatic(chosen, region, self._model(), previewed)
+                self.adapt()
+        super()._report(finished, warnings, opening)
 
     def region(self, preview: bool) -> Region:
         region = self.destination.region(preview)
@@ -185,7 +263,7 @@ class RestorationDock(Dock):
         options["channel_axis"] = -1 if region.rgb else None
         options |= self.flaws.options
         if self._own is not None and self.value("mode") == "weight":
-            options["per_channel"] = self._own.for_run(region, self._model())
+            options["per_channel"] = self._own.for_run(region, self._model(), options["tol"])
         if self.value("mode") == "sigma" and options["sigma"] is None:
             raise ValueError("Type the noise's standard deviation into “Noise level”.")
         inputs, maps = {"image": region, **inputs}, self.applying("mask", "weight_map")
@@ -199,7 +277,10 @@ class RestorationDock(Dock):
             options["warm_start"] = self.warm_start
         residual = not preview and self.applying("residual").get("residual", False)
         layers = RestoredLayers(region, suffix, residual)
-        survey = self.flaws.survey() if preview else None
+        survey: Any = self.flaws.survey() if preview else None
+        slow = options["regularizer"] == "tgv" and options.get("weight") is not None
+        if preview and slow and task == "denoise" and options["tol"] is None:
+            survey = partial(_with_rough_tol, survey)
         return Job(task, inputs, options, layers, alpha_input(region), late_options=survey)
 
     def _channel_axis(self) -> int | None:
@@ -209,6 +290,8 @@ class RestorationDock(Dock):
         return axis if axis is not None and shape[axis] <= _MOST_CHANNELS else None
 
     def _choose(self) -> None:
+        with self.quietly():
+            self.fields["weight"].value = None
         try:
             self._across = self._channel_axis()
             job = self.job(preview=True)
@@ -237,13 +320,12 @@ class RestorationDock(Dock):
         super().show_preview(finished, warnings)
 
     def _adopt(self, chosen: dict[str, Any], region: Region) -> None:
-        chosen = chosen | ({} if chosen["fidelity"] == "poisson" else {"keep_light": None})
         with self.quietly():
+            self._automatic = None
             for name in self.fields.keys() & _CHOSEN:
-                value = chosen[name]
-                self.set(**{name: float(f"{value:.3g}") if type(value) is float else value})
-            self.adapt()
-        self._own = OwnSettings.of(chosen["per_channel"], region, self._model())
+                self.fields[name].value = None
+            self.fields["weight"].value = float(f"{chosen['weight']:.3g}")
+            self._take_model(chosen, region)
 
     def summary(self, finished: Finished) -> str:
         job, chosen = finished.job, finished.result.parameters
@@ -261,6 +343,12 @@ class RestorationDock(Dock):
             evened = ", with photon noise evened out" * bool(chosen.get("stabilize"))
             sentences.insert(0, f"Chose {model} at weight {chosen['weight']:.3g}{evened}.")
         return " ".join(sentences)
+
+
+def _with_rough_tol(survey: Survey, arrays: dict[str, Any]) -> dict[str, Any]:
+    options = survey(arrays)
+    span = min(survey.span, float(np.ptp(finite_range(arrays["image"]))))  # a dim channel's own
+    return options | {"tol": _PREVIEW_TOL * span or None}
 
 
 def _describe_bound(report: Report, plot: Plot) -> str:

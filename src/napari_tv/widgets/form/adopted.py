@@ -15,6 +15,9 @@ class Adopted:
     def __bool__(self) -> bool:
         return bool(self._filled)
 
+    def held(self) -> dict[str, Any]:
+        return {name: value for name, value in self._filled.items() if self._holds(name, value)}
+
     def fill(self, chosen: dict[str, Any]) -> None:
         for name, value in chosen.items():
             if value is not None and self._holds(name, None):
@@ -23,10 +26,9 @@ class Adopted:
                 self._panel.fields[name].value = self._filled[name] = value
 
     def empty(self) -> None:
-        filled, self._filled = self._filled, {}
-        for name, value in filled.items():
-            if self._holds(name, value):
-                self._panel.fields[name].value = None
+        held, self._filled = self.held(), {}
+        for name in held:
+            self._panel.fields[name].value = None
 
     def _holds(self, name: str, value: Any) -> bool:
         try:

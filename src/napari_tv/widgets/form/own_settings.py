@@ -16,13 +16,16 @@ class OwnSettings(NamedTuple):
     def of(cls, per_channel: Any, region: Region, model: dict[str, Any]) -> "OwnSettings | None":
         return cls(per_channel, _problem(region, model), model) if per_channel else None
 
-    def for_run(self, region: Region, model: dict[str, Any]) -> dict[str, Any] | None:
+    def for_run(
+        self, region: Region, model: dict[str, Any], tol: float | None
+    ) -> dict[str, Any] | None:
         """Of the region's channels. Once the user changes the model, only the factors remain."""
         if _problem(region, model) != self.problem:
             return None
         axis, settings = self.per_channel["axis"], self.per_channel["settings"]
         if axis < len(region.box):
             settings = settings[region.box[axis]]
+        if axis < len(region.box) and tol is None:
             # The task's tolerance follows the range of these frames, and not of all.
             widest = max(own["tol_factor"] for own in settings) or 1
             settings = tuple(own | {"tol_factor": own["tol_factor"] / widest} for own in settings)
