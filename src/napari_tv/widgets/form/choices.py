@@ -142,7 +142,9 @@ class LayerChoice(Choice):
 
     def refresh(self, viewer: Any, likely: list[Any] | None = None) -> None:
         """The guess is made among the `likely` layers, the likeliest last."""
-        layers = [x for x in viewer.layers if isinstance(x, self._kinds) and not is_live(x)]
+        layers: list[Any] = [
+            x for x in viewer.layers if isinstance(x, self._kinds) and not is_live(x)
+        ]
         default = self._guessed([x for x in (layers if likely is None else likely) if x in layers])
         entries: dict[str, Any] = {self._none: None} if self._none else {}
         for layer in layers:
