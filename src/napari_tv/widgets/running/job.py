@@ -11,7 +11,7 @@ import napari_tv
 from ...core.arrays import compute, is_dask
 from ...core.progress import Progress, ProgressCallback
 from ..layers.inputs import Input
-from ..layers.outputs import METADATA_FORMAT, Output
+from ..layers.outputs import METADATA_FORMAT, METADATA_KEY, Output
 from ..layers.region import Region
 from ..layers.seeds import Seeds
 
@@ -97,6 +97,9 @@ class Job:
             if value is not None and name not in self.inputs
         ]
         lines.append(")")
+        # The record marks the new layers as results, so that no dock takes them for new input.
+        record = f"'format': {METADATA_FORMAT}, 'task': {self.task!r}"
+        lines.append(f"record = {{{record}, 'parameters': result.parameters}}")
         for output in outputs:
             lines += [
                 *output.setup.splitlines(),
@@ -105,6 +108,7 @@ class Job:
             ]
             lines += [f"    {name}={code}," for name, (_, code) in output.arrays.items()]
             lines += [f"    {name}={_plain(value)!r}," for name, value in output.options.items()]
+            lines.append(f"    metadata={{{METADATA_KEY!r}: dict(record)}},")
             lines.append(")")
         return "\n".join(lines) + "\n"
 
