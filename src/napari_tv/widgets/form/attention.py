@@ -14,13 +14,13 @@ class Attention:
 
     def __init__(self, viewer: Any, main: LayerChoice, follows: bool) -> None:
         self._viewer, self._main, self._follows = viewer, main, follows
-        self._selected: list[Any] = []  # ids, the latest last
+        self._ranks: dict[Any, int] = {}  # by id; 0 for a layer that was never selected
         self.made: set[Any] = set()  # ids of the dock's own results, which it does not feed on
         self.note(viewer.layers.selection.active)
 
     def note(self, layer: Any) -> None:
         if layer is not None:
-            self._selected = [x for x in self._selected if x != layer.unique_id] + [layer.unique_id]
+            self._ranks[layer.unique_id] = max([0, *self._ranks.values()]) + 1
 
     def opened(self, layer: Any) -> None:
         """A new image outranks an earlier pick by hand. A script's pick stays."""
@@ -32,11 +32,11 @@ class Attention:
     def refresh(self, lists: list[LayerChoice]) -> None:
         others = [field for field in lists if field is not self._main]
         taken = [field.value for field in others if field.picked]
-        ranks = {key: rank for rank, key in enumerate(self._selected)}
+        self._ranks |= {layer.unique_id: -1 for layer in taken if layer is not None}
         layers = list(self._viewer.layers)
         if self._follows:
             free = [x for x in layers if x not in taken and x.unique_id not in self.made]
-            layers = sorted(free, key=lambda layer: ranks.get(layer.unique_id, -1))
+            layers = sorted(free, key=lambda layer: self._ranks.get(layer.unique_id, 0))
         self._main.refresh(self._viewer, layers)
         companions = self._companions()
         for field in others:
