@@ -32,6 +32,7 @@ _FIELDS = {
     "mtf": ("sensor", "optics", "diffusion", "motion"),
 }
 _SIGMA = 1  # pixels; about the blur of a well-sampled microscope
+_FRAME_SECONDS = 1.5  # between estimates on screen; they change slowly, and each is a whole stack
 _FEW_CHANNELS = 4  # an unnamed axis that is longer may well be z
 
 
@@ -106,6 +107,7 @@ class DeconvolveDock(RestorationDock, StoppableDock):
             "result stays at or above it.",
         )
         self.add_advanced_fields()
+        self._runner.frame_seconds = _FRAME_SECONDS
         self.add_stop_button("Stop, and keep the estimate as it stands.")
         self._time_left = TimeLeft()
         # Pressing Run accepts the blur that is shown; see `run`.

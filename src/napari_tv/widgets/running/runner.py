@@ -70,6 +70,7 @@ class Runner(QObject):
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
+        self.frame_seconds = _FRAME_SECONDS
         self._current: list[_Run] = []
         self._timer = QTimer(self)
         self._timer.setInterval(_TICK_MS)
@@ -119,7 +120,7 @@ class Runner(QObject):
             # Drawing holds up the worker, so a slow display gets fewer frames.
             drawing = now - run.frame_shown - _TICK_MS / 1000
             run.next_frame, run.frame_shown = (
-                now + max(_SOLVING_PER_DRAWING * drawing, _FRAME_SECONDS),
+                now + max(_SOLVING_PER_DRAWING * drawing, self.frame_seconds),
                 None,
             )
         frame, run.frame = run.frame, None
