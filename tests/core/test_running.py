@@ -3,6 +3,7 @@ import threading
 import numpy as np
 import pytest
 
+import napari_tv as tv
 from napari_tv.core import jit
 from napari_tv.core.inspection.noise_level import noise_level
 from napari_tv.core.progress import compilations
@@ -45,3 +46,9 @@ def test_bad_thread_count(monkeypatch):
 def test_noise_level_ignores_a_ramp(shape, rng):
     frame = 0.01 * np.indices(shape).sum(0) + rng.normal(0, 3, shape)
     assert noise_level(frame[None], (1,) * len(shape)) == pytest.approx(3, rel=0.05)
+
+
+@pytest.mark.parametrize("shown", [True, False])
+def test_progress_true_shows_a_bar(capsys, shown):
+    tv.denoise([0.0, 10.0], 1, progress=shown)
+    assert ("100%" in capsys.readouterr().err) == shown

@@ -12,10 +12,12 @@ import numpy as np
 from ..core import checks
 from ..core.layout import Box, Layout
 from .axes import StoredAxis, stored_axes
+from .identity import earlier_run
 from .tiling import Tiling
 
 _CHUNK_SIDES = {1: 1 << 20, 2: 1024, 3: 128}
 _COARSEST_SIDE = 2048
+_FILE_SUFFIXES = (".tif", ".tiff", ".png", ".jpg", ".jpeg")
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,12 @@ class OmeZarr:
         ):
             raise ValueError(
                 f"out must be the path of a new local folder, or an OmeZarr, got {target.path!r}."
+            )
+        if text.rstrip("/\\").lower().endswith(_FILE_SUFFIXES) and earlier_run(text) is None:
+            raise ValueError(
+                f"out={text!r} names an image file, but the result is written as an OME-Zarr "
+                "folder. End the name in .zarr. For a TIFF, save the result with "
+                "napari_tv.files.save_tiff (in a dock, “Save as TIFF”)."
             )
         return target
 

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -40,13 +41,41 @@ class Progress:
 ProgressCallback = Callable[[Progress], object]
 
 
+class Bar:
+    """What `progress=True` shows, on standard error. It appears with the first update."""
+
+    _LOOK = "{percentage:3.0f}%|{bar:20}| {elapsed} {desc}"
+
+    def __init__(self) -> None:
+        self._bar: Any = None
+
+    def __call__(self, progress: Progress) -> None:
+        from tqdm import tqdm
+
+        if self._bar is None:
+            self._bar = tqdm(desc=progress.stage, total=1.0, bar_format=self._LOOK, miniters=0)
+        self._bar.n = progress.fraction
+        self._bar.set_description_str(progress.stage, refresh=False)
+        self._bar.update(0)  # redraws, if it is time to
+        if progress.fraction >= 1:
+            self.close()
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
 class Monitor:
     """The solver's end of the protocol. `part` hands a share of the bar to a sub-job."""
 
-    def __init__(self, callback: ProgressCallback | None = None, stage: str = "Solving") -> None:
+    def __init__(
+        self, callback: ProgressCallback | bool | None = None, stage: str = "Solving"
+    ) -> None:
+        if isinstance(callback, bool):
+            callback = Bar() if callback else None
         if callback is not None and not callable(callback):
             raise ValueError(
-                f"progress must be a function of one argument or None, got {callback!r}."
+                f"progress must be True, a function of one argument or None, got {callback!r}."
             )
         self._callback = callback
         self._stage = stage
