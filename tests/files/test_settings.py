@@ -32,6 +32,7 @@ def test_settings_come_back_from_json_and_from_a_tiff(tmp_path):
         *(TEXT.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
         TEXT.replace("}\n", ",}, // by hand\r\n").encode(),
         TEXT.replace("2.5", '" 2.5"').replace("false", '"False"').encode(),
+        f"```json\n{TEXT}\n```".replace("denoise", "Ｄenoise").encode(),
         b'{"weight": 2.5, "stabilize": False, "tol": "auto", "gain": null}',
     ],
 )

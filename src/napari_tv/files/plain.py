@@ -6,6 +6,7 @@ import json
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -54,6 +55,7 @@ def parse(content: bytes) -> Any:
         number = content[: error.start].count(b"\n") + 1
         raise ValueError(f"Line {number} is not UTF-8 text. Save the file as UTF-8.") from None
     text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a\0")
+    text = re.sub(r"(?m)^\s*```\w*[ \t]*$", "", text)  # as copied from a page of Markdown
     if not text.strip():
         raise ValueError("The file is empty.")
     text = _COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
@@ -93,7 +95,7 @@ def as_meant(name: str, value: Any) -> Any:
         raise ValueError(f"{name} must be a finite number, got {value}.")
     if not isinstance(value, str):
         return value
-    text = value.strip().replace("−", "-")
+    text = unicodedata.normalize("NFKC", value).strip().replace("−", "-")
     if re.fullmatch(r"[+-]?\d[\d.]*,[\d,.]+", text):
         raise ValueError(
             f"{name} is {value!r}. Write a number with a decimal point and no commas, and "

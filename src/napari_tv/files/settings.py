@@ -33,7 +33,7 @@ _FINDINGS = ("inspection", "per_channel")
 
 
 def task_named(name: Any) -> str:
-    task = re.sub("[- ]", "_", str(name).strip().lower())
+    task = re.sub("[- ]", "_", str(as_meant("task", name)).lower())
     require_known(task, TASKS, "a task that runs on files")
     return task
 

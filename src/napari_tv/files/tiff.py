@@ -41,6 +41,11 @@ def read_record(path: Path) -> dict[str, Any] | None:
         return None
 
 
+def replace_record(path: Path, record: dict[str, Any]) -> None:
+    with tifffile.TiffFile(path, mode="r+") as file:
+        file.pages.first.tags[RECORD_TAG].overwrite(json.dumps(record))
+
+
 def is_whole(path: Path) -> bool:
     try:
         read(path)

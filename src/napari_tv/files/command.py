@@ -1,0 +1,113 @@
+"""The `napari-tv` command."""
+
+import argparse
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from typing import Any
+
+from tqdm import tqdm
+
+from .. import __version__
+from ..core.progress import Bar
+from .batch import run_files
+from .loading import load_settings
+from .plain import parse
+from .psfs import EXAMPLE
+from .settings import TASKS, Settings, arguments_of, task_named
+from .summary import Outcome
+
+_FAILED, _REFUSED, _INTERRUPTED = 1, 2, 130  # exit statuses; the last is the shells' for Ctrl-C
+_EPILOG = f"""\
+examples:
+  napari-tv denoise raw/*.tif --out denoised
+  napari-tv balloon raw --out nuclei --set channel=0
+  napari-tv deconvolve raw --out sharp --settings objective.json
+    with {{{EXAMPLE}}}
+
+exit status: 0, 1 if a file failed, 2 if nothing could start, 130 if interrupted"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    given = _parser().parse_intermixed_args(arguments)
+    try:
+        settings = _settings(task_named(given.task), given.settings, given.set)
+        for note in settings.notes:
+            _say(f"note: {note}")
+        with _stopping_tidily(), closing(Bar()) as bar:
+            shown = bar if sys.stderr.isatty() else None  # a log gets a line for each file
+            run = run_files(given.files, given.out, settings, progress=shown, on_file=_tell)
+    except (ValueError, OSError) as error:
+        _say(f"napari-tv: {error}")
+        return _REFUSED
+    except KeyboardInterrupt:
+        _say("Stopped. Finished files are kept, and the same command carries on.")
+        return _INTERRUPTED
+    _say(f"{run.describe()} See {run.summary}", sys.stdout)
+    if run.failed:
+        _say("\n  ".join(["Failed:", *(str(outcome.source) for outcome in run.failed)]))
+    return _FAILED if run.failed else 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="napari-tv",
+        description="Run a task on many images. a.tif gives FOLDER/a.tif, with its calibration.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("task", metavar="TASK", help=", ".join(TASKS).replace("_", "-"))
+    add("files", metavar="FILES", nargs="+", help="TIFF, OME-Zarr, PNG or JPEG, or folders of them")
+    add("--out", metavar="FOLDER", required=True, help="for the results and summary.csv")
+    add("--settings", metavar="FILE", help="a JSON file, or a result whose settings to use")
+    add("--set", metavar="NAME=VALUE", action="append", default=[], help="such as weight=2")
+    add("--version", action="version", version=f"napari-tv {__version__}")
+    return parser
+
+
+def _settings(task: str, path: str | None, changes: list[str]) -> Settings:
+    loaded = Settings(task) if path is None else load_settings(path, task)
+    if not changes:
+        return loaded
+    stated = loaded.to_dict()
+    for change in changes:
+        name, equals, text = (part.strip() for part in change.partition("="))
+        if not equals:
+            raise ValueError(f"--set takes NAME=VALUE, such as weight=2; got {change!r}.")
+        value = parse(text.encode()) if text.startswith(("[", "{")) else text
+        (stated["parameters"] if name in arguments_of(task) else stated)[name] = value
+    return replace(load_settings(stated, task), notes=loaded.notes)
+
+
+@contextmanager
+def _stopping_tidily() -> Iterator[None]:
+    """A scheduler's SIGTERM removes the drafts, as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _tell(outcome: Outcome) -> None:
+    if outcome.status == "failed":
+        _say(f"failed   {outcome.source}: {outcome.message}")
+    else:
+        _say(f"{outcome.status:8} {outcome.source.name} -> {outcome.output}", sys.stdout)
+    for warning in outcome.warnings:
+        _say(f"warning  {outcome.source.name}: {warning}")
+
+
+def _say(text: str, stream: Any = None) -> None:
+    """Above the bar, and in any terminal's encoding."""
+    stream = stream or sys.stderr
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    tqdm.write(text.encode(encoding, "backslashreplace").decode(encoding), stream)
+    stream.flush()

@@ -1,0 +1,61 @@
+"""A grid's lengths, areas and volumes in the units of its layer, and their names."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pint
+
+_POWERS = {1: "", 2: "²", 3: "³"}
+
+
+def _unit(unit: Any) -> Any:
+    return pint.get_application_registry().Unit(str(unit))
+
+
+def unit_name(unit: Any, scaled: bool) -> str:
+    """napari says "pixel" where no unit was given, even if the layer is `scaled`."""
+    if str(unit) in ("pixel", "dimensionless", ""):
+        return "units" if scaled else "px"
+    return f"{_unit(unit):~P}"
+
+
+class Lengths(NamedTuple):
+    """`metric` holds the dot products of a pixel's sides, in `unit` squared."""
+
+    metric: np.ndarray
+    unit: str
+
+    @classmethod
+    def of(cls, to_world: np.ndarray, units: Sequence[Any], axes: Sequence[int]) -> "Lengths":
+        """In the unit of the last of `axes`, or in nameless ones if the others do not convert."""
+        sides, last = np.array(to_world[:-1, list(axes)]), _unit(units[axes[-1]])
+        if not all(_unit(units[axis]).is_compatible_with(last) for axis in axes):
+            return cls(sides.T @ sides, "units")
+        for axis in axes:
+            sides[axis] *= (1 * _unit(units[axis])).to(last).magnitude
+        metric = sides.T @ sides
+        return cls(metric, unit_name(last, not np.allclose(metric, np.eye(len(axes)))))
+
+    @property
+    def cell(self) -> float:
+        """A pixel's area or volume."""
+        return float(np.sqrt(np.linalg.det(self.metric)))
+
+    def stretch(self, normals: np.ndarray) -> np.ndarray:
+        """The true size of unit patches of boundary with these unit normals on the grid."""
+        squares = np.einsum("ni,ij,nj->n", normals, np.linalg.inv(self.metric), normals)
+        return np.asarray(self.cell * np.sqrt(squares))
+
+    def power(self, exponent: int) -> str:
+        return self.unit + _POWERS[exponent]
+
+    @property
+    def size_title(self) -> str:
+        ndim = len(self.metric)
+        return f"{'area' if ndim == 2 else 'volume'} ({self.power(ndim)})"
+
+    @property
+    def boundary_title(self) -> str:
+        ndim = len(self.metric)
+        return f"{'perimeter' if ndim == 2 else 'surface area'} ({self.power(ndim - 1)})"

@@ -1,0 +1,151 @@
+"""The size, place, outline and brightness of labelled objects, as a table."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.arrays import load
+from .lengths import Lengths, unit_name
+
+Table = dict[str, np.ndarray]
+
+_NORMAL_BLUR = 1.2  # of the coarsest side; shows the slope of a staircase, and spares corners
+_WIDEST_BLUR = 6.0  # pixels; bounds the work on very long voxels
+_MARGIN = 2  # pixels round an object, on which the slope at its faces is read
+_UNNAMED = re.compile(r"(axis )?-?\d+")  # the labels that napari makes up
+_COLOURS = ("red", "green", "blue")
+
+
+def measure(
+    labels: ArrayLike,
+    images: Mapping[str, ArrayLike] | None = None,
+    *,
+    to_world: ArrayLike | None = None,
+    units: Sequence[Any] | None = None,
+    axis_labels: Sequence[str] | None = None,
+    axes: Sequence[int] | None = None,
+) -> Table:
+    """One row for each id in each frame spanned by two or three `axes`, by default all.
+
+    `to_world` is the labels' homogeneous matrix into the `units` of each axis. Each of `images`
+    has the labels' shape, or channels on one more axis; its missing pixels are left out.
+    napari shows the row whose "index" is under the mouse. That is None for an id with many rows.
+    """
+    labels = load(labels, masked=0)
+    labels, ndim = labels.view(np.uint8) if labels.dtype == bool else labels, labels.ndim
+    axes = tuple(range(ndim)) if axes is None else tuple(axes)
+    if len(axes) not in (2, 3) or labels.dtype.kind not in "iu":
+        raise ValueError(
+            f"Objects are whole-number labels along 2 or 3 axes, got {labels.dtype} along "
+            f"{len(axes)}. Convert them, or name the spatial ones in axes."
+        )
+    world = np.eye(ndim + 1) if to_world is None else np.asarray(to_world, float)
+    units = ["pixel"] * ndim if units is None else units
+    lengths = Lengths.of(world, units, axes)
+    channels = dict(_channels(images or {}, labels.shape))
+    ids, rows = [], []
+    for label, box, inside in _objects(labels, axes):
+        centre = np.argwhere(inside).mean(axis=0) + [part.start for part in box]
+        ids.append(label)
+        rows.append(
+            [
+                np.count_nonzero(inside) * lengths.cell,
+                _boundary(inside.reshape([inside.shape[axis] for axis in axes]), lengths),
+                *(world[:-1, :-1] @ centre + world[:-1, -1]),
+                *(_mean(channel[box][inside]) for channel in channels.values()),
+            ]
+        )
+    names = [lengths.size_title, lengths.boundary_title]
+    steps = np.linalg.norm(world[:-1, :-1], axis=0)
+    for axis, name in enumerate(_axis_names(axis_labels or [""] * ndim, axes)):
+        scaled = not np.allclose(steps[list(axes) if axis in axes else axis], 1)
+        names.append(f"centroid {name} ({unit_name(units[axis], scaled)})")
+    names += [f"mean {name}" for name in channels]
+    column, times = np.array(ids, labels.dtype), Counter(ids)
+    index = column
+    if len(times) < len(ids):
+        index = np.array([label if times[label] == 1 else None for label in ids], object)
+    values = np.reshape(rows, (len(ids), len(names))).T
+    return {"index": index, "label": column, **dict(zip(names, values, strict=True))}
+
+
+def _channels(
+    images: Mapping[str, ArrayLike], shape: tuple[int, ...]
+) -> Iterator[tuple[str, np.ndarray]]:
+    for name, given in images.items():
+        image = load(given)
+        if image.shape == shape:
+            yield name, image
+        elif image.shape[:-1] == shape:
+            count = image.shape[-1]
+            for number in range(count):
+                suffix = _COLOURS[number] if count == len(_COLOURS) else number
+                yield f"{name} {suffix}", image[..., number]
+        else:
+            raise ValueError(
+                f"The image {name!r} has shape {image.shape}; it needs the labels' {shape}, with "
+                "any channels last."
+            )
+
+
+def _objects(
+    labels: np.ndarray, axes: tuple[int, ...]
+) -> Iterator[tuple[int, tuple[slice, ...], np.ndarray]]:
+    """Frame by frame: each id, its box in `labels`, and its pixels in that box."""
+    from scipy import ndimage
+
+    frames = [1 if axis in axes else length for axis, length in enumerate(labels.shape)]
+    for at in np.ndindex(*frames):
+        frame = labels[tuple(np.s_[:] if a in axes else np.s_[n : n + 1] for a, n in enumerate(at))]
+        filled = frame != 0
+        ids, numbers = np.unique(frame[filled], return_inverse=True)
+        ranks = np.zeros(frame.shape, np.int32)
+        ranks[filled] = numbers + 1
+        for rank, box in enumerate(ndimage.find_objects(ranks)):
+            placed = tuple(slice(p.start + n, p.stop + n) for p, n in zip(box, at, strict=True))
+            yield int(ids[rank]), placed, ranks[box] == rank + 1
+
+
+def _boundary(inside: np.ndarray, lengths: Lengths) -> float:
+    """A patch dA with the unit normal n shows |nₖ| dA of pixel faces across axis k, and Σ nₖ² = 1.
+    So each face counts |nₖ|, times how much the pixels' shape stretches that patch.
+    """
+    from scipy import ndimage
+
+    inside = np.pad(inside, _MARGIN)
+    sides = np.sqrt(np.diag(lengths.metric))
+    blur = np.minimum(_NORMAL_BLUR * sides.max() / sides, _WIDEST_BLUR)
+    smooth = ndimage.gaussian_filter(inside, blur, output=np.float32, mode="constant")
+    total, unit = 0.0, np.eye(inside.ndim, dtype=int)
+    for axis, across in enumerate(unit):
+        before = np.argwhere(np.diff(inside, axis=axis))
+
+        def at(offset: np.ndarray, faces: np.ndarray = before) -> np.ndarray:
+            return np.asarray(smooth[tuple((faces + offset).T)], float)
+
+        normal = np.transpose(
+            [(at(e) - at(-e) + at(across + e) - at(across - e)) / 4 for e in unit]
+        )
+        normal[~normal.any(axis=1), axis] = 1
+        normal /= np.linalg.norm(normal, axis=1, keepdims=True)
+        total += np.abs(normal[:, axis]) @ lengths.stretch(normal)
+    return total
+
+
+def _mean(values: np.ndarray) -> float:
+    values = values[np.isfinite(values)]
+    return float(values.mean(dtype=float)) if values.size else np.nan
+
+
+def given_name(label: str) -> str:
+    return "" if _UNNAMED.fullmatch(label) else label
+
+
+def _axis_names(labels: Sequence[str], axes: tuple[int, ...]) -> list[str]:
+    usual = dict(zip(axes[::-1], "xyz", strict=False))
+    names = [given_name(label) or usual.get(a, f"axis {a}") for a, label in enumerate(labels)]
+    return [f"{name} {a}" if names.count(name) > 1 else name for a, name in enumerate(names)]
