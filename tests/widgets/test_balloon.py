@@ -7,11 +7,40 @@ RADIUS = np.hypot(*(np.indices((60, 60)) - 30))
 def test_one_click_in_an_object(viewer, open_dock):
     viewer.add_image((RADIUS < 20).astype(float), scale=(0.5, 0.5), translate=(100, 0))
     user = open_dock("Balloon")
-    assert not user.run()
-    assert "New seed layer" in user.status
     user.click(user.dock.new_button)
     viewer.layers[-1].add([28, 33])
     assert ((user.run()[0].data == 1) == (RADIUS < 20)).mean() > 0.97
+
+
+def test_counting_without_seeds_and_correcting(viewer, open_dock):
+    pair = np.hstack([RADIUS[:, :44] < 16, RADIUS[:, 16:] < 16])
+    other = viewer.add_image(np.hstack([pair, pair]).astype(float))
+    viewer.add_image(1.0 - pair, scale=(0.5, 0.5), translate=(100, 0))
+    user = open_dock("Balloon")
+    labels, points = user.run()
+    assert "2 objects." in user.status
+    np.testing.assert_allclose(points.data, [[30, 30], [30, 58]], atol=1)
+    np.testing.assert_array_equal(user.paste_script()[1].data, points.data)
+    np.testing.assert_array_equal(user.run()[0].data, labels.data)
+    points.selected_data = {1}
+    points.remove_selected()
+    (corrected,) = user.run()
+    assert "1 object." in user.status
+    assert np.mean(corrected.data == (labels.data == 1)) > 0.99
+    user.pick("image", other.name)
+    user.type("diameter", "30")
+    user.pick("polarity", "Bright")
+    user.run()
+    assert "4 objects." in user.status
+
+
+def test_an_image_without_objects(viewer, open_dock):
+    viewer.add_image(np.zeros((30, 30)))
+    user = open_dock("Balloon")
+    (labels,) = user.run()
+    assert not labels.data.any()
+    assert "0 objects." in user.status
+    assert "diameter" in user.status
 
 
 @pytest.mark.parametrize("mode", ["image", "edges", "domain"])

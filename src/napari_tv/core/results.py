@@ -163,6 +163,8 @@ class FlowResult(Result):
         The labels at `n_snapshots` moments, along a new first axis.
     temperature : array or None
         From `grow_crystal`.
+    seeds : array or None
+        From `balloon` without seeds: those that it found, a dot with each object's id.
     """
 
     main_array = "labels"
@@ -175,6 +177,7 @@ class FlowResult(Result):
     vanished: dict[int, float]
     snapshots: np.ndarray | None = field(default=None, repr=False)
     temperature: np.ndarray | None = field(default=None, repr=False)
+    seeds: np.ndarray | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

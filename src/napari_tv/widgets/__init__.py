@@ -10,7 +10,7 @@ Start with `denoise`, the shortest dock, and then `bases.dock`. Imports run down
 from ..core.arrays import as_dask
 from .layers.measurements import measure
 from .layers.outlines import boundaries
-from .layers.seeds import rasterize
+from .layers.seeds import rasterize, seed_points
 from .layers.stereo import scene_surface
 
-__all__ = ["as_dask", "boundaries", "measure", "rasterize", "scene_surface"]
+__all__ = ["as_dask", "boundaries", "measure", "rasterize", "scene_surface", "seed_points"]

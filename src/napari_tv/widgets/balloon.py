@@ -1,20 +1,21 @@
 """The Balloon dock, with Cheeger sets as its seedless modes."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
 
 from .bases.fronts import FrontDock
-from .form.choices import Choice, LayerChoice
+from .form.choices import Choice, LayerChoice, Tick
 from .form.flaws import FlawFields
 from .form.guesses import preferring, topmost_input
 from .form.numbers import LogNumber, Number
 from .layers.inputs import Input
 from .layers.measurements import measured
-from .layers.outputs import Output
+from .layers.outputs import Output, is_result
 from .layers.region import Region
-from .layers.seeds import SEED_LAYERS, Seeds
+from .layers.seeds import SEED_LAYERS, Seeds, seed_points
 from .running.job import Finished, Job
 
 _MODES = {
@@ -23,7 +24,7 @@ _MODES = {
     "Link broken edges": "edges",
     "Cheeger set of the mask": "domain",
 }
-_BALLOON_FIELDS = ("seeds", "model", "force", "smoothing", "frozen")
+_SETTINGS = ("diameter", "polarity", "separate", "model", "force", "smoothing")
 _POINTS_ACROSS = 80  # seed markers that would span the image: visible with all of it in view
 _LEAST_POINT = 4  # pixels; a smaller marker is hard to pick up again
 
@@ -48,11 +49,25 @@ class BalloonDock(FrontDock):
         self.add(
             "seeds",
             "Seeds",
-            LayerChoice(SEED_LAYERS, "(none)", topmost_input),
-            "Each point, shape or label becomes one balloon.",
+            LayerChoice(SEED_LAYERS, "(find them)", topmost_input),
+            "Each point, shape or label becomes one balloon. Seeds that are found for you are "
+            "added as a Points layer, to correct and run again.",
         )
         self.new_button = self.add_button(
             "New seed layer", self._new_seeds, "Add a Points layer; then click once in each object."
+        )
+        self.add(
+            "diameter",
+            "Diameter",
+            Number(),
+            "Of a typical object, in pixels. Raise it if objects are cut up, and lower it if "
+            "small ones are missed.",
+        )
+        self.add(
+            "polarity",
+            "Objects are",
+            Choice({"Bright or dark": None, "Bright": "bright", "Dark": "dark"}),
+            "Against their background. Choose if the gaps between the objects are found instead.",
         )
         self.add(
             "edges",
@@ -104,11 +119,24 @@ class BalloonDock(FrontDock):
             Number(),
             "Blur before edges are measured, in pixels. Raise it for textured objects.",
         )
+        self.add_advanced(
+            "separate",
+            "Stop at necks",
+            Tick(True),
+            "Keep a balloon in a round object out of those that touch it, even if they have no "
+            "seed. Untick it to fill an object with several lobes from one click.",
+        )
         self.flaws = FlawFields(self, self.source)
+        self.source.layer.changed.connect(self._forget_found_seeds)
+
+    def _forget_found_seeds(self) -> None:
+        """They belong to the image that they were found in."""
+        if (seeds := self.value("seeds")) is not None and is_result(seeds):
+            self.set(seeds=None)
 
     def adapt(self) -> None:
         mode = self.value("mode")
-        self.show_only(mode == "balloon", *_BALLOON_FIELDS)
+        self.show_only(mode == "balloon", "seeds", "frozen", *_SETTINGS)
         self.new_button.setVisible(mode == "balloon")
         self.adapt_output_fields(shown=mode == "balloon")
         self.show_only(mode != "balloon", "barriers")
@@ -119,12 +147,8 @@ class BalloonDock(FrontDock):
         if (layer := self.source.layer.value) is None:
             self.say("Open an image first, or try File > Open Sample.", problem=True)
             return
-        whole = Region.whole(layer, 0, ())
-        size = max(_LEAST_POINT, max(whole.shape) // _POINTS_ACROSS)
-        look = {"size": size, "face_color": "yellow", **whole.placement()}
-        points = self.viewer.add_points(
-            np.empty((0, layer.ndim)), name=f"{layer.name} seeds", **look
-        )
+        look = _seed_look(Region.whole(layer, 0, ()))
+        points = self.viewer.add_points(np.empty((0, layer.ndim)), **look)
         points.mode = "add"
         self.set(seeds=points)
 
@@ -142,11 +166,10 @@ class BalloonDock(FrontDock):
             options["channel_axis"] = -1 if region.rgb else None
             options |= self.flaws.options
         if mode == "balloon":
-            if self.value("seeds") is None:
-                raise ValueError("Press “New seed layer” and click once in each object.")
             inputs = {"image": region, **drawn(seeds="seeds", mask="mask", frozen="frozen")}
-            options |= self.values("model", "force", "smoothing")
-            return self.front_job("balloon", region, inputs, options, "balloons")
+            options |= self.values(*_SETTINGS)
+            job = self.front_job("balloon", region, inputs, options, "balloons")
+            return _with_found_seeds(job, _seed_look(region))
         inputs = drawn(
             domain="mask", barriers="barriers", **({"edges": "edges"} if mode == "edges" else {})
         )
@@ -164,9 +187,15 @@ class BalloonDock(FrontDock):
         extras: dict[str, Input] = {} if mode == "image" else {"image": region}
         return Job("cheeger_sets", inputs, options, outputs, extras)
 
+    def _offer_found_seeds(self, finished: Finished) -> str:
+        if finished.outputs[-1].kind != "points":
+            return ""
+        self.set(seeds=self._added[-1])
+        return " To correct them, add or delete seed points and run again."
+
     def summary(self, finished: Finished) -> str:
         if finished.job.task == "balloon":
-            return super().summary(finished)
+            return super().summary(finished) + self._offer_found_seeds(finished)
         ratios, history = finished.result.ratios, finished.result.report.history
         self.plots[0].set_curve(
             "Lowest ratio by iteration", [e.iteration for e in history], [e.energy for e in history]
@@ -179,3 +208,20 @@ class BalloonDock(FrontDock):
             else ""
         )
         return f"Found {len(ratios)} set{'s' * (len(ratios) != 1)}{lowest}."
+
+
+def _seed_look(region: Region) -> dict[str, Any]:
+    size = max(_LEAST_POINT, max(region.shape) // _POINTS_ACROSS)
+    name = f"{region.layer.name} seeds"
+    return {"name": name, "size": size, "face_color": "yellow", **region.placement()}
+
+
+def _with_found_seeds(job: Job, look: dict[str, Any]) -> Job:
+    def outputs(result: Any, arrays: dict[str, Any]) -> list[Output]:
+        layers = job.outputs(result, arrays)
+        if isinstance(result.seeds, np.ndarray) and result.seeds.any():
+            code, setup = "seed_points(result.seeds)", "from napari_tv.widgets import seed_points"
+            layers.append(Output("points", seed_points(result.seeds), code, look, setup=setup))
+        return layers
+
+    return replace(job, outputs=outputs)

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 _RAYS = 48
 _GROWTH = 1.25  # from one ring's radius to the next
 _THRESHOLD = 0.28  # of the way from the surroundings to the object; outlines take in the glow
+_WHOLE_THRESHOLD = 0.38  # the same, from clear background to the median of a whole object
 _SOFTNESS = 0.2  # on the same scale; the force fades over this much, so that fronts settle
 _OVERSHOOT = 4.0  # so far beyond the object lies another one
 _OTHER_HUE = 0.8  # and so far to the side of the line between the two
@@ -41,6 +42,12 @@ class SeedModel(NamedTuple):
             score = np.minimum(score, _OTHER_HUE - np.sqrt(np.maximum(across, 0)))
         # A seed that nothing sets apart from its surroundings has no reason to stop.
         return np.where(axis.any(axis=1), (score / _SOFTNESS).clip(-1, 1), 1)
+
+    def relearned(self, which: np.ndarray, inside: np.ndarray, outside: np.ndarray) -> "SeedModel":
+        """From whole objects and their background, by phase, where `which` is true."""
+        outside = outside + (_WHOLE_THRESHOLD - _THRESHOLD) / (1 - _THRESHOLD) * (inside - outside)
+        pairs = zip(_model(inside[1:], outside[1:]), self, strict=True)
+        return SeedModel(*(np.where(which[:, None], new, old) for new, old in pairs))
 
 
 def _model(inside: np.ndarray, outside: np.ndarray) -> SeedModel:

@@ -36,10 +36,14 @@ def depth_in(mask: np.ndarray, steps: np.ndarray) -> np.ndarray:
 
 
 def split_at_necks(
-    mask: np.ndarray, depth: np.ndarray, steps: np.ndarray, diameter: float = 0.0
+    mask: np.ndarray,
+    depth: np.ndarray,
+    steps: np.ndarray,
+    diameter: float = 0.0,
+    narrowing: float = _NECK,
 ) -> np.ndarray:
     """Each peak of `depth` has a basin. Basins are joined, the widest neck first, unless the
-    neck is clearly narrower than both. Lengths are in pixels of the finest axis.
+    neck is the share `narrowing` narrower than both. Lengths are in pixels of the finest axis.
     """
     from skimage import segmentation
 
@@ -61,7 +65,7 @@ def split_at_necks(
     for first, second, neck in _necks(basins, depth):
         low, high = sorted((root(first), root(second)), key=heights.__getitem__)
         if (
-            neck > (1 - _NECK) * heights[low] - _RAGGED
+            neck > (1 - narrowing) * heights[low] - _RAGGED
             or heights[low] < _BUD * diameter / 2
             or np.linalg.norm(places[low] - places[high]) < _APART * diameter
         ):

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.progress import Monitor
-from ..appearance import features, seeds
+from ..appearance import features, seeds, territories
+from ..appearance.finding import Found
 from .front import LONGEST_TRAVEL, Front, Steps
 
 #: Per pixel, at force 1 and smoothing 1: gaps under 2 / this are not entered. Edges alone hold
@@ -51,11 +52,17 @@ class Inflation(NamedTuple):
 
 
 def inflate(
-    front: Front, frame: np.ndarray, known: np.ndarray | None, settings: Inflation, monitor: Monitor
+    front: Front,
+    frame: np.ndarray,
+    known: np.ndarray | None,
+    settings: Inflation,
+    monitor: Monitor,
+    found: Found | None = None,
 ) -> Steps:
     """Move the balloons on a (channels, *grid) frame. `front.moving` tells which did not rest.
 
-    Only `known` pixels, if any are named, say what is an edge or how an object looks.
+    Only `known` pixels, if any are named, say what is an edge or how an object looks. Balloons
+    that grow in `found` objects keep to their own.
     """
     front.moving &= front.counts > 0
     if front.at_rest():
@@ -65,7 +72,7 @@ def inflate(
         features.edge_metric(look, settings.sigma, front.spacing, _EDGE_CONTRAST, known)
     )
     anchors = front.pad(front.phases, 0, np.int32)
-    pressure = _pressure(front, look, known, metric, anchors, settings)
+    pressure = _pressure(front, look, known, metric, anchors, settings, found)
     push, growing, curved = abs(settings.push), settings.force > 0, len(front.grid) - 1
     step = min(LONGEST_TRAVEL / push, _LONGEST_STEP) if push else _LONGEST_STEP
     limit = settings.max_num_iter or _STEPS_PER_PIXEL * sum(front.grid) + _SPARE_STEPS
@@ -98,23 +105,48 @@ def _pressure(
     metric: np.ndarray,
     anchors: np.ndarray,
     settings: Inflation,
+    found: Found | None,
 ) -> Callable[[float, np.ndarray, np.ndarray], np.ndarray]:
     """A `Force` that first takes the boost."""
     push, count = settings.push, len(front.counts)
-    if settings.model == "edges":
-        return lambda boost, pixels, _: boost * push * metric[pixels]
     look = features.blur(look, _COLOUR_BLUR * settings.sigma, front.spacing)
+    lands = found and territories.share_out(found, front.phases, count, look, front.spacing)
+    keep_out = _fence(front, lands)
+    if settings.model == "edges":
+        return lambda boost, pixels, phases: boost * push * keep_out(metric[pixels], pixels, phases)
     learned = (
         seeds.look_outwards(look, front.phases, count, front.spacing, known)
         if settings.force >= 0
         else seeds.look_inwards(look, front.phases, count)
     )
+    if lands is not None:
+        learned = learned.relearned(
+            lands.at_home | lands.misled(learned.axis), lands.inside, lands.outside
+        )
     colours = np.stack([front.pad(channel) for channel in look], axis=1)
 
     def by_likeness(boost: float, pixels: np.ndarray, phases: np.ndarray) -> np.ndarray:
         likeness = learned.likeness(colours[pixels], phases) * np.sqrt(metric[pixels])
         if settings.force < 0:  # a deflating balloon stays inside its seed
             return -push * np.where(anchors[pixels] == phases, likeness, -1)
-        return boost * push * likeness
+        return boost * push * keep_out(likeness, pixels, phases)
 
     return by_likeness
+
+
+def _fence(
+    front: Front, lands: territories.Territories | None
+) -> Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
+    """Turns the nodes' outward forces, given with their pixels and phases, back on others' land."""
+    if lands is None:
+        return lambda force, *_: force
+    owners, within = front.pad(lands.owners, 0, np.int32), front.pad(lands.within, 0, bool)
+
+    def keep_out(force: np.ndarray, pixels: np.ndarray, phases: np.ndarray) -> np.ndarray:
+        owner = owners[pixels]
+        claimed = np.where(
+            lands.at_home[phases], owner != territories.FREE, within[pixels] & (owner > 0)
+        )
+        return np.where(claimed & (owner != phases), -1, force)
+
+    return keep_out

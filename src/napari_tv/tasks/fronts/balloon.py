@@ -1,6 +1,7 @@
 """`balloon`: seeds that inflate until they meet their object's edge."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,24 @@ from ...core.inspection import cleaning
 from ...core.layout import Axes, Layout, Spacing
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import ConvergenceWarning, FlowResult, warn
+from ...solvers.appearance.finding import POLARITIES, find_objects
+from ...solvers.appearance.territories import seeds_of
 from ...solvers.fronts.balloon import MODELS, Inflation, inflate
 from ...solvers.fronts.redistancing import WALL
 from ._evolution import Evolution
 from ._recording import Recording
 from ._shapes import number_phases, read_ids
 
-_FEATURE_BYTES, _CHANNEL_BYTES = 60, 8  # a pixel: for features, metric and anchors; for a channel
+_FEATURE_BYTES, _CHANNEL_BYTES = 110, 8  # a pixel: for features, metric and objects; for a channel
 
 
 def balloon(
     image: ArrayLike,
-    seeds: ArrayLike,
+    seeds: ArrayLike | None = None,
     *,
+    diameter: float | None = None,
+    polarity: str | None = None,
+    separate: bool = True,
     model: str = "region",
     force: float = 1.0,
     smoothing: float = 1.0,
@@ -46,8 +52,15 @@ def balloon(
     Parameters
     ----------
     image : array
-    seeds : array of int or bool
+    seeds : array of int or bool, optional
         One id for each balloon, 0 elsewhere. In a boolean mask each connected piece is one.
+        Without seeds the objects are found: round ones that stand out from their background.
+    diameter : float, optional
+        Of a typical object, in the units of `spacing`. By default estimated in each frame.
+    polarity : {"bright", "dark"}, optional
+        What the objects are against their background. By default judged in each frame.
+    separate : bool
+        Whether a balloon in a round object stops at the neck to the next one, seeded or not.
     model : {"region", "edges"}
         "region" pushes outwards where the image looks like the seed and inwards where it looks
         like the seed's surroundings. "edges" pushes everywhere, and only edges stop it.
@@ -72,7 +85,8 @@ def balloon(
     Returns
     -------
     FlowResult
-        `.labels` has the seeds' own ids.
+        `.labels` has the seeds' own ids. Seeds that were found are in `.seeds`, numbered from 1
+        through all frames, or in each frame of a lazy result.
 
     Examples
     --------
@@ -81,6 +95,8 @@ def balloon(
     >>> labels = tv.balloon(distance < 15, 7 * (distance < 2)).labels
     >>> int(labels[24, 12]), int(labels[24, 6])
     (7, 0)
+    >>> int(tv.balloon(np.hstack([distance < 15] * 3)).labels.max())
+    3
     """
     monitor = Monitor(progress, "Inflating")
     source = arrays.array_like("image", image)
@@ -92,16 +108,31 @@ def balloon(
         sigma=checks.non_negative("sigma", sigma),
         max_num_iter=None if max_num_iter is None else checks.whole("max_num_iter", max_num_iter),
     )
+    diameter = None if diameter is None else checks.positive("diameter", diameter)
+    polarity = None if polarity is None else checks.one_of("polarity", polarity, POLARITIES)
+    if seeds is None and inflation.force <= 0:
+        raise ValueError(
+            f"Seeds that are found lie inside their objects, so force must be positive, got "
+            f"{force!r}. To deflate, draw seeds round the objects."
+        )
+    separate = bool(separate)
     extra_bytes = _FEATURE_BYTES + _CHANNEL_BYTES * layout.channels
     run = Evolution(source, layout, anisotropy, n_snapshots, extra_bytes)
     settings = inflation._asdict() | {"mask": mask, "frozen": frozen, "anisotropy": anisotropy}
+    settings |= {"diameter": diameter, "polarity": polarity, "separate": separate}
     settings |= layout.parameters
+    search = partial(
+        find_objects,
+        spacing=run.spacing,
+        diameter=diameter and diameter / run.unit,
+        polarity=polarity,
+    )
     drawn = {
         name: arrays.per_pixel(name, value, layout.pixel_shape)
         for name, value in (("seeds", seeds), ("mask", mask), ("frozen", frozen))
-        if value is not None or name == "seeds"
+        if value is not None
     }
-    id_type = _id_type(drawn["seeds"], drawn.get("frozen"))
+    id_type = _id_type(drawn.get("seeds", np.True_), drawn.get("frozen"))
     source = source if run.lazy else arrays.load(source)
     found = cleaning.inspect(source, layout, inspection)
     flaws = found.flaws
@@ -111,27 +142,41 @@ def balloon(
     tell = None if run.lazy else found.tell  # dask would send the image along with it
 
     def evolve(
-        record: Recording, monitor: Monitor, image: Any, seeds: Any, **limits: Any
+        record: Recording, monitor: Monitor, image: Any, seeds: Any = None, **limits: Any
     ) -> FlowResult:
         frames = record.layout
-        marks = _read_seeds(seeds, frames).astype(id_type, copy=False)
+        marks = (
+            np.zeros(frames.pixel_shape, id_type) if seeds is None else _read_seeds(seeds, frames)
+        )
+        marks = marks.astype(id_type, copy=False)
         data = cleaning.clean("image", image, frames, flaws)
         if tell is not None:
             tell(data.padded, data.replaced)
         labels, walls = _confine(marks, data.known, **limits)
-        if frames == layout:  # a single frame of a series may well have no seeds
+        if (
+            frames == layout and seeds is not None
+        ):  # a single frame of a series may well have no seeds
             _require_seeds(marks, walls, data.known)
         record.start(labels)
-        rested = True
+        rested, last_id = True, int(labels.max())
         for index, part in frames.each_frame(monitor):
             blocked = frames.plane(walls, index)
-            ids, phases = number_phases(np.where(blocked, 0, frames.plane(labels, index)))
-            front = run.front(np.where(blocked, WALL, phases.astype(np.int32)), gaps=True)
             frame, known = frames.frame(data.values, index), data.known_in(frames, index)
-            steps = inflate(front, frame, known, inflation, part)
+            start, objects = frames.plane(record.labels, index), None
+            if seeds is None or (separate and inflation.force > 0 and start.any()):
+                objects = search(frame, known=known, poll=part.poll)
+            if objects is not None and seeds is None:
+                dots = _renumbered(seeds_of(objects, run.spacing) * ~blocked, last_id, id_type)
+                frames.plane(marks, index)[...], last_id = dots, max(last_id, int(dots.max()))
+                np.copyto(start, dots, where=dots > 0)
+            ids, phases = number_phases(np.where(blocked, 0, start))
+            front = run.front(np.where(blocked, WALL, phases.astype(np.int32)), gaps=True)
+            steps = inflate(front, frame, known, inflation, part, objects if separate else None)
             record.follow(index, front, ids, steps, part)
             rested &= front.at_rest()
-        result = record.result(settings, converged=rested)
+        result = record.result(settings, converged=rested, seeds=marks if seeds is None else None)
+        if frames == layout and not marks.any():
+            warn("No objects were found. Give their diameter or polarity, or mark them with seeds.")
         if not rested:
             warn(
                 f"Some balloons still moved after {result.report.iterations} steps; raise "
@@ -141,6 +186,7 @@ def balloon(
         return result
 
     outputs = {"labels": id_type, "level_set": np.float32}
+    outputs |= {"seeds": id_type} if seeds is None else {}
     return run.solve(evolve, {"image": source, **drawn}, outputs, settings, monitor)
 
 
@@ -150,6 +196,14 @@ def _id_type(seeds: Any, frozen: Any) -> np.dtype:
     kinds += [] if frozen is None else [frozen.dtype]
     joined = np.result_type(*(np.int64 if kind.kind == "f" else kind for kind in kinds))
     return np.dtype(np.uint64) if joined.kind == "f" else joined.newbyteorder("=")
+
+
+def _renumbered(dots: np.ndarray, after: int, id_type: np.dtype) -> np.ndarray:
+    """With consecutive ids that follow `after`."""
+    numbers = number_phases(dots)[1]
+    if after + int(numbers.max()) > np.iinfo(id_type).max:
+        raise ValueError(f"No ids of type {id_type} are left above {after}; renumber frozen.")
+    return np.where(numbers > 0, numbers.astype(id_type) + id_type.type(after), 0)
 
 
 def _read_seeds(seeds: Any, layout: Layout) -> np.ndarray:

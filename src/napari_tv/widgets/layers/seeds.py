@@ -31,6 +31,13 @@ def rasterize(
     return _Drawing(layer, by_colour).on(tuple(shape), np.asarray(to_world, float))
 
 
+def seed_points(seeds: np.ndarray) -> np.ndarray:
+    """The pixel at the centre of each seed in a label image, in the order of their ids."""
+    numbers = np.unique(seeds[seeds > 0], return_inverse=True)[1]
+    sums = np.transpose([np.bincount(numbers, places) for places in np.nonzero(seeds > 0)])
+    return np.asarray(np.round(sums / np.bincount(numbers)[:, None]))
+
+
 class Seeds:
     """A job's input: a snapshot of a seed layer, drawn on a region in the worker."""
 
