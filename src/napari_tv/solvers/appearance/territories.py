@@ -62,7 +62,7 @@ def seeds_of(found: Found, spacing: tuple[float, ...]) -> np.ndarray:
 def share_out(
     found: Found, phases: np.ndarray, count: int, look: np.ndarray, spacing: tuple[float, ...]
 ) -> Territories | None:
-    """Among the seeds `phases`, negative on walls, on (features, *grid). None if none is at home."""
+    """Among the seeds `phases`, negative on walls, on (features, *grid). None if none is home."""
     labels, steps, seeds = found.labels, np.array(spacing), phases.clip(0)
     widest = 2 * highest(found.depth, labels) + 1
     is_round = np.bincount(labels.ravel()) <= ball(_ROUND * widest, steps)
