@@ -151,6 +151,16 @@ def test_alpha_is_untouched():
     )
 
 
+def test_a_fourth_plane_is_no_alpha_and_a_single_plane_no_depth():
+    planes = np.stack([scene(n) for n in range(4)])
+    tifffile.imwrite("in/a.tif", planes, photometric="rgb", planarconfig="separate")
+    out = tv.OmeZarr("in/z.zarr", scale=(0.01, 1, 1), axis_names=list("zyx"))
+    tv.denoise(scene()[None], 0, out=out)
+    assert statuses() == ["done"] * 3
+    np.testing.assert_allclose(tifffile.imread("out/a.tif"), tv.denoise(planes, 5, channel_axis=0))
+    np.testing.assert_allclose(tifffile.imread("out/z.ome.tif"), tv.denoise(scene(), 5), atol=0.5)
+
+
 def test_deconvolving_clips_are_counted_on_a_rerun_too():
     write("in/a.tif", (255 * DISC).astype("u1"))
     psf = {"gaussian": {"sigma_um": 0.5}}

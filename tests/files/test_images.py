@@ -72,6 +72,12 @@ def test_pictures_and_lzw(tmp_path, name, data, axes):
     assert image.calibration.axes == axes
 
 
+def test_planes_appended_one_by_one_are_a_stack(tmp_path):
+    for plane in ramp(5, 8, 9):
+        tifffile.imwrite(tmp_path / "a.tif", plane, append=True)
+    np.testing.assert_array_equal(read_image(tmp_path / "a.tif").data, ramp(5, 8, 9))
+
+
 def test_our_own_store(tmp_path):
     place = {"scale": (2, 0.5, 0.5), "translate": (4, 0, 1), "units": (UM,) * 3}
     out = tv.OmeZarr(tmp_path / "a.zarr", axis_names=list("zyx"), **place)

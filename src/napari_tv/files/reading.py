@@ -54,6 +54,10 @@ def _read_picture(path: Path) -> ImageFile:
         )
     from skimage import io
 
-    data = io.imread(path)
+    try:
+        with path.open("rb") as file:
+            data = io.imread(file)
+    except Exception as error:
+        raise ValueError("it is damaged or cut short. Copy or export it again") from error
     axes = "YXC" if data.shape[2:] == (2,) else guessed_axes(data.shape)  # grey and alpha
     return ImageFile(data, Calibration(axes, format="tiff"))

@@ -50,6 +50,8 @@ def completed(settings: Settings) -> Settings:
 def solve(image: ImageFile, settings: Settings, scratch: Path, monitor: Monitor) -> Solved:
     """A result too large for memory lies in the folder `scratch`."""
     data, calibration = image.data, _stated(image, settings)
+    if "Z" in calibration.axes and data.shape[calibration.axes.index("Z")] == 1:
+        settings = replace(settings, scope="slices")  # the step of a single plane means nothing
     axis = calibration.layout()["channel_axis"]
     channels = 1 if axis is None else data.shape[axis]
     if settings.channel is not None and settings.channel >= channels:
@@ -60,8 +62,13 @@ def solve(image: ImageFile, settings: Settings, scratch: Path, monitor: Monitor)
     if axis is not None and (settings.channel is not None or channels == 1):
         if settings.channel is not None or settings.task not in RESTORATIONS:
             data, calibration = _along(data, axis, settings.channel or 0), calibration.without(axis)
-    elif axis is not None and calibration.axes[axis] == "S" and channels == 4:
-        data, alpha, channels = _along(data, axis, np.s_[:3]), _along(data, axis, np.s_[3:]), 3
+    elif calibration.axes.endswith("S") and channels == 4:
+        data, alpha, channels = data[..., :3], data[..., 3:], 3
+        if arrays.load(alpha.min() != alpha.max()):
+            warn(
+                "The fourth channel was taken for transparency, and not solved. If it is data, "
+                f'set "axes": "{calibration.axes[:-1]}C".'
+            )
     layout = _layout(calibration, data.shape, settings)
     options = {**settings.parameters, **layout, "progress": _forwarding(monitor)}
     if settings.task not in RESTORATIONS:

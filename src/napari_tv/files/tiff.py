@@ -56,7 +56,7 @@ def is_whole(path: Path) -> bool:
 
 def read(path: Path) -> tuple[Any, Calibration, list[str]]:
     """The first image in the file, as a dask array."""
-    with _complaints() as errors, tifffile.TiffFile(path) as file:
+    with _complaints() as errors, _opened(path) as file:
         if not file.series:
             raise ValueError("it holds no image, and may have been cut short")
         series, notes = file.series[0], []
@@ -67,6 +67,8 @@ def read(path: Path) -> tuple[Any, Calibration, list[str]]:
         axes = "".join(letter if letter in LETTERS else "Q" for letter in series.axes)
         if "S" in axes and series.keyframe.photometric in (0, 1):  # grey samples are not colours
             axes = axes.replace("S", "Q" if "C" in axes else "C")
+        if series.keyframe.photometric == 0 and series.dtype != bool:
+            notes.append("The file shows 0 as white. Its values are kept, and 0 is shown as black.")
         if series.kind == "ome":
             kind, steps = "ome", _ome_steps(file.ome_metadata or "")
         else:
@@ -86,6 +88,14 @@ def read(path: Path) -> tuple[Any, Calibration, list[str]]:
     chunks = [n if letter == "S" else _CHUNK_SIDE if letter in "YX" else 1 for letter, n in sides]
     data = arrays.as_dask(pixels, tuple(chunks) if pixels.is_sliceable else pixels.shape)
     return data, Calibration(axes, scale, units, format=kind), notes
+
+
+def _opened(path: Path) -> tifffile.TiffFile:
+    """Planes that tifffile appended one by one are a stack, though it lists them apart."""
+    with tifffile.TiffFile(path) as file:
+        kinds = [(each.dtype, each.shape) for each in file.series] if file.is_shaped else []
+    appended = len(kinds) > 1 and len(set(kinds)) == 1 and len(kinds[0][1]) == 2
+    return tifffile.TiffFile(path, is_shaped=False) if appended else tifffile.TiffFile(path)
 
 
 @contextmanager
@@ -178,7 +188,8 @@ class _Pixels:
         if self.is_sliceable:
             import zarr
 
-            return zarr.open(tifffile.imread(self._path, aszarr=True, level=0), mode="r")
+            with _opened(self._path) as file:  # the store opens it again for each reading
+                return zarr.open(file.series[0].aszarr(level=0), mode="r")
         from PIL import Image, ImageSequence  # which reads LZW and JPEG without imagecodecs
 
         try:
