@@ -12,7 +12,7 @@ from release.calls import CALLS, ODD_STORES, RELEASES, STORES, holed, interface
 
 import napari_tv as tv
 from napari_tv.chunked.job import TiledJob
-from napari_tv.tasks.restoration import _choice
+from napari_tv.tasks.restoration import _risk_choice
 
 pytestmark = pytest.mark.filterwarnings("ignore:Tiles were solved apart")
 
@@ -73,6 +73,7 @@ def test_pickled_results_open_whole(release, results):
     assert results["denoise"].report.history[-1].iteration > 0
 
 
+@pytest.mark.filterwarnings("ignore:.*padding.*rings")
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", CALLS)
 def test_stored_parameters_repeat_their_result(name, release, arrays, results):
@@ -131,7 +132,7 @@ def test_a_store_keeps_its_settings_when_others_would_be_chosen(
     def otherwise(*arguments):
         return np.random.default_rng(1).normal(0, 50, arguments[0].values.shape)
 
-    monkeypatch.setattr(_choice, "noise_like", otherwise)
+    monkeypatch.setattr(_risk_choice, "noise_like", otherwise)
     shutil.copytree(release / folder, tmp_path / folder)
     out, image = tmp_path / folder.removesuffix(".partial"), arrays["image"]
     then = read(tmp_path / folder / "zarr.json")["attributes"]["napari_tv"]["identity"]

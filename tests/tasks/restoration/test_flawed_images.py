@@ -166,3 +166,5 @@ def test_padding_does_not_ring_under_blur(rng):
     result = tv.deconvolve(image, tv.gaussian_psf(2)).image
     assert 90 < result[X >= 10].min() < result.max() < 190
     assert not result[X < 10].any()
+    with pytest.warns(tv.InspectionWarning, match="rings unless"):
+        tv.deconvolve(image, tv.gaussian_psf(2), 5, tol=5)

@@ -96,6 +96,12 @@ class Inspection:
             padding = marker if abs(marker - low) > _UNSOLVABLE * (high - low) > 0 else None
         return Flaws(padding, plane=self._plane)
 
+    @property
+    def unmended_padding(self) -> float | None:
+        if self.flaws.padding is not None or self._spotless:
+            return None
+        return self._found.padding
+
     @cached_property
     def limits(self) -> tuple[float, float]:
         """The intensity range, without padding and outliers."""

@@ -3,10 +3,16 @@
 import math
 from dataclasses import replace
 
-from ...core.inspection.background import Background
+import numpy as np
+
+from ...core.inspection.background import Background, find_background
 from ...core.inspection.noise_model import NoiseModel
+from ...core.inspection.samples import plane_axes
 from ...core.layout import Layout
-from ...solvers.restoration.blurred_scene import Scene
+from ...core.results import warn
+from ...solvers.restoration.blur import unexplained_detail
+from ...solvers.restoration.blurred_scene import Scene, estimate_scene
+from ._defaults import Defaults
 from ._settings import Settings
 
 #: Of the roughness: Huber's delta. Light comes in smooth spots, and photographs in sharp edges.
@@ -16,9 +22,51 @@ _DELTA_FOR_LIGHT, _DELTA = 0.25, 0.1
 _TOL_FOR_LIGHT = 0.2
 _TOL = 0.2  # otherwise, of the noise
 _HIDDEN_PHOTONS = 1.1, 3.0  # times the dark noise; beyond that the PSF is to blame
+_DETAIL_VALUES = 1 << 18
+_MOST_DETAIL = 1.5  # noise deviations
 
 
-def with_photon_noise(noise: NoiseModel, background: Background) -> NoiseModel:
+def for_blur(image: Defaults, settings: Settings, psf: np.ndarray, given: Settings) -> Settings:
+    """`given` is `settings` as the caller left them."""
+    crops, layout = image.crops, image.layout
+    if crops is None or not crops.known.any() or (image.is_clean and len(layout.grid) < 3):
+        if settings.non_negative is None:
+            settings = replace(settings, non_negative=image.limits[0] >= 0)
+        return image.by_rule(
+            image.shaped(settings, regularizer=settings.regularizer or "isotropic")
+        )
+    complete = 2 * crops.values.size >= math.prod(layout.shape)
+    background = find_background(crops, plane_axes(layout), image.noise.sigma, complete)
+    detail = _detail_beyond(image, psf) if settings.data_term.has_variance else 0.0
+    image.noise = noise = _with_photon_noise(image.noise, background)
+    settings = _with_light_model(
+        settings, background, noise, layout, image.limits[0], given.couple_channels
+    )
+    shaped = image.shaped(settings, regularizer=settings.regularizer or "isotropic")
+    if not noise.sigma or not settings.data_term.has_variance:
+        return image.by_rule(shaped)
+    if too_wide := detail > _MOST_DETAIL * noise.sigma:  # the surplus then counts as noise
+        warn(
+            "The image has finer detail than this PSF would leave, so the weight was chosen "
+            "with caution. The PSF is probably too wide."
+        )
+    scene = estimate_scene(crops, psf, layout.spacing, detail if too_wide else noise.sigma)
+    settings = replace(settings, gain=shaped.gain, offset=shaped.offset)
+    return image.shaped(_with_weight_for(settings, scene, noise, layout, given.tol))
+
+
+def _detail_beyond(image: Defaults, psf: np.ndarray) -> float:
+    """The deviation of what the blur cannot have let through, or 0 if flaws add to it."""
+    planar = len(image.layout.grid) == 2
+    sides = [max(min(4 * n, 96) * planar, min(3 * n // 2, 256)) for n in psf.shape]
+    crops = image.inspection.larger_crops(tuple(sides))
+    if crops is None or image.inspection.flaws.saturation is not None:
+        return 0.0
+    crops = crops.representative(_DETAIL_VALUES)
+    return unexplained_detail(crops.values, psf) if crops.known.all() else 0.0
+
+
+def _with_photon_noise(noise: NoiseModel, background: Background) -> NoiseModel:
     """A few bright objects on a dark field have too few plain blocks to show that their noise is
     larger. But under blur the finest detail is all noise, and there it shows."""
     light, (least, most) = noise.mean - background.level, _HIDDEN_PHOTONS
@@ -28,7 +76,7 @@ def with_photon_noise(noise: NoiseModel, background: Background) -> NoiseModel:
     return replace(noise, sigma=noise.finest, slope=(noise.finest**2 - noise.sigma**2) / light)
 
 
-def with_light_model(
+def _with_light_model(
     settings: Settings,
     background: Background,
     noise: NoiseModel,
@@ -53,7 +101,7 @@ def with_light_model(
     return settings
 
 
-def with_weight_for(
+def _with_weight_for(
     settings: Settings, scene: Scene, noise: NoiseModel, layout: Layout, tol: float | None
 ) -> Settings:
     """`tol` is the one that the caller gave, if any."""

@@ -27,7 +27,7 @@ from ._adoption import left_open, stored_inspection, with_stored_choices, with_s
 from ._channels import choose
 from ._settings import Settings, checked
 
-_CHOOSING_SHARE, _STORED_CHOOSING_SHARE = 0.35, 0.03  # of the progress bar
+_CHOOSING_SHARE, _QUICK_CHOOSING_SHARE = 0.35, 0.03  # of the progress bar
 _ATTAINABLE = 1.1  # roundings; a tol below this cannot be met, so no room is left for them
 
 
@@ -83,7 +83,9 @@ def run_restoration(
     if settings.psf is not None:  # blurred texture looks just like correlated noise
         inspection.assume(correlation=0.0)
     inputs = replace(inputs, mending=Mending(inspection.flaws, settings.psf is not None))
-    share = (_STORED_CHOOSING_SHARE if stored else _CHOOSING_SHARE) * (settings.weight is None)
+    share = (_QUICK_CHOOSING_SHARE if stored or settings.psf is not None else _CHOOSING_SHARE) * (
+        settings.weight is None
+    )
     choosing, monitor = monitor.part(0, share, "Choosing settings"), monitor.part(share, 1)
     complete, remarks = choose(inputs, inspection, settings, choosing, stored or lazy)
     settings = with_stored_weight(complete, settings, earlier)
@@ -109,6 +111,12 @@ def run_restoration(
             solved.outputs["image"] = arrays.as_dask(solved.outputs["image"], chunks)
     if model.saturation is not None and not inspection.is_stated("saturation"):
         remarks.insert(0, f"pixels saturated at {model.saturation:g}, which count as at least that")
+    if (
+        stated is None
+        and settings.psf is not None
+        and (padding := inspection.unmended_padding) is not None
+    ):
+        remarks.append(f"padding of value {padding:g}, which rings unless you pass inspection=True")
     inspection.tell(solved.padded, solved.replaced, *remarks)
     report = judge(solved.report, tol, _rounding(solved.limits, inputs))
     parameters |= {"inspection": inspection.parameters, "tile_shape": tile_shape}

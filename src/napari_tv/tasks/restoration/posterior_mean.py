@@ -92,7 +92,7 @@ def posterior_mean(
     choosing = monitor.part(0, _CHOOSING_SHARE, "Choosing settings")
     chooser = Chooser(inputs, found, settings, choosing)
     if sigma is None:
-        sigma = chooser.noise.sigma
+        sigma = chooser.image.noise.sigma
     settings = chooser.complete()
     if weight is None:
         settings = replace(settings, weight=_WEIGHT_FACTOR * (settings.weight or 0))
