@@ -192,6 +192,16 @@ def test_labels_come_with_a_table_in_the_files_units(monkeypatch, large):
     )
 
 
+def test_balloons_find_their_objects_and_measure_them():
+    write("in/b.tif", np.hstack([scene(n) for n in range(3)]))
+    assert main(["balloon", "in", "--out", "out", "--set", "polarity=bright"]) == 0
+    assert [row["objects"] for row in rows("out/summary.csv")] == ["1", "3"]
+    table = rows("out/b.objects.csv")
+    centres = sorted(float(row["centroid x (µm)"]) for row in table)
+    assert centres == pytest.approx([9.75, 29.75, 49.75], abs=0.2)
+    assert float(table[0]["mean intensity"]) == pytest.approx(180, abs=5)
+
+
 def test_segmenting_one_channel():
     write("c.tif", np.stack([scene()[::-1] // 2, np.roll(scene(), 5, 0)]), "CYX")
     assert main(["segment", "c.tif", "--out", "out", "--set", "channel=1"]) == 0

@@ -56,12 +56,12 @@ def _of_path(path: Path, task: str | None) -> Settings:
     if path.is_dir():
         return _of_store(path)
     if tiff.is_tiff(path):
-        if not (stored := (tiff.read_record(path) or {}).get("settings")):
+        if not (record := tiff.read_record(path) or {}).get("settings"):
             raise ValueError(
                 "This TIFF holds no settings: napari-tv did not write it, or another program has "
                 "saved it since."
             )
-        return _of_mapping(stored, task, path.parent)
+        return _of_mapping(record, task, path.parent)
     if path.stat().st_size > _LARGEST_JSON:
         raise ValueError("This is too large for a settings file. Choose a JSON file or a result.")
     return _of_mapping(parse(path.read_bytes()), task, path.parent)
@@ -78,7 +78,7 @@ def _of_mapping(stated: Any, task: str | None, folder: Path) -> Settings:
             "Update napari-tv."
         )
     if isinstance(stated.get("settings"), Mapping):
-        return _of_mapping(stated["settings"], task, folder)
+        return _with_learned(_of_mapping(stated["settings"], task, folder), stated)
     if {"task", "inputs", "parameters"} <= set(stated):
         return _of_layer_record(stated)
     if stated.setdefault("task", task) is None:
@@ -96,6 +96,16 @@ def _of_mapping(stated: Any, task: str | None, folder: Path) -> Settings:
     if isinstance(beads, Mapping) and isinstance(beads.get("path"), str):
         psf = {**psf, "beads": {**beads, "path": folder / os.path.expanduser(beads["path"])}}
     return Settings(parameters=parameters, psf=psf, **as_meant("settings", stated))
+
+
+def _with_learned(settings: Settings, record: Mapping[str, Any]) -> Settings:
+    """What strokes taught stands in for them, since they fit only their own image."""
+    learned = record.get("parameters", {}).get("learned")
+    return (
+        replace(settings, parameters={"learned": learned, **settings.parameters})
+        if learned
+        else settings
+    )
 
 
 def _of_store(path: Path) -> Settings:

@@ -43,7 +43,7 @@ def balloon(
     spacing: Spacing = None,
     channel_axis: int | None = None,
     batch_axes: Axes = None,
-    progress: ProgressCallback | None = None,
+    progress: ProgressCallback | bool | None = None,
 ) -> FlowResult:
     """Grow each seed by the flow of an edge-weighted perimeter under a force, until it rests.
 

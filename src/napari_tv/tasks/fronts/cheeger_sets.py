@@ -41,7 +41,7 @@ def cheeger_sets(
     spacing: Spacing = None,
     channel_axis: int | None = None,
     batch_axes: Axes = None,
-    progress: ProgressCallback | None = None,
+    progress: ProgressCallback | bool | None = None,
 ) -> CheegerResult:
     """Find the subsets of a domain that locally minimise weighted perimeter ÷ volume.
 

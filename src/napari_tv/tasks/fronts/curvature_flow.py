@@ -31,7 +31,7 @@ def curvature_flow(
     n_snapshots: int = 0,
     spacing: Spacing = None,
     batch_axes: Axes = None,
-    progress: ProgressCallback | None = None,
+    progress: ProgressCallback | bool | None = None,
 ) -> FlowResult:
     """Move boundaries with velocity force − curvature, so that a disc obeys R² = R₀² − 2t.
 

@@ -30,7 +30,7 @@ def grow_crystal(
     n_snapshots: int = 0,
     spacing: Spacing = None,
     batch_axes: Axes = None,
-    progress: ProgressCallback | None = None,
+    progress: ProgressCallback | bool | None = None,
 ) -> FlowResult:
     """Freeze an undercooled melt from a seed: the Stefan problem with surface tension.
 

@@ -52,7 +52,7 @@ def disparity(
     inspection: Mapping[str, Any] | bool | None = None,
     channel_axis: int | None = None,
     batch_axes: Axes = None,
-    progress: ProgressCallback | None = None,
+    progress: ProgressCallback | bool | None = None,
 ) -> DisparityResult:
     """Match a rectified pair, so that `left[y, x]` shows what `right[y, x − d]` does.
 

@@ -56,7 +56,7 @@ def segment(
     channel_axis: int | None = None,
     batch_axes: Axes = None,
     warm_start: WarmStart | None = None,
-    progress: ProgressCallback | None = None,
+    progress: ProgressCallback | bool | None = None,
 ) -> LabelResult:
     """Divide an image into classes, by minimising Σ cost[x, class(x)] + weight · boundary length.
 

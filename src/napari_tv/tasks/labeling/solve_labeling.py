@@ -42,7 +42,7 @@ def solve_labeling(
     spacing: Spacing = None,
     batch_axes: Axes = None,
     warm_start: WarmStart | None = None,
-    progress: ProgressCallback | None = None,
+    progress: ProgressCallback | bool | None = None,
 ) -> LabelResult:
     """Minimise Σ costs[x, label(x)] + weight · Σ penalty(jumps between neighbours).
 

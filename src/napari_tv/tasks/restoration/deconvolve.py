@@ -49,7 +49,7 @@ def deconvolve(
     out: str | PathLike[str] | OmeZarr | None = None,
     tile_shape: int | Sequence[int] | None = None,
     warm_start: WarmStart | None = None,
-    progress: ProgressCallback | None = None,
+    progress: ProgressCallback | bool | None = None,
 ) -> ImageResult:
     """Undo a known blur, by minimising a data term on psf ∗ u plus weight · TV(u).
 

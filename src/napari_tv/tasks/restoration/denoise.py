@@ -48,7 +48,7 @@ def denoise(
     out: str | PathLike[str] | OmeZarr | None = None,
     tile_shape: int | Sequence[int] | None = None,
     warm_start: WarmStart | None = None,
-    progress: ProgressCallback | None = None,
+    progress: ProgressCallback | bool | None = None,
 ) -> ImageResult:
     """Remove noise and keep edges, by minimising ½ Σ(u − image)² + weight · TV(u).
 
@@ -127,8 +127,8 @@ def denoise(
         are tiled.
     warm_start : WarmStart, optional
         Carries the solver's state between similar calls.
-    progress : callable, optional
-        Called with a `Progress`; raise `Cancelled` in it to stop.
+    progress : True or callable, optional
+        True shows a bar. A function is called with a `Progress`; raise `Cancelled` in it to stop.
 
     Returns
     -------

@@ -41,7 +41,7 @@ def posterior_mean(
     spacing: Spacing = None,
     channel_axis: int | None = None,
     batch_axes: Axes = None,
-    progress: ProgressCallback | None = None,
+    progress: ProgressCallback | bool | None = None,
 ) -> ImageResult:
     """The mean and standard deviation of exp(−(½ Σ(u − image)² + weight · TV(u)) / sigma²).
 
