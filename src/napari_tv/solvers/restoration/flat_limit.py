@@ -95,6 +95,7 @@ def _gap(
     fit: np.ndarray, g: np.ndarray, trust: np.ndarray, pull: np.ndarray, fidelity: Fidelity
 ) -> float:
     """How much better another fit can be. `pull` has no mean and no tilt, so it is a dual."""
-    box = max(min(g.min(), fit.min()), fidelity.floor), max(g.max(), fit.max())
+    low, high = min(g.min(), fit.min()), max(g.max(), fit.max())
+    box = max(2 * low - high, fidelity.floor), 2 * high - low  # the best ramp can leave the range
     best = fidelity.minimiser(g, trust, -pull, *box)
     return float((trust * (fidelity.value(fit, g) - fidelity.value(best, g)) + pull * best).sum())
