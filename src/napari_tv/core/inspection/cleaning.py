@@ -15,6 +15,7 @@ from ..layout import Layout
 from ..warm_start import WarmStart
 from .findings import Inspection
 from .flaws import Flaws
+from .padding import is_marker
 from .stated import FLAWS
 
 #: Beside the solver's state, which every solve replaces.
@@ -83,15 +84,15 @@ def clean(name: str, source: Any, layout: Layout, flaws: Flaws, mask: Any = None
         missing += int(np.count_nonzero(~(np.isfinite(frame) | absent)))
         target = layout.frame(data, index)
         target[...] = mended.values
-        np.copyto(target, np.nan, where=_with_rim(absent, mended.padded))
+        np.copyto(target, np.nan, where=_with_rim(absent, mended.padded, flaws.padding))
         arrays.fill_frame(name, target, blank=0.0 if absent.all() else None)
     arrays.warn_missing(name, missing)
     return Cleaned(data, known, padded, replaced)
 
 
-def _with_rim(absent: Any, padded: np.ndarray | None) -> Any:
-    """Resampling mixes padding into the pixels beside it."""
-    if padded is None:
+def _with_rim(absent: Any, padded: np.ndarray | None, value: float | None) -> Any:
+    """Resampling mixes padding into the pixels beside it. A marker is put in afterwards."""
+    if padded is None or value is None or is_marker(value):
         return absent
     from scipy import ndimage
 

@@ -25,6 +25,11 @@ _LEAST_JUMP = 1.5  # noise deviations
 _LINES = 256  # rows or columns that are looked at
 
 
+def is_marker(value: float) -> bool:
+    """Whether no camera would count this."""
+    return not 0 <= value < 65535
+
+
 def padded_pixels(frame: np.ndarray, value: float) -> np.ndarray:
     """On the grid of a (channels, *grid) frame: where all channels hold the value.
 
@@ -32,7 +37,7 @@ def padded_pixels(frame: np.ndarray, value: float) -> np.ndarray:
     """
     with np.errstate(over="ignore"):
         equal = (frame == (frame.dtype.type(value) if frame.dtype.kind == "f" else value)).all(0)
-    if not 0 <= value < 65535 or not equal.any():
+    if is_marker(value) or not equal.any():
         return np.asarray(equal)
     padded = np.zeros_like(equal)
     for axis, length in enumerate(equal.shape):

@@ -25,14 +25,18 @@ class Scene(NamedTuple):
     sigma: float  # of the noise
     roughness: float  # of differences across the finest step, in the image's units
 
-    def weight(self, light: float | None) -> float:
-        """For the quadratic data term: σ² ÷ roughness makes TV the prior of such a scene.
+    def density(self, light: float | None) -> float:
+        """1 for a scene that fills its frame, and near 0 for a few bright things on a dark field.
 
-        `light` is the mean above the floor, if there is one. Where it is little for the roughness,
-        the scene is a few bright things, and the floor does much of the regulariser's work.
+        `light` is the mean above the floor, if there is one.
         """
         share = 1.0 if light is None else _DENSE * light / self.roughness
-        return self.sigma * (self.sigma / self.roughness) * min(max(share, _LEAST_SHARE), 1.0)
+        return min(max(share, _LEAST_SHARE), 1.0)
+
+    def weight(self, light: float | None) -> float:
+        """For the quadratic data term: σ² ÷ roughness makes TV the prior of such a scene. In a
+        sparse one the floor does much of the regulariser's work."""
+        return self.sigma * (self.sigma / self.roughness) * self.density(light)
 
 
 def estimate_scene(

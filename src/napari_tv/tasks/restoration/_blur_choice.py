@@ -15,8 +15,9 @@ from ...solvers.restoration.blurred_scene import Scene, estimate_scene
 from ._defaults import Defaults
 from ._settings import Settings
 
-#: Of the roughness: Huber's delta. Light comes in smooth spots, and photographs in sharp edges.
-_DELTA_FOR_LIGHT, _DELTA = 0.25, 0.1
+#: Of the roughness: Huber's delta. Photographs have sharp edges. Stained bodies have soft texture,
+#: which needs the more added the more of the frame they fill, or it turns into patches.
+_DELTA, _DELTA_FOR_LIGHT = 0.1, 0.55
 #: A change that does not show, as a share of the roughness. Where a microscope passes nothing,
 #: light drifts on for hundreds of iterations without coming nearer to the scene.
 _TOL_FOR_LIGHT = 0.2
@@ -107,12 +108,18 @@ def _with_weight_for(
     """`tol` is the one that the caller gave, if any."""
     is_light, finest = settings.background is not None, min(layout.spacing)
     floor = settings.model(layout).floor
-    weight = scene.weight(noise.mean - floor if math.isfinite(floor) else None)
+    light = noise.mean - floor if math.isfinite(floor) else None
+    weight = scene.weight(light)
     if settings.data_term.counts_photons:  # its parabola is (gain / sigma)² as steep
         weight *= ((settings.gain or 1) / noise.sigma) ** 2
     norm = math.sqrt(layout.channels if settings.couple_channels else 1)
     if settings.regularizer in (None, "huber") and settings.delta is None:
-        delta = (_DELTA_FOR_LIGHT if is_light else _DELTA) * scene.roughness * norm / finest
+        delta = (
+            (_DELTA + _DELTA_FOR_LIGHT * scene.density(light) * is_light)
+            * scene.roughness
+            * norm
+            / finest
+        )
         settings = replace(settings, regularizer="huber", delta=delta)
     if settings.regularizer == "anisotropic":  # it has more terms than the isotropic TV
         weights = settings.model(layout).regularizer.stencil.weights
