@@ -105,7 +105,13 @@ class StereoDock(Dock):
         self.add_advanced(
             "cost",
             "Matching",
-            Choice({"Robust": "robust", "Squared difference": "squared"}),
+            Choice(
+                {
+                    "Robust": "robust",
+                    "Squared difference": "squared",
+                    "Absolute difference": "absolute",
+                }
+            ),
             "Robust tolerates differences in exposure.",
         )
         self.add_advanced(

@@ -20,6 +20,8 @@ SOLVERS = [
     {},
     {"penalty": "linear"},
     {"cost": "squared"},
+    {"cost": "absolute"},
+    {"cost": "absolute", "band": 1},
     {"method": "graph_cut"},
     {"method": "lifted"},
     {"regularizer": "isotropic"},
@@ -64,6 +66,20 @@ def test_squared_energy_is_the_papers(texture, rng):
     misfit[(target < 0) | (target > 69)] = 0.2 * left.var()
     length = sum(np.abs(np.diff(d, axis=axis)).sum() for axis in (0, 1))
     assert result.report.energy == pytest.approx(misfit.sum() + 1e-4 * length, rel=1e-4)
+
+
+@pytest.mark.parametrize("solver", [{"method": "graph_cut"}, {"band": 2, "penalty": "linear"}])
+def test_absolute_energy_is_the_distance_between_colours(rng, solver):
+    left = rng.random((12, 30, 3))
+    right = np.roll(left, -1, axis=1) + rng.normal(0, 0.1, left.shape)
+    model = {"cost": "absolute", "weight": 0.02, "edge_sensitivity": 0, "channel_axis": -1}
+    result = tv.disparity(left, right, (-2, 2), fill=False, subpixel=False, **model, **solver)
+    d = result.disparity.astype(int)
+    target = np.arange(30) - d
+    misfit = np.linalg.norm(left - right[np.arange(12)[:, None], target.clip(0, 29)], axis=-1)
+    misfit[(target < 0) | (target > 29)] = np.sqrt(0.2 * left.var(axis=(0, 1)).sum())
+    length = sum(np.abs(np.diff(d, axis=axis)).sum() for axis in (0, 1))
+    assert result.report.energy == pytest.approx(misfit.sum() + 0.02 * length, rel=1e-4)
 
 
 def test_occlusion_is_invalid_and_filled_from_behind(rng):

@@ -14,6 +14,9 @@ from ...core import arrays
 from ...core.jit import fast_kernel, fast_subroutine, unsigned
 from ...core.threads import parallel_map, spans
 
+#: These compare the views as they are, in their own units; the others standardise them first.
+PLAIN_COSTS = ("squared", "absolute")
+
 _CENSUS_RADIUS = 2
 _VALUES_PER_CALL = 1 << 21
 
@@ -192,8 +195,9 @@ def unseen_matches(disparity: np.ndarray, left: np.ndarray, right: np.ndarray) -
 class Matcher:
     """Label n stands for the disparity `lowest + n`."""
 
-    def __init__(self, left: View, right: View, lowest: int, count: int, squared: bool) -> None:
+    def __init__(self, left: View, right: View, lowest: int, count: int, cost: str) -> None:
         self.count, self.grid = count, left.census.shape
+        squared, self._rooted = cost in PLAIN_COSTS, cost == "absolute"
         unseen = _UNSEEN
         if squared:
             unseen = _UNSEEN_SQUARED * variance(np.where(left.unseen, np.nan, left.colour))
@@ -223,11 +227,11 @@ class Matcher:
                 np.copyto(out[slice(*rows)], self._unseen_cost, where=gaps)
 
         parallel_map(price, self._rows(self.count), poll)
-        return out
+        return np.sqrt(out, out=out) if self._rooted else out
 
     def __call__(self, labels: np.ndarray) -> np.ndarray:
         out, labels = np.empty(self.grid, np.float32), np.ascontiguousarray(labels, np.int32)
         parallel_map(lambda rows: _at_labels(*self._fixed, labels, out, rows), self._rows(16))
         if self._has_gaps:
             out[unseen_matches(labels + self._lowest, *self._unseen)] = self._unseen_cost
-        return out
+        return np.sqrt(out, out=out) if self._rooted else out

@@ -25,13 +25,13 @@ def match_pair(
     model: StereoModel, images: list[np.ndarray], fill: bool, subpixel: bool, monitor: Monitor
 ) -> Match:
     """`images` are the left and the right view, (channels, y, x), in their own units."""
-    left, right = images if model.squared else map(standardised, images)
+    left, right = images if model.plain else map(standardised, images)
     labelling = model.solve(left, right, monitor.part(0, _SOLVED))
     labels = labelling.labels
     checking = monitor.part(_SOLVED, _CHECKED, "Checking")
     back = model.quick().solve(right[..., ::-1], left[..., ::-1], checking).labels[:, ::-1]
     agreed = cleanup.consistent(labels + model.low, back + model.low)
-    if model.squared:
+    if model.plain:
         left, right = map(standardised, images)
     if any(map(np.any, unseen := [np.isnan(image[0]) for image in (left, right)])):
         agreed &= ~unseen_matches(labels + model.low, *unseen)

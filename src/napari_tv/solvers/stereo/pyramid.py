@@ -13,7 +13,7 @@ from ..labeling.blocks import enlarge, shrink
 from ..labeling.model import Interfaces, Solution
 from ..labeling.narrow_band import cheapest_labels, solve_in_band
 from ..labeling.solve import Method, solve_volume
-from .costs import Matcher, make_view, standardised
+from .costs import PLAIN_COSTS, Matcher, make_view, standardised
 
 #: Share of the energy. The map stops improving long before the energy does.
 TOL = 0.05
@@ -34,13 +34,17 @@ class StereoModel:
     low: int
     high: int
     weight: float
-    squared: bool
+    cost: str
     sensitivity: float
     truncation: float  # in pixels; infinite for the linear penalty
     isotropic: bool
     method: Method
     band: int | None
     coarse_to_fine: bool
+
+    @property
+    def plain(self) -> bool:
+        return self.cost in PLAIN_COSTS
 
     def quick(self) -> "StereoModel":
         """The same problem, solved roughly on the grid."""
@@ -52,7 +56,7 @@ class StereoModel:
         start, starting = None, monitor.part(0, _START_PROGRESS)
         if self.band is not None and self.coarse_to_fine:
             start = self._coarse_labels(left, right, starting)
-        matcher = Matcher(make_view(left), make_view(right), self.low, count, self.squared)
+        matcher = Matcher(make_view(left), make_view(right), self.low, count, self.cost)
         interfaces = Interfaces.of(
             grid,
             (1.0, 1.0),
@@ -79,7 +83,7 @@ class StereoModel:
         return enlarge(doubled, (2, 2), left.shape[1:]).clip(self.low, self.high) - self.low
 
     def _edge_weights(self, left: np.ndarray) -> np.ndarray:
-        image = standardised(left) if self.squared else left
+        image = standardised(left) if self.plain else left
         steps = [np.diff(image, axis=axis, append=image.take([-1], axis)) for axis in (1, 2)]
         contrast = np.stack([np.abs(step).max(axis=0) for step in steps])
         likeness = np.exp(contrast * np.float32(-self.sensitivity / _EDGE_CONTRAST))

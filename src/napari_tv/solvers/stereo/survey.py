@@ -39,14 +39,14 @@ def survey(left: np.ndarray, right: np.ndarray) -> Survey:
         return np.asarray(ndimage.uniform_filter(matcher.volume(), (7, 7, 1)))
 
     def misfit(rows: int) -> float:
-        matcher = Matcher(mine, make_view(shifted(rows)), -reach, 2 * reach + 1, False)
+        matcher = Matcher(mine, make_view(shifted(rows)), -reach, 2 * reach + 1, "robust")
         volume = matcher.volume()
         return float(shrink(np.moveaxis(volume, -1, 0), (5, 5)).min(axis=0).mean())
 
     row_shift = min(dict.fromkeys(int(shift * factor) for shift in _ROW_SHIFTS), key=misfit)
     theirs = make_view(shifted(row_shift))
     forth, back = (
-        block_costs(Matcher(a, b, -reach, 2 * reach + 1, False)).argmin(axis=-1) - reach
+        block_costs(Matcher(a, b, -reach, 2 * reach + 1, "robust")).argmin(axis=-1) - reach
         for a, b in ((mine, theirs), (mirrored(theirs), mirrored(mine)))
     )
     level = ndimage.maximum_filter(forth, 3) - ndimage.minimum_filter(forth, 3) <= 1

@@ -15,7 +15,7 @@ from ...core.memory import available_bytes
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import DisparityResult, warn
 from ...solvers.stereo import pyramid
-from ...solvers.stereo.costs import standardised, variance
+from ...solvers.stereo.costs import PLAIN_COSTS, standardised, variance
 from ...solvers.stereo.matching import match_pair
 from ...solvers.stereo.survey import survey
 from ._options import LabelOptions
@@ -24,6 +24,7 @@ from ._views import Views
 
 _WEIGHT = 0.32  # for robust costs, which lie between 0 and 1; a compromise over Middlebury's pairs
 _SQUARED_WEIGHT = 0.1  # variances of the image, so that the image's units do not matter
+_ABSOLUTE_WEIGHT = 0.2  # standard deviations of the image, likewise
 _TRUNCATION = 4.0  # pixels; a larger jump is an object's edge, whatever its height
 _LARGEST_VOLUME = 2e9  # bytes; beyond this the band is faster as well as smaller
 _LEAST_MATCHED = 0.25  # of the pixels; a rectified pair within range matches far more
@@ -68,8 +69,9 @@ def disparity(
         a warning if the pair looks swapped or not rectified.
     weight : float, optional
         The cost of a one-pixel jump; larger is smoother. Robust costs lie between 0 and 1.
-    cost : {"robust", "squared"}
-        Census, colour and gradient, tolerant of exposure; or the squared difference.
+    cost : {"robust", "squared", "absolute"}
+        Census, colour and gradient, tolerant of exposure; or the distance between the
+        colours, squared or not.
     penalty : {"truncated", "linear"}, optional
         By default truncated, if the method can.
     truncation : float, optional
@@ -88,7 +90,7 @@ def disparity(
         True on a view's pixels to ignore. No match from or to them is valid.
     inspection : bool or dict, optional
         Whether to look for padding and hot or dead pixels, as in `denoise`; by default yes,
-        unless a squared cost has its range and weight given. Padding, such as the black border
+        unless a colour distance has its range and weight given. Padding, such as the black border
         from rectification, is ignored as if masked. A dict may have a "left" and a "right" entry.
     channel_axis, batch_axes, progress
         As for `denoise`.
@@ -109,7 +111,7 @@ def disparity(
     monitor = Monitor(progress, "Matching")
     sources = {"left": arrays.array_like("left", left), "right": arrays.array_like("right", right)}
     layout, grid = _pair_layout(sources, channel_axis, batch_axes)
-    squared = checks.one_of("cost", cost, ("robust", "squared")) == "squared"
+    cost = checks.one_of("cost", cost, ("robust", *PLAIN_COSTS))
     weight = None if weight is None else checks.non_negative("weight", weight)
     sensitivity = checks.non_negative("edge_sensitivity", edge_sensitivity)
     band_start = checks.one_of("band_start", band_start, ("coarse_to_fine", "per_pixel"))
@@ -121,7 +123,7 @@ def disparity(
     asked |= {"tol": tol, "max_num_iter": max_num_iter}
     limits = None if disparity_range is None else _checked_range(disparity_range, grid[1])
     _options(limits or (0, 1), layout, grid, asked)  # before anything is read
-    automatic = not squared or limits is None or weight is None
+    automatic = cost not in PLAIN_COSTS or limits is None or weight is None
     views = Views(sources, {"left": left_mask, "right": right_mask}, layout, inspection, automatic)
     views.tell()
     middle = views.pair(layout.sample_indices(1)[0], grid)
@@ -130,8 +132,8 @@ def disparity(
     model = pyramid.StereoModel(
         low=low,
         high=high,
-        weight=_default_weight(middle[0], squared) if weight is None else weight,
-        squared=squared,
+        weight=_default_weight(middle[0], cost) if weight is None else weight,
+        cost=cost,
         sensitivity=sensitivity,
         truncation=options.largest_jump,
         isotropic=options.isotropic,
@@ -195,8 +197,10 @@ def _options(
     return options
 
 
-def _default_weight(left: np.ndarray, squared: bool) -> float:
-    return _SQUARED_WEIGHT * variance(left) if squared else _WEIGHT
+def _default_weight(left: np.ndarray, cost: str) -> float:
+    if cost == "absolute":
+        return _ABSOLUTE_WEIGHT * math.sqrt(variance(left))
+    return _SQUARED_WEIGHT * variance(left) if cost == "squared" else _WEIGHT
 
 
 def _pair_layout(
