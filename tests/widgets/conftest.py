@@ -1,9 +1,12 @@
 from functools import partial
 
+import numpy as np
 import pytest
+import tifffile
 from qtpy.QtCore import Qt, QThreadPool
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QFileDialog
 
+from napari_tv.widgets.form import memory
 from napari_tv.widgets.running import rehearsal
 
 
@@ -11,6 +14,14 @@ from napari_tv.widgets.running import rehearsal
 def no_rehearsal(request, monkeypatch):
     if "rehears" not in request.node.name:
         monkeypatch.setattr(rehearsal, "_TASKS", {})
+
+
+@pytest.fixture(autouse=True)
+def remembered(tmp_path_factory, monkeypatch):
+    """Where docks keep their settings, in place of the home folder."""
+    folder = tmp_path_factory.mktemp("remembered")
+    monkeypatch.setattr(memory, "folder", lambda: folder)
+    return folder
 
 
 @pytest.fixture
@@ -58,6 +69,18 @@ class User:
         self.until(self.dock.run_button.isEnabled)
         return [layer for layer in self.viewer.layers if layer not in before]
 
+    def work(self, button):
+        """Click a button that saves, or runs on files, and wait for it."""
+        self.click(button)
+        self.until(self.dock.run_button.isEnabled)
+
+    def settings_menu(self, start):
+        next(x for x in self.dock.files.menu.actions() if x.text().startswith(start)).trigger()
+
+    def reopen(self):
+        self.viewer.window.remove_dock_widget(self.frame)
+        return User(self.viewer, self.qtbot, self.dock.title)
+
     def paste_script(self):
         """Click Copy as Python, run the script, and return the layers it adds."""
         count = len(self.viewer.layers)
@@ -69,3 +92,41 @@ class User:
 @pytest.fixture
 def open_dock(viewer, qtbot):
     return partial(User, viewer, qtbot)
+
+
+@pytest.fixture
+def answer(monkeypatch):
+    """Have the next file dialogs return these paths, and the `kind`th of the types they offer."""
+
+    def give(*paths, kind=0):
+        left = list(map(str, paths))
+
+        def name(parent, title, start, kinds):
+            return left.pop(0), kinds.split(";;")[kind]
+
+        monkeypatch.setattr(QFileDialog, "getSaveFileName", name)
+        monkeypatch.setattr(QFileDialog, "getOpenFileName", name)
+        monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: left.pop(0))
+
+    return give
+
+
+@pytest.fixture
+def stack_file(tmp_path, rng):
+    """Write an ImageJ stack of a bright ball, with voxels of 0.3 × 0.1 × 0.1 µm."""
+
+    def write(name="stack.tif", brightness=200):
+        z, y, x = np.indices((6, 32, 32))
+        ball = (3 * z - 8) ** 2 + (y - 16) ** 2 + (x - 16) ** 2 < 80
+        path = tmp_path / name
+        path.parent.mkdir(exist_ok=True)
+        tifffile.imwrite(
+            path,
+            rng.poisson(20 + brightness * ball).astype(np.uint16),
+            imagej=True,
+            resolution=(10, 10),
+            metadata={"axes": "ZYX", "spacing": 0.3, "unit": "um"},
+        )
+        return path
+
+    return write

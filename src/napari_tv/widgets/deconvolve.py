@@ -137,8 +137,8 @@ class DeconvolveDock(RestorationDock, StoppableDock):
     def _accept_blur(self) -> None:
         self._blur.picked |= self._blur.value == "microscope"
 
-    def _reset(self) -> None:
-        super()._reset()
+    def restore_defaults(self, keep_layers: bool = False) -> None:
+        super().restore_defaults(keep_layers)
         self._microscope.reset()
 
     def chosen_with_weight(self, chosen: dict[str, Any]) -> tuple[list[str], list[str]]:

@@ -30,7 +30,7 @@ def test_a_layer_that_serves_another_field_is_not_the_input(viewer, open_dock):
 
 def test_seeds_stay_with_their_image(viewer, open_dock):
     first, seeds = viewer.add_image(np.zeros((8, 8))), viewer.add_points([[1, 1]])
-    dock = open_dock("Balloon").dock
+    dock = open_dock("Balloon", seeds=seeds).dock
     viewer.add_image(np.zeros((9, 9)))
     assert dock.value("seeds") is None
     viewer.layers.selection.active = first

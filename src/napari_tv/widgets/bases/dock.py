@@ -1,7 +1,7 @@
 """The behaviour that all docks share: running, live preview, and following the viewer."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -14,18 +14,23 @@ from qtpy.QtWidgets import QApplication
 from ...core.progress import Cancelled
 from ...core.warm_start import WarmStart
 from ..form.attention import Attention
+from ..form.calibration import CalibrationOffer
 from ..form.choices import Choice, LayerChoice
 from ..form.numbers import Number
 from ..form.panel import Panel
 from ..form.source import Source
+from ..layers.calibration import calibrate
 from ..layers.outputs import LiveLayer, Output
-from ..layers.region import level_data
+from ..layers.region import Region, level_data
 from ..layers.results import Results
 from ..running.job import Finished, Job
 from ..running.lifetime import on_destroyed
 from ..running.rehearsal import Rehearsal
-from ..running.runner import Runner
+from ..running.runner import Runner, Work
 from .canvas import Canvas
+from .file_buttons import FileButtons
+from .keeping import Keeper
+from .tiffs import with_tiff_output
 
 _DEBOUNCE_MS = 30  # changes this close together start one preview
 _WAIT_POLL_MS = 10  # how late `wait` may notice that a run has ended
@@ -52,7 +57,11 @@ class Dock(Panel):
         self._added: list[Any] = []
         self._error: Exception | None = None
         self._settled_for: object = None
-        self._running_on: Any = None
+        self.solved: Region | None = None  # by the last finished run
+        self._solving: tuple[Any, Any] = None, None  # the running job's region and settings
+        self._errand: tuple[Callable[[Any], None], str] | None = None
+        self._by_hand = False
+        self._aside = ""  # for the next preview's status
         self._quiet = False
         self.live = LiveLayer(napari_viewer)
         self.results = Results(napari_viewer)
@@ -63,16 +72,20 @@ class Dock(Panel):
         self.build()
         main = next(field for field in self.fields.values() if isinstance(field, LayerChoice))
         self._attention = Attention(napari_viewer, main, follows=not self.source.planar)
-        self._defaults = {
+        self._keeper = Keeper(self)
+        self.files = FileButtons(self, self._keeper)
+        self.offer = CalibrationOffer(self, self.source)
+        self.offer.button.clicked.connect(self._calibrate)
+        self.defaults = {
             name: field.value
             for name, field in self.fields.items()
             if not isinstance(field, Choice) and name != "spacing"
         }
         for field in self.fields.values():
-            field.changed.connect(self._field_changed)
+            field.changed.connect(self.fields_changed)
         self.source.layer.changed.connect(self._live_outdated)
         self.source.level.changed.connect(self._live_outdated)
-        self.run_button.clicked.connect(self.run)
+        self.run_button.clicked.connect(self._run_by_hand)
         self.cancel_button.clicked.connect(self.cancel)
         self.copy_button.clicked.connect(self._copy)
         self.reset_button.clicked.connect(self._reset)
@@ -81,13 +94,15 @@ class Dock(Panel):
         self._debounce.timeout.connect(self._preview)
         self._runner.progressed.connect(self._show_progress)
         self._runner.framed.connect(self.show_frame)
-        self._runner.succeeded.connect(self._finish)
+        self._runner.succeeded.connect(self._succeeded)
         self._runner.failed.connect(self._fail)
         self._previewer.progressed.connect(self._show_preview_progress)
         self._previewer.succeeded.connect(self.show_preview)
         self._previewer.failed.connect(self.explain)
         self._links: list[tuple[Any, Any]] = []
         on_destroyed(self, lambda dock: _unlink(dock._links))
+        self._layers_changed()
+        self._keeper.recall()
         self._layers_changed()
 
     def add_source(
@@ -127,6 +142,9 @@ class Dock(Panel):
 
     def set(self, **values: Any) -> None:
         """Set fields by name, in the order given. A layer may be given by its name."""
+        plain = (not isinstance(self.fields.get(name), LayerChoice) for name in values)
+        if any(plain) and not self._quiet:
+            self._keeper.note_script()
         for name, value in values.items():
             if name not in self.fields:
                 raise ValueError(f"{self.title} has no field {name!r}; it has {list(self.fields)}.")
@@ -138,19 +156,51 @@ class Dock(Panel):
         """Start a run and return at once."""
         if self._runner.busy:
             return
+        if not self._by_hand:
+            self._keeper.note_script()
         self._added, self._error = [], None
         try:
-            self._job = self.job(preview=False)
+            job, region = self.job(preview=False), self.source.region()
+            self._solving = region, self._keeper.of_job(job, region)
+            self._job = with_tiff_output(job, *self._solving)
         except ValueError as error:
             self._fail(error)
             return
         finally:
             self._stop_preview()
-        self._running_on = self.source.layer.value
         self._rehearsal.stop()
         self.set_running(True)
         self.say("Starting…")
         self._runner.start(self._job.run, self.title, animate=self._job.frame is not None)
+
+    def _run_by_hand(self) -> None:
+        self._by_hand = True
+        try:
+            self.run()
+        finally:
+            self._by_hand = False
+
+    def errand(self, work: Work, then: Callable[[Any], None], if_cancelled: str = "") -> None:
+        """Other work than a run, with the same bar, Cancel and `wait`."""
+        if self._runner.busy:
+            raise ValueError(f"{self.title} is still at work. Wait for it, or press Cancel.")
+        self._added, self._error, self._errand = [], None, (then, if_cancelled)
+        self._stop_preview()
+        self._rehearsal.stop()
+        self.set_running(True)
+        self._runner.start(work, self.title)
+
+    def _succeeded(self, outcome: Any, warnings: list[str]) -> None:
+        errand, self._errand = self._errand, None
+        if errand is None:
+            self._finish(outcome, warnings)
+        else:
+            self.set_running(False)
+            errand[0](outcome)
+
+    def set_running(self, running: bool) -> None:
+        super().set_running(running)
+        self.files.refresh(running)
 
     def wait(self, timeout: float | None = None) -> list[Any]:
         """Keep the window alive until the run ends. Returns its layers, or raises its error."""
@@ -170,7 +220,8 @@ class Dock(Panel):
         if self._runner.busy:
             self._runner.cancel()
             resumes = self._job is not None and "out" in self._job.inputs
-            self._fail(Cancelled("Cancelled. Run again to carry on from here." * resumes))
+            said = "Cancelled. Run again to carry on from here." * resumes
+            self._fail(Cancelled(self._errand[1] if self._errand else said))
 
     def _show_progress(self, fraction: float, stage: str) -> None:
         self.bar.setValue(round(100 * fraction))
@@ -184,7 +235,10 @@ class Dock(Panel):
         self._job = None
         self.set_running(False)
         record = finished.job.record(finished.result)
-        inputs = [self._running_on, *finished.job.layers]
+        region, settings = self._solving
+        inputs = [region.layer, *finished.job.layers]
+        if settings := self._keeper.note_run(settings, finished.result.parameters):
+            record["settings"] = settings.to_dict()
         try:
             with self.quietly():
                 self.live.remove()
@@ -198,7 +252,7 @@ class Dock(Panel):
             return
         self.viewer.layers.selection.active = added[0]
         self._added, self.result = added, finished.result
-        self._last = finished
+        self._last, self.solved = finished, region
         self.copy_button.setEnabled(True)
         self._layers_changed()
         opening = f"Done in {_duration(finished.result.report.seconds)}."
@@ -211,6 +265,7 @@ class Dock(Panel):
         shown = self.results.are_of(self.source.layer.value)
         self.compare_button.setEnabled(shown or self.live.exists)
         self.replace_box.setEnabled(shown)
+        self.files.refresh(self._runner.busy)
         self.results.hide(self.in_the_way() if self.viewer.dims.ndisplay == 3 else [])
 
     def _report(self, finished: Finished, warnings: list[str], opening: str) -> None:
@@ -229,7 +284,7 @@ class Dock(Panel):
     def _fail(self, error: Exception) -> None:
         if self._job is not None and self._job.frame is not None:
             self.live.remove()
-        self._job, self._error = None, error
+        self._job, self._errand, self._error = None, None, error
         self.set_running(False)
         self.explain(error)
 
@@ -249,11 +304,36 @@ class Dock(Panel):
             self.say("The script is on the clipboard. Paste it into napari's console.")
 
     def _reset(self) -> None:
-        self.set(**self._defaults)
+        with self.quietly():
+            self.restore_defaults()
+        self.say("")
+        self.fields_changed()
+
+    def restore_defaults(self, keep_layers: bool = False) -> None:
+        """With `keep_layers` the layers stay, and so does whether they are previewed."""
+        self._keeper.forget()
+        self.set(**{n: x for n, x in self.defaults.items() if n != "live" or not keep_layers})
         self.source.reset()
         for field in self.fields.values():
-            if isinstance(field, Choice):
+            if isinstance(field, Choice) and not (keep_layers and isinstance(field, LayerChoice)):
                 field.reset()
+        self._layers_changed()
+
+    def say_with_preview(self, text: str) -> None:
+        """Now, and again with the preview that is about to take over the status."""
+        self.say(text)
+        self._aside = text * self._debounce.isActive()
+
+    def _calibrate(self) -> None:
+        if (calibration := self.offer.calibration) is not None:
+            previewing = self._previewing
+            self._stop_preview()
+            self.live.remove()
+            calibrate(self.viewer, self.source.layer.value, calibration)
+            self._layers_changed()
+            if previewing:
+                self._request_preview()
+            self.say_with_preview(f"The layer now has {calibration.describe() or 'its axes'}.")
 
     @contextmanager
     def quietly(self) -> Iterator[None]:
@@ -264,7 +344,7 @@ class Dock(Panel):
         finally:
             self._quiet = before
 
-    def _field_changed(self, *_: Any) -> None:
+    def fields_changed(self, *_: Any) -> None:
         if self._quiet:
             return
         self._layers_changed()
@@ -354,7 +434,8 @@ class Dock(Panel):
         with self.quietly():
             self.live.show(main, finished.job.record(finished.result))
         self._show_outcome()
-        self._report(finished, warnings, "Preview; Run keeps it.")
+        aside, self._aside = self._aside, ""
+        self._report(finished, warnings, f"Preview; Run keeps it. {aside}".strip())
 
     def _opened(self, event: Any) -> None:
         self._attention.opened(event.value)
@@ -371,6 +452,7 @@ class Dock(Panel):
             self.source.refresh()
             self._take_sample_settings()
             self.adapt()
+            self.offer.refresh()
         if self._job and not all(layer in self.viewer.layers for layer in self._job.layers):
             self._runner.cancel()
             self._fail(Cancelled("Stopped, because an input layer was deleted."))
@@ -382,7 +464,12 @@ class Dock(Panel):
         layer = self.source.layer.value
         if layer is not None and layer.unique_id != self._settled_for:
             self._settled_for = layer.unique_id
-            self.set(**layer.metadata.get("napari_tv_settings", {}).get(self.title, {}))
+            self.set(**self.presets())
+
+    def presets(self) -> dict[str, Any]:
+        """The values that the source layer has for this dock's fields."""
+        metadata = {} if (layer := self.source.layer.value) is None else layer.metadata
+        return dict(metadata.get("napari_tv_settings", {}).get(self.title, {}))
 
     def _relink(self) -> None:
         layers, dims = self.viewer.layers.events, self.viewer.dims.events
@@ -417,6 +504,7 @@ class Dock(Panel):
             if self.parent() is None:
                 self.cancel()
                 self._stop_preview()
+                self._keeper.remember()
                 self._rehearsal.stop()
                 self.live.remove()
                 _unlink(self._links)

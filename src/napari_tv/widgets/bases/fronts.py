@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...files.lengths import Lengths
 from ..form.choices import Tick
 from ..form.destination import Destination
 from ..form.table import ObjectTable
@@ -12,7 +13,6 @@ from ..layers.measurements import measured
 from ..layers.outlines import boundaries
 from ..layers.outputs import Output
 from ..layers.region import Region
-from ..layers.units import Lengths
 from ..running.job import Finished, Job
 from .stoppable import StoppableDock
 

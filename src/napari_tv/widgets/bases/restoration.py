@@ -197,6 +197,10 @@ class RestorationDock(Dock):
         finally:
             self._goes_on = before
 
+    def restore_defaults(self, keep_layers: bool = False) -> None:
+        self._automatic = None  # loaded settings are whole, and take nothing from it
+        super().restore_defaults(keep_layers)
+
     def _weight_changed(self) -> None:
         """Whoever moves the slider from the automatic weight means the automatic model."""
         auto = self._automatic

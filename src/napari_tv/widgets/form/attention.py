@@ -37,9 +37,12 @@ class Attention:
         if self._follows:
             free = [x for x in layers if x not in taken and x.unique_id not in self.made]
             layers = sorted(free, key=lambda layer: self._ranks.get(layer.unique_id, 0))
+        before = self._main.value
         self._main.refresh(self._viewer, layers)
         companions = self._companions()
         for field in others:
+            if self._main.value is not before and field.value not in [None, *companions]:
+                field.picked = False  # strokes stay with their image
             field.refresh(self._viewer, companions)
 
     def _companions(self) -> list[Any]:

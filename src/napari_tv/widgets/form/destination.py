@@ -31,9 +31,11 @@ class Destination:
             * disk,
         )
         if disk:
-            path = FileEdit(mode=FileDialogMode.OPTIONAL_FILE, filter="*.zarr", nullable=True)
+            path = FileEdit(
+                mode=FileDialogMode.OPTIONAL_FILE, filter="*.zarr *.tif *.tiff", nullable=True
+            )
             path.choose_btn.text = "Choose…"
-            panel.add("out", "Write to", path, "A new folder for the result, as OME-Zarr.")
+            panel.add("out", "Write to", path, "A new OME-Zarr folder, or a new .tif file.")
 
     @property
     def in_memory(self) -> bool:
@@ -64,7 +66,9 @@ class Destination:
         if self._kind.value != "disk":
             return {}
         if (path := self._panel.value("out")) is None:
-            raise ValueError("Choose a new folder for “Write to”, such as result.zarr.")
+            raise ValueError(
+                "Choose a new folder or file for “Write to”: result.zarr, or result.tif."
+            )
         world, layer = region.to_world(), region.layer
         linear = world[:-1, :-1]
         upright = np.array_equal(linear, np.diag(np.diag(linear)))

@@ -79,7 +79,7 @@ class Panel(QWidget):
         self.plot_fold.hide()
 
         body = QWidget()
-        column = QVBoxLayout(body)
+        self.column = column = QVBoxLayout(body)
         column.setContentsMargins(0, 0, 4, 0)
         for widget in (self.form.native, self.advanced, self.plot_fold):
             column.addWidget(widget)

@@ -192,6 +192,12 @@ class Source:
                 )
         return region.cropped(limits)
 
+    @property
+    def typed_spacing(self) -> tuple[float, ...] | None:
+        """The spacing, if it is not the layer's own."""
+        spacing = tuple(1.0 if step is None else step for step in self._panel.value("spacing"))
+        return None if spacing == self._filled or 0 in spacing else spacing
+
     def options(self, region: Region) -> dict[str, Any]:
         """The task's `spacing` and `batch_axes`."""
         spacing = tuple(1.0 if step is None else step for step in self._panel.value("spacing"))

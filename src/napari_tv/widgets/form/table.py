@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from qtpy.QtWidgets import QFileDialog
 
+from ...files.measurements import Table, measure
 from ..layers.axes import slider_position
-from ..layers.measurements import Measured, Table, measure
+from ..layers.measurements import Measured
 from ..layers.region import data_to_world
 from .panel import Panel
 

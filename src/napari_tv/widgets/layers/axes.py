@@ -1,18 +1,17 @@
 """What a layer's axes mean, and where the viewer's sliders stand along them."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from napari.utils.transforms import Affine
 
+from ...files.measurements import given_name
 from .region import data_to_world, level_data, level_factors
 
 _CHANNEL = {"c", "ch", "channel", "channels"}
 _FEW_CHANNELS = 4  # an unnamed axis that is longer may well be z
 _NOT_SPACE = {"t", "time", "frame", *_CHANNEL}
-_UNNAMED = re.compile(r"(axis )?-?\d+")
 
 
 def axis_order(layer: Any, dims: Any) -> list[int]:
@@ -25,10 +24,6 @@ def axis_order(layer: Any, dims: Any) -> list[int]:
 def axis_name(layer: Any, axis: int) -> str:
     """Its label, or "" for one that napari made up."""
     return given_name(str(layer.axis_labels[axis]))
-
-
-def given_name(label: str) -> str:
-    return "" if _UNNAMED.fullmatch(label) else label
 
 
 def is_channel(layer: Any, axis: int) -> bool:

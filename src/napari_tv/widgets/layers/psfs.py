@@ -57,13 +57,13 @@ class ChannelPsfs:
     layer = None
 
     def __init__(self, arguments: list[dict[str, Any]], channels: Channels) -> None:
-        self._arguments, self._channels = arguments, channels
+        self.arguments, self._channels = arguments, channels
         self._calls: list[Call] = []
 
     def read(self) -> np.ndarray:
-        widest = max(self._arguments, key=lambda own: own["wavelength"])
+        widest = max(self.arguments, key=lambda own: own["wavelength"])
         shape = {"shape": napari_tv.microscope_psf(**widest).shape}
-        self._calls = [Call("microscope_psf", own | shape) for own in self._arguments]
+        self._calls = [Call("microscope_psf", own | shape) for own in self.arguments]
         return self._channels.stacked([call.read() for call in self._calls])
 
     def code(self) -> str:
@@ -77,7 +77,7 @@ class LayerPsf:
     """
 
     def __init__(self, layer: Any, image: Region, prepare: bool | None) -> None:
-        self.layer, self._prepare = layer, prepare
+        self.layer, self.prepare = layer, prepare
         self._whole = Region.whole(layer, 0, ())
         self._channels = _channels_of(self._whole, image)
         axes = image.solved_axes if layer.ndim == len(image.box) else range(layer.ndim)
@@ -88,7 +88,7 @@ class LayerPsf:
     def read(self) -> np.ndarray:
         data = np.asarray(self._whole.read())
         beads = [data[index] for index in self._indices()]
-        wanted = self._prepare
+        wanted = self.prepare
         if wanted is None:
             raw = (signs_of_a_raw_bead(np.nan_to_num(bead.astype(float))) for bead in beads)
             wanted = bool(self._sizes) or any(raw)

@@ -39,6 +39,8 @@ class Job:
     notes: tuple[str, ...] = ()
     #: Further options, from the input arrays, which take too long to find on the GUI thread.
     late_options: Callable[[dict[str, Any]], dict[str, Any]] | None = None
+    #: Makes of the task's result the one that is shown, such as by writing it to a file.
+    delivery: Callable[[Any, ProgressCallback], Any] | None = None
 
     @property
     def layers(self) -> list[Any]:
@@ -50,6 +52,7 @@ class Job:
         options = self.options | (self.late_options(arrays) if self.late_options else {})
         # Looked up here, so that numba is imported off the GUI thread.
         result = getattr(napari_tv, self.task)(**arrays, **options, progress=progress)
+        result = self.delivery(result, progress) if self.delivery else result
         arrays |= {name: source.read() for name, source in self.extras.items()}
         main, first = getattr(result, result.main_array), next(iter(self.inputs.values()))
         deferred = is_dask(main) and "out" not in arrays and not result.report.iterations

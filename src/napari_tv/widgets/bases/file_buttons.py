@@ -1,0 +1,161 @@
+"""The footer's buttons that deal with files, and their dialogs."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from napari.layers import Image, Labels
+from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMenu, QPushButton
+
+from ... import files
+from ..layers.calibration import source_path
+from ..layers.outputs import METADATA_KEY, is_result
+from .keeping import Keeper
+from .tiffs import SUFFIXES, saving
+
+_FLOAT = "TIFF, float32 (*.tif *.tiff)"
+_NAME_LETTERS = 100  # of a suggested name; file systems allow about 255 bytes
+_LISTED_FAILURES = 3  # the summary has them all
+_OF_ONE_IMAGE = ("mask", "weight_map", "seeds", "frozen")
+
+
+class FileButtons:
+    """Each button asks for its paths, and then calls the public method that takes them."""
+
+    def __init__(self, dock: Any, keeper: Keeper) -> None:
+        self._dock, self._keeper = dock, keeper
+        self.save_button = QPushButton("Save…", enabled=False)
+        self.save_button.setToolTip("Save the last result as a TIFF, with voxel size and settings.")
+        self.save_button.clicked.connect(partial(self._explained, self._ask_to_save))
+        dock.result_row.insertWidget(1, self.save_button)
+        self.folder_button = QPushButton("Run on a folder…")
+        self.folder_button.setToolTip("Apply these settings to every image in a folder.")
+        self.folder_button.clicked.connect(partial(self._explained, self._ask_for_folders))
+        self.settings_button = QPushButton("Settings")
+        self.settings_button.setToolTip("Save these settings, or load them from a file or result.")
+        self.menu = QMenu(self.settings_button)
+        for text, action in (
+            ("Save…", self._ask_to_save_settings),
+            ("Load from a file or saved result…", self._ask_to_load),
+            ("Take from the selected result", self._load_selected),
+        ):
+            self.menu.addAction(text).triggered.connect(partial(self._explained, action))
+        self.settings_button.setMenu(self.menu)
+        if keeper.task is not None:
+            row = QHBoxLayout()
+            row.addWidget(self.folder_button, 2)
+            row.addWidget(self.settings_button, 1)
+            dock.layout().insertLayout(dock.layout().count() - 1, row)
+
+    def refresh(self, running: bool) -> None:
+        self.save_button.setEnabled(not running and self._dock.results.main is not None)
+        self.folder_button.setEnabled(not running)
+
+    def _explained(self, action: Callable[[], None], *_: Any) -> None:
+        try:
+            action()
+        except (ValueError, OSError) as error:
+            self._dock.explain(error)
+
+    def _near(self, name: str = "") -> str:
+        """Beside the input's file."""
+        path = source_path(self._dock.source.layer.value)
+        return str((path.parent if path else Path.cwd()) / name)
+
+    def _result(self) -> Any:
+        """Of the last run's layers the selected one, or else the first."""
+        results, active = self._dock.results, self._dock.viewer.layers.selection.active
+        chosen = active in results.layers and isinstance(active, Image | Labels)
+        if results.main is None:
+            raise ValueError("There is no result to save. Press Run first.")
+        return active if chosen else results.main
+
+    def _ask_to_save(self) -> None:
+        layer, dtype = self._result(), self._dock.solved.layer.dtype
+        as_input = f"TIFF, {dtype} as the input (*.tif *.tiff)"
+        kinds = [_FLOAT] + [as_input] * (dtype != "float32" and self._keeper.task is not None)
+        kinds = ["TIFF (*.tif *.tiff)"] if isinstance(layer, Labels) else kinds
+        name = re.sub(r"[^\w -]", "_", layer.name)[:_NAME_LETTERS]
+        path, kind = QFileDialog.getSaveFileName(
+            self._dock, "Save result", self._near(f"{name}.tif"), ";;".join(kinds)
+        )
+        if path:
+            self.save(_suffixed(path, SUFFIXES), as_input=kind == as_input)
+
+    def save(self, path: str | Path, as_input: bool = False) -> None:
+        """Start saving the last result, as float32 or in the input's type."""
+        dock, layer = self._dock, self._result()
+        work = saving(layer, dock.solved, Path(path), as_input, list(dock.viewer.layers))
+        note = ["That is the last Run's result, and not the preview."] * dock.live.exists
+        dock.errand(work, lambda it: dock.say(" ".join([f"Saved {it.path}.", *it.notes, *note])))
+
+    def _ask_to_save_settings(self) -> None:
+        self._keeper.current()  # what is wrong with them is said before the dialog
+        name = self._near(f"{self._keeper.task} settings.json")
+        path, _ = QFileDialog.getSaveFileName(self._dock, "Save settings", name, "JSON (*.json)")
+        if path:
+            self.save_settings(_suffixed(path, (".json",)))
+
+    def save_settings(self, path: str | Path) -> None:
+        self._keeper.current().save(path)
+        self._dock.say(f"Saved the settings to {path}.{self._left_out()}")
+
+    def _ask_to_load(self) -> None:
+        kinds = "Settings or results (*.json *.tif *.tiff .zattrs);;All files (*)"
+        path, _ = QFileDialog.getOpenFileName(self._dock, "Load settings", self._near(), kinds)
+        if path:
+            in_store = Path(path).name in ("zarr.json", ".zattrs")
+            self.load_settings(Path(path).parent if in_store else path)
+
+    def _load_selected(self) -> None:
+        layer = self._dock.viewer.layers.selection.active
+        if layer is not None and is_result(layer) and "parameters" in layer.metadata[METADATA_KEY]:
+            self.load_settings(layer.metadata[METADATA_KEY])
+        elif (path := source_path(layer)) is not None:
+            self.load_settings(path)
+        else:
+            raise ValueError("Select a result in the layer list first.")
+
+    def load_settings(self, source: Any) -> None:
+        """From a JSON file, a saved result, or a layer's record."""
+        self._dock.say_with_preview(" ".join(["Settings loaded.", *self._keeper.load(source)]))
+
+    def _ask_for_folders(self) -> None:
+        self._keeper.current()
+        ask = partial(QFileDialog.getExistingDirectory, self._dock)
+        folder = ask("Choose the folder of images", self._near())
+        if folder and (
+            out := ask("Choose another folder for the results", str(Path(folder).parent))
+        ):
+            self.run_on_folder(folder, out)
+
+    def run_on_folder(self, folder: str | Path, out: str | Path) -> None:
+        """Start what the command line does with these settings."""
+        settings, left_out = self._keeper.current(), self._left_out()
+
+        def report(run: Any) -> None:
+            failed = [f"{Path(each.source).name}: {each.message}" for each in run.failed]
+            said = [run.describe() + left_out, f"See {run.summary}.", *failed[:_LISTED_FAILURES]]
+            self._dock.say(" ".join(said), problem=bool(failed))
+
+        self._dock.errand(
+            lambda progress: files.run_files([folder], out, settings, progress=progress),
+            report,
+            "Cancelled. Finished files stay, and the same run carries on after them.",
+        )
+
+    def _left_out(self) -> str:
+        fields, layers = self._dock.fields, self._dock.applying(*_OF_ONE_IMAGE)
+        labels = [f"“{fields[name].label}”" for name, x in layers.items() if x is not None]
+        return f" Left out, as part of one image: {', '.join(labels)}." if labels else ""
+
+
+def _suffixed(path: str, suffixes: tuple[str, ...]) -> Path:
+    """The dialog has asked about replacing the name as typed, and not about this one."""
+    if path.lower().endswith(suffixes):
+        return Path(path)
+    if (longer := Path(path + suffixes[0])).exists():
+        raise ValueError(f"{longer} exists already. To replace it, choose it in the dialog.")
+    return longer

@@ -1,0 +1,110 @@
+"""Results as TIFF files: a layer that is saved, and a run that is written to disk."""
+
+import shutil
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from napari.layers import Labels
+
+from ...core.progress import ProgressCallback
+from ...files import Calibration, Saved, Settings, load_settings, read_image, save_tiff
+from ..layers.calibration import calibration_of, source_path, with_colour
+from ..layers.inputs import Call
+from ..layers.outputs import METADATA_KEY, is_result
+from ..layers.region import Region, level_data
+from ..running.job import Job
+
+SUFFIXES = (".tif", ".tiff")
+
+
+def saving(
+    layer: Any, region: Region, path: Path, as_input: bool, others: list[Any]
+) -> Callable[[ProgressCallback], Saved]:
+    """The work of saving a result of `region`. No file that one of `others` came from is lost."""
+    for opened in filter(None, map(source_path, others)):
+        if path.exists() and opened.exists() and path.samefile(opened):
+            raise ValueError(f"{path.name} is open as a layer, so it is kept. Choose another name.")
+    record = layer.metadata[METADATA_KEY] if is_result(layer) else {}
+    solved = region.solved_axes if layer.ndim == len(region.box) else ()
+    calibration = calibration_of(layer, region.layer, solved)
+    settings = load_settings(record) if "settings" in record else None
+    if settings is not None and as_input:
+        settings = replace(settings, dtype="input")
+    data, labels = level_data(layer, 0), isinstance(layer, Labels)
+    save = partial(
+        save_tiff,
+        path,
+        data.copy() if labels and isinstance(data, np.ndarray) else data,  # the brush stays free
+        with_colour(calibration) if getattr(layer, "rgb", False) else calibration,
+        dtype=region.layer.dtype if as_input else None,
+        labels=labels,
+        settings=settings,
+        parameters=record.get("parameters"),
+    )
+    return lambda progress: save(progress=progress)
+
+
+class _Draft(NamedTuple):
+    """Tiles go into a store beside the TIFF, which can resume. A copied script keeps its store."""
+
+    call: Call
+    path: Path
+    layer: Any = None
+
+    @property
+    def store(self) -> Path:
+        return self.path.with_name(f".{self.path.name}.zarr")
+
+    def _at(self, store: Path) -> Call:
+        return self.call._replace(arguments=self.call.arguments | {"path": str(store)})
+
+    def read(self) -> Any:
+        return self._at(self.store).read()
+
+    def code(self) -> str:
+        return self._at(self.path.with_suffix(".zarr")).code()
+
+
+def with_tiff_output(job: Job, region: Region, settings: Settings | None) -> Job:
+    """The same job, which ends in a TIFF if its `out` is named like one."""
+    out = job.inputs.get("out")
+    if not isinstance(out, Call):
+        return job
+    path = Path(out.arguments["path"]).expanduser()
+    if path.suffix.lower() not in SUFFIXES:
+        return job
+    _require_new(path)
+    calibration = calibration_of(region.layer, region.layer, region.solved_axes)
+    shape = level_data(region.layer, 0).shape
+    steps = np.multiply(calibration.scale, np.divide(shape, region.data.shape)[: len(region.box)])
+    calibration = replace(calibration, scale=steps.tolist())
+    if calibration.format == "imagej" and (region.rgb or not _in_imagejs_order(calibration)):
+        calibration = replace(calibration, format="ome")  # the layer needs its axes as they are
+    calibration = with_colour(calibration) if region.rgb else calibration
+    draft = _Draft(out, path)
+
+    def deliver(result: Any, progress: ProgressCallback) -> Any:
+        _require_new(path)
+        chosen = result.parameters
+        save_tiff(
+            path, result.image, calibration, settings=settings, parameters=chosen, progress=progress
+        )
+        image = read_image(path, lazy=True).data.reshape(result.image.shape)
+        shutil.rmtree(draft.store)
+        return replace(result, image=image, pyramid=None)
+
+    return replace(job, inputs=job.inputs | {"out": draft}, delivery=deliver)
+
+
+def _in_imagejs_order(calibration: Calibration) -> bool:
+    axes = calibration.axes
+    return axes in ("QYX", "QQYX", "QZYX") or axes == "".join(a for a in "TZCYX" if a in axes)
+
+
+def _require_new(path: Path) -> None:
+    if path.exists():
+        raise ValueError(f"{path} exists already, and is kept. Choose a new name for “Write to”.")

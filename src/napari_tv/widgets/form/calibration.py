@@ -1,0 +1,84 @@
+"""The line above the form that offers a layer its file's calibration, or one that was typed."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QWidget
+
+from ...files import Calibration
+from ..layers.axes import axis_name
+from ..layers.calibration import calibration_of, is_scaled, stated_by_file
+from .panel import Panel
+from .source import Source
+
+_SAME_STEP = 1e-4  # relative; the boxes show six digits
+
+
+class CalibrationOffer(QWidget):
+    """Hidden while `calibration` is None: the layer then has all that is known."""
+
+    def __init__(self, panel: Panel, source: Source) -> None:
+        super().__init__()
+        self._panel, self._source = panel, source
+        self.calibration: Calibration | None = None
+        self.label = QLabel(textFormat=Qt.TextFormat.PlainText, wordWrap=True)
+        self.label.setMinimumWidth(1)
+        self.button = QPushButton("Apply to layer")
+        self.button.setToolTip("Give the layer, and its results, these axes and this voxel size.")
+        row = QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(self.label, 1)
+        row.addWidget(self.button)
+        panel.column.insertWidget(0, self)
+
+    def refresh(self) -> None:
+        self.calibration, layer = None, self._source.layer.value
+        if layer is not None and not self._source.planar:
+            with suppress(ValueError):  # Run will name a mistyped field
+                self._offer(layer)
+        self.setVisible(self.calibration is not None)
+
+    def _offer(self, layer: Any) -> None:
+        stated, notes = stated_by_file(layer)
+        if (typed := self._typed(layer)) is not None:
+            self.calibration = typed
+            self.label.setText(f"As typed: {typed.describe() or 'equal steps'}.")
+        elif stated is not None:
+            steps = "" if is_scaled(layer) else stated.describe()
+            sliders = stated.names[:-2]
+            if steps or any(name and not axis_name(layer, n) for n, name in enumerate(sliders)):
+                self.calibration = calibration_of(layer, layer)
+                names = ", ".join(name or "?" for name in stated.names)
+                told = all(f"{name} " in steps for name in stated.names)
+                said = "; ".join(filter(None, ["" if told else f"axes {names}", steps]))
+                self.label.setText(" ".join([f"The file says {said}.", *notes]))
+
+    def _typed(self, layer: Any) -> Calibration | None:
+        if self._source.level.value:
+            return None
+        solved = self._source.nearest_region().solved_axes
+        known = calibration_of(layer, layer, solved)
+        scale, units = list(known.scale), list(known.units)
+        steps: Any = self._panel.applying("voxel_size").get("voxel_size") or (None,)
+        unit: str | None = "micrometer"
+        if None in steps or self._has(layer, solved, steps):
+            if (spacing := self._source.typed_spacing) is None:
+                return None
+            steps, unit = np.divide(spacing, spacing[-1]) * scale[solved[-1]], units[solved[-1]]
+        if len(steps) != len(solved) or not all(0 < step < math.inf for step in steps):
+            return None
+        shift = list(known.translate)
+        for axis, step in zip(solved, steps, strict=True):
+            shift[axis] *= step / scale[axis]
+            scale[axis], units[axis] = float(step), unit
+        return replace(known, scale=scale, units=units, translate=shift)
+
+    @staticmethod
+    def _has(layer: Any, solved: tuple[int, ...], voxel: tuple[float, ...]) -> bool:
+        own = calibration_of(layer)
+        sizes = [own.micrometres(axis) or own.scale[axis] for axis in solved]
+        return len(sizes) == len(voxel) and np.allclose(sizes, voxel, _SAME_STEP, 0)

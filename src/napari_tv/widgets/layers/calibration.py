@@ -1,0 +1,122 @@
+"""A layer's axes and voxel size: as its file states them, as it has them, and setting them."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from napari.layers import Image, Labels
+
+from ...files import Calibration, read_image
+from ...files.reading import PICTURE_SUFFIXES
+from .axes import axis_name, is_channel
+from .outputs import is_result
+from .region import data_to_world, level_data, pixel_sizes
+
+_LETTERS = {"t": "T", "time": "T", "frame": "T", "z": "Z", "y": "Y", "x": "X"}
+_read: WeakKeyDictionary[Any, tuple[Calibration | None, tuple[str, ...]]] = WeakKeyDictionary()
+
+
+def source_path(layer: Any) -> Path | None:
+    """The local file or store that napari read it from."""
+    path = None if layer is None else layer.source.path
+    return Path(path) if path and "://" not in str(path) else None
+
+
+def stated_by_file(layer: Any) -> tuple[Calibration | None, tuple[str, ...]]:
+    """Along the layer's axes, with the reader's notes. Only the header is read, and only once."""
+    if layer not in _read:
+        _read[layer] = _read_header(layer)
+    calibration, notes = _read[layer]
+    return (
+        (calibration, notes) if calibration and len(calibration.axes) == layer.ndim else (None, ())
+    )
+
+
+def _read_header(layer: Any) -> tuple[Calibration | None, tuple[str, ...]]:
+    if (path := source_path(layer)) is None or path.suffix.lower() in PICTURE_SUFFIXES:
+        return None, ()
+    try:
+        data, calibration, notes = read_image(path, lazy=True)
+    except (ValueError, OSError):  # another plugin's format, or a file that has gone
+        return None, ()
+    shape, axes = level_data(layer, 0).shape[: layer.ndim], range(data.ndim)
+    # napari takes colour out of the axes, and a reader may split channels or drop single planes.
+    for left_out in ("", "S", "C", "CS"):
+        kept = [axis for axis in axes if calibration.axes[axis] not in left_out]
+        for chosen in (kept, [axis for axis in kept if data.shape[axis] > 1]):
+            planar = {"Y", "X"} <= {calibration.axes[axis] for axis in chosen}
+            if planar and tuple(data.shape[axis] for axis in chosen) == tuple(shape):
+                return calibration.take(chosen), notes
+    return None, ()
+
+
+def is_scaled(layer: Any) -> bool:
+    return any(str(size.units) != "pixel" or size.magnitude != 1 for size in pixel_sizes(layer, 0))
+
+
+def calibration_of(layer: Any, source: Any = None, solved: tuple[int, ...] = ()) -> Calibration:
+    """Without a colour axis. What the layer does not say comes from the file of `source`."""
+    stated = None if source is None or source.ndim != layer.ndim else stated_by_file(source)[0]
+    letters = [
+        "C" if is_channel(layer, axis) else _LETTERS.get(axis_name(layer, axis).lower(), "Q")
+        for axis in range(layer.ndim)
+    ]
+    hints = [*enumerate(stated.axes)] if stated else []
+    hints += zip(solved[::-1], "XYZ", strict=False)
+    hints += zip(range(layer.ndim)[::-1], "XY", strict=False)
+    for axis, letter in hints:
+        if letters[axis] == "Q" and letter not in letters:
+            letters[axis] = letter
+    named = [letter for letter in letters if letter != "Q"]
+    if len(set(named)) < len(named) or not {"Y", "X"} <= set(named):
+        letters = [*"Q" * (layer.ndim - 2), "Y", "X"]
+    sizes = pixel_sizes(layer, 0)
+    scale, units = [size.magnitude for size in sizes], [str(size.units) for size in sizes]
+    own = Calibration("".join(letters), scale, units, data_to_world(layer)[:-1, -1].tolist())
+    if stated is None:
+        return own
+    if is_scaled(source):
+        return replace(own, format=stated.format)
+    steps, shift = np.array(stated.scale), np.array(stated.translate)
+    scale, shift = (steps * own.scale).tolist(), (shift + steps * own.translate).tolist()
+    return replace(stated, axes=own.axes, scale=scale, translate=shift)
+
+
+def with_colour(calibration: Calibration) -> Calibration:
+    axes, scale, units = calibration.axes, calibration.scale, calibration.units
+    shift = (*calibration.translate, 0)
+    return Calibration(f"{axes}S", (*scale, 1), (*units, None), shift, calibration.format)
+
+
+def calibrate(viewer: Any, layer: Any, calibration: Calibration) -> None:
+    """Results, drawings and other channels that lie on the layer's pixels stay on them."""
+    factors, steps = np.divide(calibration.scale, layer.scale), viewer.dims.current_step
+    origin = np.array(layer.translate)
+    labels = [name or old for name, old in zip(calibration.names, layer.axis_labels, strict=True)]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Inconsistent units")  # until the last layer has them
+        for each in [other for other in viewer.layers if _goes_with(other, layer)]:
+            each.units = [unit or "pixel" for unit in calibration.units]
+            each.scale = each.scale * factors
+            each.translate = calibration.translate + (each.translate - origin) * factors
+            each.axis_labels = labels
+    viewer.dims.current_step = steps
+    viewer.reset_view(reset_camera_angle=False)
+
+
+def _goes_with(other: Any, layer: Any) -> bool:
+    if other is layer:
+        return True
+    if other.ndim != layer.ndim or other.units != layer.units:
+        return False
+    if not np.allclose(data_to_world(other)[:, :-1], data_to_world(layer)[:, :-1], atol=0):
+        return False
+    if not isinstance(other, Image | Labels):
+        return True
+    shapes = (level_data(each, 0).shape[: each.ndim] for each in (other, layer))
+    fits = all(ours in (theirs, 1) for ours, theirs in zip(*shapes, strict=True))
+    same_file = source_path(other) is not None and source_path(other) == source_path(layer)
+    return fits and (same_file or is_result(other) or isinstance(other, Labels))
