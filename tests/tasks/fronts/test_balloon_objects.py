@@ -2,6 +2,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage import data
 
 import napari_tv as tv
 
@@ -42,6 +43,10 @@ def test_objects_are_found_and_parted(image):
     result = tv.balloon(image, channel_axis=-1 if image.ndim == 3 else None)
     assert_matches(result.labels, TRUTH)
     np.testing.assert_array_equal(np.unique(result.seeds), range(7))
+
+
+def test_uneven_light_is_no_coin():
+    assert tv.balloon(data.coins()).labels.max() == 24
 
 
 def test_parameters_and_found_seeds_repeat_the_run():

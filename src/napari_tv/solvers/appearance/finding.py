@@ -24,7 +24,9 @@ _REACH = 0.25  # diameters within which a pixel is compared with the brightest
 _OUTLINE = 0.42  # of that brightest, so that dim and bright objects are cut out alike
 _FAINTEST = 0.2  # of the typical object's contrast; less is glow or cytoplasm
 _SIGNIFICANT = 4.0  # standard deviations of the noise that the blur leaves
-_EDGE = 1.5  # times the threshold; an outline across which less changes is only uneven light
+_PEAK = 1.5  # times the threshold; an object that barely crosses it is a ripple of noise
+_EDGE = 1.3  # times the threshold; an outline across which less changes is only uneven light
+_EDGE_WIDTH = 0.2  # diameters, over which that change is taken
 _SMALLEST = 0.3  # diameters; less is debris
 _LEAST_PIXELS = 5  # fewer make a speck, whatever the diameter
 _HOLE = 0.5  # diameters; a smaller hole is texture, such as a nucleolus
@@ -84,9 +86,10 @@ def find_objects(
     relief = depth * (height / np.maximum(nearby, floor)).clip(_OUTLINE, 1) ** _VALLEY
     labels = split_at_necks(mask, relief, steps, _GUIDE * size)
     kept = np.bincount(labels.ravel()) >= max(ball(_SMALLEST * size, steps), _LEAST_PIXELS)
-    kept[0] = False
+    kept &= highest(height, labels) > _PEAK * floor
     rim = labels * (mask & ~ndimage.binary_erosion(mask, border_value=1))
-    drop = nearby - ndimage.minimum_filter(height, reach)
+    across = _window(max(_EDGE_WIDTH * size, 4 * sigma), steps, grey.shape)
+    drop = ndimage.morphological_gradient(height, across)
     kept &= np.bincount(rim.ravel(), (drop - _EDGE * floor).ravel(), len(kept)) >= 0
     return Found((np.cumsum(kept, dtype=np.int32) * kept)[labels], depth, relief, size, polarity)
 
