@@ -61,7 +61,7 @@ def grab_cut(image, strokes):
 
 def scribbles(folder):
     yield "Scribble set", "GrabCut's IoU", "Its time", "Our IoU", "Our time", "Faster by"
-    for number, target in ((1, 0.88), (2, 0.92)):
+    for number, target in ((1, 0.95), (2, 0.95)):
         rows = []
         for path in sorted((folder / "scribbles" / "images").iterdir()):
             image = np.array(Image.open(path).convert("RGB"))
@@ -84,6 +84,49 @@ def scribbles(folder):
             duration(fast),
             at_least(slow / fast, 4),
         )
+
+
+def forest(image, strokes):
+    from skimage.feature import multiscale_basic_features
+    from sklearn.ensemble import RandomForestClassifier
+
+    axis = -1 if image.ndim == 3 else None
+    features = multiscale_basic_features(image, sigma_min=1, sigma_max=8, channel_axis=axis)
+    trees = RandomForestClassifier(50, max_depth=10, random_state=0)
+    trees.fit(features[strokes > 0], strokes[strokes > 0])
+    return trees.predict(features.reshape(strokes.size, -1)).reshape(strokes.shape)
+
+
+def stroked_images(folder, strokes, truth):
+    """Each image with its strokes and truth, in name order; grey where the channels are equal."""
+    for path in sorted((folder / "images").iterdir()):
+        image = np.array(Image.open(path))
+        if image.ndim == 3:
+            image = image[..., :3] if np.ptp(image[..., :3], axis=-1).any() else image[..., 0]
+        marks, true = (Image.open(folder / name / f"{path.stem}.png") for name in (strokes, truth))
+        yield image, np.array(marks), np.array(true.convert("L") if true.mode == "RGB" else true)
+
+
+def strokes_beside_forest(folder):
+    yield "Images", "Half", "Forest's IoU", "Our IoU"
+    for name, strokes, truth, label, target in (
+        ("nuclei", "strokes", "labels", 2, 0.85),
+        ("membranes", "strokes", "truth", 2, 0.56),
+        ("scribbles", "scribbles1", "truth", 1, 0.95),
+        ("scribbles", "scribbles2", "truth", 1, 0.95),
+    ):
+        rows = []
+        for image, marks, true in stroked_images(folder / name, strokes, truth):
+            scored = (true != 128) | (name != "scribbles")
+            ours = tv.segment(image, marks, channel_axis=-1 if image.ndim == 3 else None).labels
+            peers = [] if name == "scribbles" else [forest(image, marks)]  # theirs is GrabCut
+            found = [labels[scored] == label for labels in (ours, *peers)]
+            true = true[scored] > 0
+            rows.append([(one & true).sum() / (one | true).sum() for one in found])
+        title = f"Photographs, set {strokes[-1]}" if name == "scribbles" else name.capitalize()
+        for first, half in enumerate(("tuning", "other")):
+            score, *theirs = np.mean(rows[first::2], axis=0)
+            yield title, half, "".join(f"{one:.3f}" for one in theirs), at_least(score, target, "")
 
 
 def simplex():
@@ -122,19 +165,26 @@ def bands():
 
 
 def live_update():
-    yield "Classes", "Update after a stroke, 512² colour"
-    (image, _, _), (strokes, _, _) = samples.astronaut_with_strokes()
-    for count in (2, strokes.max()):
-        before = np.minimum(strokes, count)
-        after, times = before.copy(), []
+    yield "Image, 512²", "Classes", "Model", "Update after a stroke"
+    (photograph, _, _), (strokes, _, _) = samples.astronaut_with_strokes()
+    bricks = data.brick()
+    mortar = np.zeros(bricks.shape, int)
+    mortar[100:400:100, 50:200] = 1 + (bricks[100:400:100, 50:200] > 130)
+    for name, image, before in (
+        ("Photograph", photograph, np.minimum(strokes, 2)),
+        ("Photograph", photograph, strokes),
+        ("Bricks", bricks, mortar),
+    ):
+        after, times, axis = before.copy(), [], -1 if image.ndim == 3 else None
         after[300:306, 440:500] = 1
         for _ in range(4):
             update = partial(
-                tv.segment, image, channel_axis=-1, tol=0.05, warm_start=tv.WarmStart()
+                tv.segment, image, channel_axis=axis, tol=0.05, warm_start=tv.WarmStart()
             )
             update(before)
-            times.append(timed(partial(update, after), rounds=1, seconds=0)[0])
-        yield count, at_most(min(times), 0.3, " s")
+            seconds, result = timed(partial(update, after), rounds=1, seconds=0)
+            times.append(seconds)
+        yield name, before.max(), result.parameters["appearance"], at_most(min(times), 0.25, " s")
 
 
-TABLES = [alpha_expansion, scribbles, simplex, bands, live_update]
+TABLES = [alpha_expansion, scribbles, strokes_beside_forest, simplex, bands, live_update]

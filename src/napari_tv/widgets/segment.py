@@ -1,11 +1,14 @@
 """The Segment dock."""
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Labels
+from napari.utils.colormaps import label_colormap
 
+from ..tasks.labeling._classes import TooFewLabelsError
 from .bases.dock import Dock
 from .bases.labeling import add_paint_layer, describe_gap
 from .form.choices import Choice, LayerChoice, Tick
@@ -13,17 +16,31 @@ from .form.destination import Destination
 from .form.flaws import FlawFields
 from .form.guesses import topmost_input
 from .form.numbers import LogNumber, Number
+from .form.table import ObjectTable
+from .layers.channels import Channels
+from .layers.classes import CYCLE, class_colours, class_ids, learned_in
 from .layers.inputs import Input
+from .layers.measurements import measured
 from .layers.outputs import Output
 from .layers.region import Region
 from .layers.seeds import SEED_LAYERS, Seeds
 from .running.job import Finished, Job
+from .running.tiles import TileByTile
 
 _ORIGINS = {
     "Strokes": "scribbles",
     "Number of classes": "n_classes",
     "Probability map": "probabilities",
+    "An earlier result": "learned",
 }
+_MISSING = {
+    "scribbles": "Press “New stroke layer” and paint each class, or change “Classes from”.",
+    "n_classes": "Type the number of classes.",
+    "probabilities": "Choose the layer that holds the probabilities.",
+    "learned": "Run with strokes on one image, and choose that result under “Learned in”.",
+}
+_APPEARANCES = {"Automatic": "auto", "All that looks alike": "texture", "One object": "colour"}
+_CHANNELS = [f"channel_{number}" for number in range(2, 9)]
 _MODELS = {
     "Automatic": "auto",
     "Grid (boxy, fastest)": "grid",
@@ -33,7 +50,26 @@ _MODELS = {
 _PREVIEW_TOL = 0.05  # share of the energy; a preview need only look right
 _WEIGHTS = (0.1, 300.0)  # the slider's ends where costs are log-probabilities, which are near 1
 _CLASS_WEIGHTS = (1 / 3000, 1)  # and where they are squared intensities, in displayed ranges²
+_LARGE_FRAME = 1 << 24  # pixels; what was learned is applied to a larger frame in tiles
+_TILE_SIDES = {2: 2048, 3: 160}  # pixels, by the number of axes: 4 million in a tile
 _OPACITY = 0.45  # the image and the strokes show through the labels
+_OWN_WORDS = {"scribbles uses id": "The strokes use label", "split ": "“Of class” "}
+
+
+class _HintError(ValueError):
+    """Nothing is wrong, but the user has a step to take."""
+
+
+class _TaughtChoice(LayerChoice):
+    """By default the topmost result of strokes, on whichever image it lies."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            Labels, "(none)", lambda layers: next(filter(learned_in, layers[::-1]), None)
+        )
+
+    def refresh(self, viewer: Any, likely: list[Any] | None = None) -> None:
+        super().refresh(viewer)
 
 
 class _Maps(NamedTuple):
@@ -68,18 +104,26 @@ class _Maps(NamedTuple):
 
 class SegmentDock(Dock):
     title = "Segment"
+    _colours: Any = None  # of the last preview
 
     def build(self) -> None:
         self.add_source("image", "Image", LayerChoice(Image), "The layer to segment.")
+        for name in _CHANNELS:
+            self.add(
+                name,
+                "Further channel",
+                LayerChoice(Image, none="(none)"),
+                "Another layer of the same scene, to be looked at together with the image.",
+            )
         self.add(
             "classes_from", "Classes from", Choice(_ORIGINS), "What says which classes there are."
         )
         self.add(
             "scribbles",
             "Strokes",
-            LayerChoice(SEED_LAYERS, none="(none)", guess=topmost_input),
+            LayerChoice(SEED_LAYERS, none="(none)", guess=self._guess_strokes),
             "Paint each class, the background too, with its own label. For shapes and points, "
-            "each colour is a class.",
+            "each colour is a class. Where the classes come from elsewhere, strokes correct them.",
         )
         self.new_button = self.add_button(
             "New stroke layer",
@@ -95,6 +139,13 @@ class SegmentDock(Dock):
             LayerChoice(Image, none="(none)"),
             "A pixel classifier's output: one map between 0 and 1, or one for each class along "
             "the first axis.",
+        )
+        self.add(
+            "learned",
+            "Learned in",
+            _TaughtChoice(),
+            "A result that came from strokes. What they taught is applied to this image, which "
+            "needs the same channels, brightness and pixel size.",
         )
         self.add(
             "weight",
@@ -121,6 +172,26 @@ class SegmentDock(Dock):
             "Add probability layers",
             Tick(),
             "Also add each class's soft assignment, as hidden layers. Needs Simplex or Lifted.",
+        )
+        self.add(
+            "split",
+            "Separate objects",
+            Tick(),
+            "Give each object its own label, part those that touch, and count and measure them.",
+        )
+        self.add(
+            "split_class",
+            "Of class",
+            Number(empty="all but background"),
+            "The label of the class whose objects are wanted.",
+        )
+        self.table = ObjectTable(self, self.viewer)
+        self.add_advanced(
+            "appearance",
+            "Find",
+            Choice(_APPEARANCES),
+            "Everything whose intensity and texture are like the strokes', or one object, by its "
+            "colours and by nearness to the strokes.",
         )
         self.add_advanced(
             "connected",
@@ -152,10 +223,19 @@ class SegmentDock(Dock):
         origin = self.value("classes_from")
         self.destination.refresh()
         self.show_only(self.destination.in_memory, "soft")
-        for name in _ORIGINS.values():
+        for name in ("n_classes", "probabilities", "learned"):
             self.show_only(name == origin, name)
-        self.show_only(origin == "scribbles", "connected", "locality")
-        self.new_button.setVisible(origin == "scribbles")
+        self.show_only(origin != "learned", "scribbles")
+        self.show_only(origin == "scribbles", "appearance", "connected")
+        self.show_only(origin == "scribbles" and self.value("appearance") != "texture", "locality")
+        self.new_button.setVisible(origin != "learned")
+        self.show_only(self.value("split"), "split_class")
+        self.table.button.setVisible(self.value("split"))
+        images = sum(isinstance(layer, Image) for layer in self.viewer.layers)
+        free = [name for name in _CHANNELS if self.value(name) is None]
+        spare = images > 1 + len(_CHANNELS) - len(free)
+        for name in _CHANNELS:
+            self.show_only(name not in free or (spare and name == free[0]), name)
         low, high = _WEIGHTS
         self.flaws.refresh()
         if origin == "n_classes" and self.source.layer.value is not None:
@@ -163,7 +243,11 @@ class SegmentDock(Dock):
         self.fields["weight"].set_range(low, high)
 
     def drawn_on(self) -> Any:
-        return self.value("scribbles") if self.value("classes_from") == "scribbles" else None
+        return self.applying("scribbles").get("scribbles")
+
+    def _guess_strokes(self, layers: list[Any]) -> Any:
+        """Corrections are hard constraints, so no layer becomes one unasked."""
+        return topmost_input(layers) if self.value("classes_from") == "scribbles" else None
 
     def _new_strokes(self) -> None:
         try:
@@ -172,62 +256,126 @@ class SegmentDock(Dock):
         except (ValueError, MemoryError) as error:
             self.explain(error)
 
+    def _with_channels(self, region: Region) -> Region:
+        others = self.values(*_CHANNELS).values()
+        return Channels.of(region, [layer for layer in others if layer is not None])
+
+    def _classes(self, region: Region) -> tuple[dict[str, Input], dict[str, Any]]:
+        """The inputs and options that say which classes there are."""
+        origin = self.value("classes_from")
+        if (given := self.value(origin)) is None:
+            raise (_HintError if origin in ("scribbles", "learned") else ValueError)(
+                _MISSING[origin]
+            )
+        inputs: dict[str, Input] = {}
+        options = self.applying("appearance", "connected", "locality", "n_classes")
+        if (strokes := self.drawn_on()) is not None:
+            inputs["scribbles"] = Seeds(strokes, region, by_colour=True)
+        if origin == "probabilities":
+            inputs[origin] = _Maps.of(given, region)
+        elif origin == "learned":
+            options[origin] = learned_in(given)
+            if options[origin] is None:
+                raise ValueError(f"“{given.name}” did not come from strokes. {_MISSING[origin]}")
+        return inputs, options
+
     def job(self, preview: bool) -> Job:
-        region = self.destination.region(preview)
-        options = self.values("weight", "edge_sensitivity", "tol") | self.source.options(region)
+        region = self._with_channels(self.destination.region(preview))
+        inputs, options = self._classes(region)
+        options |= self.values("weight", "edge_sensitivity", "tol") | self.source.options(region)
         options["channel_axis"] = -1 if region.rgb else None
         options |= self.flaws.options
-        inputs: dict[str, Input] = {"image": region}
-        origin, model = self.value("classes_from"), self.value("model")
-        soft = self.applying("soft").get("soft")
-        if (given := self.value(origin)) is None:
-            raise ValueError(
-                {
-                    "scribbles": "Press “New stroke layer” and paint each class, or set "
-                    "“Classes from” to a number.",
-                    "n_classes": "Type the number of classes.",
-                    "probabilities": "Choose the layer that holds the probabilities.",
-                }[origin]
-            )
-        if origin == "scribbles":
-            inputs[origin] = Seeds(given, region, by_colour=True)
-            options |= self.values("connected", "locality")
-        elif origin == "probabilities":
-            inputs[origin] = _Maps.of(given, region)
-        else:
-            options[origin] = given
+        model, soft = self.value("model"), self.applying("soft").get("soft")
         if soft and model == "grid":
             raise ValueError("The Grid model has no probabilities; choose Simplex or Lifted.")
         if model == "grid":
             options["regularizer"] = "anisotropic"
         elif model != "auto" or soft:
             options["method"] = "lifted" if model == "lifted" else "simplex"
+        if split := self.value("split"):
+            label = self.value("split_class")
+            options["split"] = True if label is None else label
         if preview:
             options |= {"warm_start": self.warm_start, "tol": options["tol"] or _PREVIEW_TOL}
+        frame = math.prod(region.shape[axis] for axis in region.solved_axes)
+        tiled = "learned" in options and frame > _LARGE_FRAME and not (preview or split or soft)
+        if tiled:
+            options["tile_shape"] = _TILE_SIDES[len(region.solved_axes)]
+            region = replace(region, unread=region.is_lazy)
         name, placement = region.layer.name, region.placement()
+        extras: dict[str, Input] = {}
+        if isinstance(region, Channels) and not tiled:
+            extras = {f"channel_{n}": part for n, part in enumerate(region.layers, start=1)}
+        measures = {part.layer.name: key for key, part in extras.items()} or {"intensity": "image"}
 
         def outputs(result: Any, arrays: dict[str, Any]) -> list[Output]:
-            look = {"name": f"{name} segmented", "opacity": _OPACITY, **placement}
-            layers = [Output("labels", result.labels, "result.labels", look)]
-            if soft and not preview:
-                strokes = arrays.get("scribbles")
-                ids = (
-                    range(1, result.soft.shape[-1] + 1)
-                    if strokes is None
-                    else np.unique(strokes[strokes > 0])
-                )
-                for number, label in enumerate(ids):
-                    look = {"name": f"{name} class {label}", "rgb": False, "visible": False}
-                    look |= {"contrast_limits": [0, 1], "colormap": "viridis", **placement}
-                    layers.append(
-                        Output(
-                            "image", result.soft[..., number], f"result.soft[..., {number}]", look
-                        )
-                    )
-            return layers
+            look = {"name": f"{name} {'objects' if split else 'segmented'}", **placement}
+            look["opacity"] = _OPACITY
+            if not split:
+                look["colormap"] = class_colours(result, region.in_view, region.solved_axes)
+            labels = Output("labels", result.labels, "result.labels", look)
+            if preview:
+                return [labels]
+            labels = measured(labels, region.solved_axes, measures, arrays) if split else labels
+            return [labels, *(_soft_layers(result, name, placement) if soft else [])]
 
-        survey = self.flaws.survey() if preview else None
-        return Job("segment", inputs, options, outputs, late_options=survey)
+        survey = None
+        if preview:
+            survey = self.flaws.survey(self._with_channels(self.source.nearest_region()))
+        inputs = {"image": region, **inputs}
+        kind = TileByTile if tiled else Job
+        return kind("segment", inputs, options, outputs, extras, late_options=survey)
+
+    def show_preview(self, finished: Finished, warnings: list[str]) -> None:
+        super().show_preview(finished, warnings)
+        colours, layer = finished.outputs[0].options.get("colormap"), self.live.layer
+        if layer is not None and colours != self._colours:
+            layer.colormap = colours or label_colormap(CYCLE)
+        self._colours = colours
+
+    def explain(self, error: Exception) -> None:
+        if isinstance(error, TooFewLabelsError):
+            with self.quietly():
+                self.live.remove()
+            self.say(_next_stroke(error.ids, isinstance(self.drawn_on(), Labels)))
+        elif isinstance(error, _HintError):
+            self.say(str(error))
+        elif isinstance(error, ValueError) and str(error).startswith(tuple(_OWN_WORDS)):
+            theirs = next(words for words in _OWN_WORDS if str(error).startswith(words))
+            self.say(str(error).replace(theirs, _OWN_WORDS[theirs], 1), problem=True)
+        else:
+            super().explain(error)
 
     def summary(self, finished: Finished) -> str:
-        return describe_gap(finished.result.report, self.plots[0])
+        result = finished.result
+        if isinstance(finished.job, TileByTile):
+            self.plots[0].set_curve("", [], [])
+            return "Solved tile by tile, with no proved bound for the whole."
+        count = self.table.adopt(finished)
+        if result.parameters["split"] and not count:
+            count = f"Objects in this preview: {result.labels.max():,}."
+        return f"{count} {describe_gap(result.report, self.plots[0])}".lstrip()
+
+
+def _next_stroke(ids: list[int], by_label: bool) -> str:
+    if not ids:
+        return "Paint a stroke on an object here, and one on the background with another label."
+    if not by_label:
+        return "Now mark another class, such as the background, in another colour."
+    return (
+        f"Label {ids[0]} is painted. It takes two labels: press M for a new one, and paint another "
+        "class, such as the background."
+    )
+
+
+def _soft_layers(result: Any, name: str, placement: dict[str, Any]) -> list[Output]:
+    look = {"rgb": False, "visible": False, "contrast_limits": [0, 1], "colormap": "viridis"}
+    return [
+        Output(
+            "image",
+            result.soft[..., number],
+            f"result.soft[..., {number}]",
+            {"name": f"{name} class {label}", **look, **placement},
+        )
+        for number, label in enumerate(class_ids(result))
+    ]

@@ -77,17 +77,30 @@ class FeatureMap:
         return blur(features, self.sigma, self.spacing) if self.sigma else features
 
 
-def edge_weights(
-    features: np.ndarray, sensitivity: float = 1.0, per_axis: bool = True, known: Known = None
-) -> np.ndarray:
-    """Near 1 between pixels that look alike, and near 0 across an unusually strong edge."""
+def squared_steps(features: np.ndarray) -> np.ndarray:
+    """(axes, *grid): how far each pixel's features lie from its next neighbour's, squared."""
     contrast = np.zeros((features.ndim - 1, *features.shape[1:]), np.float32)
     for axis, squares in enumerate(contrast):
         step = np.diff(features, axis=axis + 1)
         squares[np.s_[:,] * axis + np.s_[:-1,]] = np.square(step, out=step).sum(axis=0)
+    return contrast
+
+
+def edge_weights(
+    features: np.ndarray,
+    sensitivity: float = 1.0,
+    per_axis: bool = True,
+    known: Known = None,
+    usual: float | None = None,
+) -> np.ndarray:
+    """Near 1 between pixels that look alike, and near 0 across an unusually strong edge.
+
+    `usual` is the mean of `squared_steps`, where that is not to be this frame's own.
+    """
+    contrast = squared_steps(features)
     if not per_axis:
-        contrast = contrast.sum(axis=0)
-    typical = mean_where(contrast, known, float) or 1.0
+        contrast, usual = contrast.sum(axis=0), usual and usual * len(contrast)
+    typical = usual or mean_where(contrast, known, float) or 1.0
     likeness = np.exp(contrast * np.float32(-sensitivity / (2 * typical)))
     return _WEAKEST_EDGE + (1 - _WEAKEST_EDGE) * likeness
 

@@ -1,6 +1,8 @@
 """Dropping the pieces of an object that none of its strokes touch."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -10,13 +12,44 @@ from ..labeling.model import Interfaces, Solution, pick
 _LARGEST_STRAY_SHARE = 0.4  # of the object's pixels; more means that many objects are wanted
 
 
-def stray_pieces(labels: np.ndarray, strokes: np.ndarray, classes: int) -> np.ndarray:
-    """Pixels of pieces that touch no stroke of their class. The class that holds most of the
-    image's border is the background, which may show through holes.
-    """
+class Pieces(NamedTuple):
+    """Of the classes other than the background."""
+
+    area: int
+    stroked: int  # the area of the pieces that touch a stroke of their class
+    largest: int  # the area of each class's largest such piece, added up
+
+    @property
+    def mostly_stroked(self) -> bool:
+        return self.area - self.stroked < _LARGEST_STRAY_SHARE * self.area
+
+
+def background_of(labels: np.ndarray, known: np.ndarray | None = None) -> int:
+    """The class that holds most of the image's border, or of the rim of its data."""
+    if known is not None and known.any():
+        labels = _spread_into(~known, labels)
     rim = np.concatenate([labels.take([0, -1], axis).ravel() for axis in range(labels.ndim)])
+    return int(np.bincount(rim).argmax())
+
+
+def pieces_of(labels: np.ndarray, seeds: Sequence[np.ndarray], known: np.ndarray | None) -> Pieces:
+    """`seeds` are the masks of each class's strokes."""
+    area = stroked = largest = 0
+    for label in set(range(len(seeds))) - {background_of(labels, known)}:
+        own = labels == label if known is None else (labels == label) & known
+        pieces = ndimage.label(own, np.ones((3,) * labels.ndim))[0]
+        sizes = np.bincount(pieces.ravel())[np.unique(pieces[seeds[label] & own])]
+        area, stroked = area + int(own.sum()), stroked + int(sizes.sum())
+        largest += int(sizes.max(initial=0))
+    return Pieces(area, stroked, largest)
+
+
+def stray_pieces(labels: np.ndarray, strokes: np.ndarray, classes: int) -> np.ndarray:
+    """Pixels of pieces that touch no stroke of their class. The background may show through
+    holes.
+    """
     stray = np.zeros(labels.shape, bool)
-    for label in set(range(classes)) - {np.bincount(rim).argmax()}:
+    for label in set(range(classes)) - {background_of(labels)}:
         pieces, count = ndimage.label(labels == label, np.ones((3,) * labels.ndim))
         anchored = np.zeros(count + 1, bool)
         anchored[0] = anchored[pieces[strokes == label]] = True

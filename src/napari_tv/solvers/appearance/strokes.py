@@ -5,6 +5,7 @@ Both are refined on a coarse copy of the image, by labelling it and learning fro
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -56,11 +57,21 @@ def default_weight(grid: tuple[int, ...], spacing: tuple[float, ...], known: Kno
     return min(_side(grid, spacing, known) / _SIDES_PER_WEIGHT, _LARGEST_WEIGHT * min(spacing))
 
 
+class Rough(NamedTuple):
+    """A frame's labelling on the coarse grid."""
+
+    labels: np.ndarray
+    seeds: list[np.ndarray]  # each class's strokes
+    known: Known
+    factors: tuple[int, ...]
+
+
 class Histograms:
     """Each class's density over the features."""
 
     def __init__(self, low: np.ndarray, high: np.ndarray) -> None:
         self._shape = (_BINS[len(low)],) * len(low)
+        self.limits, self.size = np.array([low, high]), math.prod(self._shape)
         self._low, self._step = low, np.maximum(high - low, _BANDWIDTH) / self._shape[0]
 
     def bins(self, features: np.ndarray) -> np.ndarray:
@@ -72,7 +83,7 @@ class Histograms:
 
     def count(self, bins: np.ndarray, labels: np.ndarray, classes: int) -> np.ndarray:
         """(classes, bins) counts of the pixels whose label is not negative."""
-        size, known = math.prod(self._shape), labels >= 0
+        size, known = self.size, labels >= 0
         joint = labels[known].astype(np.intp) * size + bins[known]
         return np.bincount(joint, minlength=classes * size).reshape(classes, size)
 
@@ -103,33 +114,34 @@ class StrokeModel:
         locality: float,
     ) -> None:
         ranges = np.array([[(f.min(), f.max()) for f in features] for features in samples])
-        self._histograms = Histograms(ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0))
+        self.histograms = Histograms(ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0))
         self._classes, self._spacing = classes, spacing
         self._weight, self._locality = weight, locality * _LOCALITY
-        self._counts: np.ndarray | int = 0
+        self.counts: np.ndarray | int = 0
         self._remoteness: dict[object, np.ndarray] = {}
+        self.rough: Rough | None = None  # of the last frame that has strokes of every class
 
     def learn(
         self, key: object, features: np.ndarray, strokes: np.ndarray, known: Known, monitor: Monitor
     ) -> None:
         """`strokes` holds each painted pixel's class, and −1 elsewhere."""
-        bins, strokes = self._histograms.bins(features), _where_known(strokes, known)
-        counts = self._histograms.count(bins, strokes, self._classes)
+        bins, strokes = self.histograms.bins(features), _where_known(strokes, known)
+        counts = self.histograms.count(bins, strokes, self._classes)
         if counts.any(axis=1).all():
             factors = block_factors(strokes.shape, self._spacing, _COARSE_PIXELS)
             labels, self._remoteness[key] = self._refine(
                 features, strokes, known, counts, factors, monitor
             )
             # Strokes keep a share, so that a class which the coarse labels lost stays known.
-            found = self._histograms.count(
+            found = self.histograms.count(
                 bins, _where_known(enlarge(labels, factors, strokes.shape), known), self._classes
             )
             counts = found + counts
-        self._counts = self._counts + counts
+        self.counts = self.counts + counts
 
     def costs(self, key: object, features: np.ndarray) -> np.ndarray:
-        costs = self._histograms.costs(np.asarray(self._counts)).take(
-            self._histograms.bins(features), axis=0
+        costs = self.histograms.costs(np.asarray(self.counts)).take(
+            self.histograms.bins(features), axis=0
         )
         if key in self._remoteness:
             grid = features.shape[1:]
@@ -148,7 +160,7 @@ class StrokeModel:
     ) -> tuple[np.ndarray, np.ndarray]:
         features = shrink(features, factors)
         seeds = [reduce_blocks(strokes == n, factors, np.logical_or) for n in range(self._classes)]
-        grid, bins = features.shape[1:], self._histograms.bins(features)
+        grid, bins = features.shape[1:], self.histograms.bins(features)
         spacing = tuple(h * f for h, f in zip(self._spacing, factors, strict=True))
         known = None if known is None else reduce_blocks(known, factors, np.logical_or)
         side, weights = _side(grid, spacing, known), edge_weights(features, known=known)
@@ -158,7 +170,7 @@ class StrokeModel:
         ruled_out = np.moveaxis(np.any(seeds, axis=0) & ~np.array(seeds), 0, -1)
         smooth, painted = _FEATURE_LENGTH * blur(features, _METRIC_BLUR, spacing), counts
         for number in range(_ROUNDS):
-            table = self._histograms.costs(counts)
+            table = self.histograms.costs(counts)
             belief = np.exp(-table.T) / np.exp(-table.T).sum(axis=0)
             belief = _BELIEF_LENGTH * blur(belief.take(bins, axis=1), _METRIC_BLUR, spacing)
             metric = GeodesicMetric(np.concatenate([smooth, belief]), spacing, 1 / side)
@@ -169,8 +181,9 @@ class StrokeModel:
             labels = pass_messages(
                 normalise(costs, interfaces, 1), 1, _COARSE_TOL, _COARSE_SWEEPS, monitor.part(0, 0)
             ).labels
-            counts = self._histograms.count(
+            counts = self.histograms.count(
                 bins, _where_known(labels, known), self._classes
             ) + painted / math.prod(factors)
             monitor.update((number + 1) / _ROUNDS)
+        self.rough = Rough(labels, seeds, known, factors)
         return labels, remoteness

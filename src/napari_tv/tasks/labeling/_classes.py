@@ -11,6 +11,21 @@ from ...core.progress import Monitor
 Index = tuple[int, ...]
 
 
+class TooFewLabelsError(ValueError):
+    """So that a dock can say it in its own words."""
+
+    def __init__(self, ids: list[int]) -> None:
+        super().__init__(ids)
+        self.ids = ids
+
+    def __str__(self) -> str:
+        found = f"only label {self.ids[0]}" if self.ids else "no strokes"
+        return (
+            f"scribbles has {found}. Paint with at least two labels: a stroke on the object with "
+            "one, and a stroke on the background with another."
+        )
+
+
 def checked_prototypes(prototypes: Any, layout: Layout) -> np.ndarray:
     typical = arrays.load(arrays.array_like("prototypes", prototypes)).astype(float)
     typical = typical[:, None] if typical.ndim == 1 else typical
@@ -55,14 +70,18 @@ def class_count(
 
 
 def class_ids(
-    strokes: Any, count: int | None, layout: Layout, monitor: Monitor
+    strokes: Any, count: int | None, layout: Layout, monitor: Monitor, learned: bool = False
 ) -> tuple[np.ndarray, list[Index]]:
-    """The classes' ids, and the frames that have strokes."""
+    """The classes' ids, and the frames that have strokes. Beside `learned` classes, the ids are
+    those of the strokes, however few.
+    """
     if strokes is None:
+        if learned:
+            return np.empty(0, np.int32), []
         if count is None:
             raise ValueError(
                 "Nothing says what the classes are. Paint scribbles, one label for each class "
-                "(the background too), or give n_classes, prototypes or probabilities."
+                "(the background too), or give n_classes, prototypes, probabilities or learned."
             )
         return np.arange(1, count + 1, dtype=np.int32), []
     used, all_painted = {}, True
@@ -77,12 +96,8 @@ def class_ids(
         if len(ids) and ids[-1] > count:
             raise ValueError(f"scribbles uses id {ids[-1]}, but the classes are 1 to {count}.")
         ids = np.arange(1, count + 1, dtype=np.int32)
-    elif len(ids) < 2 and not all_painted:
-        found = f"only label {ids[0]}" if len(ids) else "no strokes"
-        raise ValueError(
-            f"scribbles has {found}. Paint with at least two labels: a stroke on the object with "
-            "one, and a stroke on the background with another."
-        )
+    elif len(ids) < 2 and not (all_painted or learned):
+        raise TooFewLabelsError(ids.tolist())
     return ids, [index for index, own in used.items() if len(own)]
 
 

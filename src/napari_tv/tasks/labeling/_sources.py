@@ -1,7 +1,6 @@
-"""Where `segment`'s classes come from: strokes, prototypes or probability maps.
+"""Where `segment`'s classes come from: prototypes, probability maps or, in `_strokes`, strokes.
 
 A source learns from the whole `Scene` once, and then prices each class in any one `Frame`.
-Another appearance model is another subclass, and a line in `class_source`.
 """
 
 from abc import ABC, abstractmethod
@@ -14,13 +13,11 @@ from ...core.inspection import cleaning
 from ...core.inspection.flaws import Flaws
 from ...core.layout import Layout
 from ...core.progress import Monitor
-from ...solvers.appearance import probabilities, prototypes, strokes
+from ...solvers.appearance import probabilities, prototypes
 from ...solvers.appearance.features import FeatureMap
 from ...solvers.appearance.statistics import Known, channel_scales, scaled
 from . import _classes as classes
 from ._classes import Index
-
-_STROKE_TOL = 0.02  # of the energy; boundaries run along edges, so a closer gap barely moves them
 
 
 class Marks(NamedTuple):
@@ -42,10 +39,16 @@ class Scene:
         marks: Marks,
         flaws: Flaws,
         scales: np.ndarray | None,
+        feature_map: FeatureMap | None = None,
     ) -> None:
-        """`scales` are the channels', or None to have them chosen."""
+        """`scales` are the channels', or None to have them chosen. With them and a `feature_map`
+        there is nothing to find out, so no samples are read.
+        """
         self.image, self.layout, self.marks, self.flaws = image, layout, marks, flaws
         self.cleaned = None if lazy else cleaning.clean("image", image, layout, flaws)
+        if feature_map is not None and scales is not None:
+            self.scales, self.feature_map = scales, feature_map
+            return
         samples = [one for one in map(self.read, layout.sample_indices()) if has_data(one[1])]
         if not samples:
             frames = map(self.read, np.ndindex(layout.batch_shape))
@@ -94,17 +97,25 @@ class Frame(NamedTuple):
     pixels: np.ndarray  # (channels, *grid)
     features: np.ndarray  # the pixels again, if neither the source nor the edges need features
     maps: np.ndarray | None  # this frame's probabilities, as given
+    monitor: Monitor
 
 
 class ClassSource(ABC):
     count: int | None = None  # None if the strokes decide
     typical: np.ndarray | None = None  # the prototypes, given or found
     needs_features = False
+    contrast: float | None = None  # against which edges are judged, if not each frame's own
+    background: int | None = None  # its id, if the source knows it
 
     # The defaults that suit this source.
     edge_sensitivity = 1.0
     regularizer = "isotropic"
     tol: float | None = None
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Those that it has chosen or learned, besides the weight and the prototypes."""
+        return {}
 
     @abstractmethod
     def learn(self, scene: Scene, weight: float | None, monitor: Monitor) -> float:
@@ -117,37 +128,6 @@ class ClassSource(ABC):
     def cuts_out(self, scene: Scene) -> bool:
         """Whether one object is wanted, so that unstroked pieces are probably mistakes."""
         return False
-
-
-class Strokes(ClassSource):
-    needs_features = True
-    regularizer = "anisotropic"
-    tol = _STROKE_TOL
-
-    def __init__(self, locality: float) -> None:
-        self.locality = locality
-
-    def learn(self, scene: Scene, weight: float | None, monitor: Monitor) -> float:
-        layout, features, (marks, ids, marked) = scene.layout, scene.feature_map, scene.marks
-        if weight is None:
-            weight = max(
-                strokes.default_weight(layout.grid, layout.spacing, k) for k in scene.known
-            )
-        self._model = strokes.StrokeModel(
-            map(features, scene.samples), len(ids), layout.spacing, weight, self.locality
-        )
-        for number, index in enumerate(marked):
-            part = monitor.part(number / len(marked), (number + 1) / len(marked))
-            painted = classes.painted_classes(layout.plane(marks, index), ids)
-            pixels, known = scene.read(index)
-            self._model.learn(index, features(pixels), painted, known, part)
-        return weight
-
-    def costs(self, frame: Frame) -> np.ndarray:
-        return self._model.costs(frame.place, frame.features)
-
-    def cuts_out(self, scene: Scene) -> bool:
-        return len(scene.marks.ids) == 2 and len(scene.feature_map.projection) == 3
 
 
 class Prototypes(ClassSource):
@@ -187,13 +167,13 @@ class Probabilities(ClassSource):
         return probabilities.probability_costs(frame.maps, frame.pixels.shape[1:], self.single)
 
 
-def class_source(
-    layout: Layout, n_classes: int | None, typical: Any, maps: Any, distance: str, locality: float
-) -> ClassSource:
-    """From checked prototypes and probability maps, or None for each."""
+def counted_source(
+    layout: Layout, n_classes: int | None, typical: Any, maps: Any, distance: str
+) -> ClassSource | None:
+    """From checked prototypes and probability maps, or None for each. None if strokes decide."""
     count = classes.class_count(n_classes, typical, maps, layout)
     if count is None:
-        return Strokes(locality)
+        return None
     if maps is not None:
         return Probabilities(count, single=tuple(maps.shape) == layout.pixel_shape)
     return Prototypes(count, typical, distance)

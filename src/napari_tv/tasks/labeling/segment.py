@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ...chunked.lazy_frames import is_lazy_batch, lazy_frames
 from ...core import arrays, checks
 from ...core.inspection import cleaning
+from ...core.inspection.findings import Inspection
 from ...core.inspection.flaws import Flaws
 from ...core.layout import Axes, Layout, Spacing
 from ...core.memory import BY_FRAMES
@@ -25,10 +26,14 @@ from ...solvers.appearance.strays import without_strays
 from ...solvers.labeling.model import Interfaces, Solution
 from ...solvers.labeling.solve import solve_volume
 from . import _classes as classes
+from . import _tiles as tiles
 from ._classes import Index
+from ._learned import Learned
+from ._objects import checked_split, separate_objects
 from ._options import LabelOptions
 from ._result import label_result
-from ._sources import ClassSource, Frame, Marks, Scene, class_source, has_data, read_frame
+from ._sources import ClassSource, Frame, Marks, Scene, counted_source, has_data, read_frame
+from ._strokes import Strokes, Taught, chosen_appearance
 
 _LEARNING_PROGRESS = 0.4  # of the bar
 
@@ -42,9 +47,12 @@ def segment(
     weight: float | None = None,
     prototypes: ArrayLike | None = None,
     probabilities: ArrayLike | None = None,
+    learned: Mapping[str, Any] | None = None,
+    appearance: str | None = None,
+    split: bool | int = False,
     distance: str = "l2",
     edge_sensitivity: float | None = None,
-    locality: float = 1.0,
+    locality: float | None = None,
     connected: bool | None = None,
     regularizer: str | None = None,
     method: str = "auto",
@@ -55,13 +63,15 @@ def segment(
     spacing: Spacing = None,
     channel_axis: int | None = None,
     batch_axes: Axes = None,
+    tile_shape: int | Sequence[int] | None = None,
     warm_start: WarmStart | None = None,
     progress: ProgressCallback | bool | None = None,
 ) -> LabelResult:
     """Divide an image into classes, by minimising Σ cost[x, class(x)] + weight · boundary length.
 
-    Classes come from `scribbles` alone, or from one of `n_classes`, `prototypes` and
-    `probabilities`. Those three number them from 1, and `scribbles` may then pin pixels.
+    Classes come from `scribbles` alone, from what earlier ones have taught (`learned`), or from
+    one of `n_classes`, `prototypes` and `probabilities`. Those three number them from 1, and
+    `scribbles` may then pin pixels.
 
     Parameters
     ----------
@@ -77,13 +87,25 @@ def segment(
     probabilities : array (..., classes), optional
         From a pixel classifier, on any scale. One map of the pixels' shape, between 0 and 1,
         means background (1) and object (2).
+    learned : dict, optional
+        `parameters["learned"]` of a result from strokes, to apply to an image that has the same
+        channels, intensity scale and pixel size. Strokes of one label pin pixels; with two or
+        more, the classes are learned from them afresh.
+    appearance : {"auto", "texture", "colour"}, optional
+        What strokes teach. "texture" finds all that looks like them, by intensity, edges, ridges
+        and texture at several scales. "colour" cuts out an object by colour and nearness. By
+        default the strokes decide; with both `weight` and `locality` given it is "colour".
+    split : bool or int
+        Return the separate objects of the class with this id, or with True of all classes but the
+        background. They are numbered from 1 in each frame, and all else is 0.
     distance : {"l2", "l1"}
         To a prototype: half the squared Euclidean distance, or the sum of absolute differences.
     edge_sensitivity : float, optional
         How much cheaper boundaries are on the image's edges. By default 1 for strokes and
         probabilities, and 0 for prototypes.
-    locality : float
-        How much nearness to a stroke counts. At 0 only appearance does.
+    locality : float, optional
+        How much nearness to a stroke counts in the colour model; by default 1. At 0 only
+        appearance does, as always in the texture model.
     connected : bool, optional
         Keep only objects that touch their strokes. By default only when one object is cut out
         of a colour image and most of it does.
@@ -97,14 +119,17 @@ def segment(
     inspection : bool or dict, optional
         Whether to look for padding and hot or dead pixels, as in `denoise`; by default yes,
         unless `prototypes` and `weight` are both given. Padding gets label 0, and 0 in `.soft`.
+    tile_shape : int or sequence of int, optional
+        Apply `learned` in tiles of this size, each when it is read from `.labels`. A lazy image
+        with large frames is tiled unasked.
     spacing, channel_axis, batch_axes, warm_start, progress
         As for `denoise`. All frames share their classes.
 
     Returns
     -------
     LabelResult
-        `.soft`, where the method has it, lists the classes in the order of their ids. For a
-        dask array with `batch_axes`, `.labels` is a dask array and `.soft` is None.
+        `.soft`, where the method has it, lists the classes in the order of their ids. In tiles,
+        and for a dask array with `batch_axes`, `.labels` is a dask array and `.soft` is None.
 
     Examples
     --------
@@ -118,24 +143,40 @@ def segment(
     layout = Layout.of(pixels.shape, spacing, channel_axis, batch_axes)
     weight = None if weight is None else checks.non_negative("weight", weight)
     distance = checks.one_of("distance", distance, ("l2", "l1"))
-    locality = checks.non_negative("locality", locality)
+    looks = chosen_appearance(appearance, weight, locality)
+    locality = 1.0 if locality is None else checks.non_negative("locality", locality)
     connected = checks.one_of("connected", connected, (None, True, False))
     typical = None if prototypes is None else classes.checked_prototypes(prototypes, layout)
     maps = None if probabilities is None else classes.checked_probabilities(probabilities, layout)
-    source = class_source(layout, n_classes, typical, maps, distance, locality)
+    counted = counted_source(layout, n_classes, typical, maps, distance)
+    if counted is not None and learned is not None:
+        raise ValueError("Give learned, or one of n_classes, prototypes and probabilities.")
+    source = counted or Strokes(looks, locality, warm_start)
     sensitivity = source.edge_sensitivity if edge_sensitivity is None else edge_sensitivity
     sensitivity = checks.non_negative("edge_sensitivity", sensitivity)
     asked = _solver_settings(source, regularizer, method, tol, max_num_iter)
     lazy = is_lazy_batch(pixels, layout)
-    _options(source.count or 2, layout, lazy, asked)  # before anything is read
-    marks = _marks(scribbles, source.count, layout, monitor)
-    options = _options(len(marks.ids), layout, lazy, asked)
+    if learned is None:
+        tiles.tile_sides(tile_shape, pixels, layout, possible=False)
+        _options(source.count or 2, layout, lazy, asked)  # before anything is read
+    marks = _marks(scribbles, source.count, layout, monitor, learned is not None)
+    taught = None if learned is None or len(marks.ids) > 1 else Learned.read(learned, layout)
+    if taught is not None:
+        source, marks = Taught(taught), _marks_beside(taught, marks)
+    split = checked_split(split, marks.ids)
+    by_pixel = taught is not None and not split and not connected
+    sides = tiles.tile_sides(tile_shape, pixels, layout, by_pixel)
+    lazy |= bool(sides)
+    options = _options(len(marks.ids), layout, lazy, asked, sides)
 
     automatic = typical is None or weight is None
     scales = None if automatic else np.ones(layout.channels)
     scales = scales if channel_scales is None else classes.checked_scales(channel_scales, layout)
     stated = automatic if inspection is None else inspection
-    scene = _scene(pixels, layout, marks, source, stated, scales, warm_start)
+    if taught is None:
+        scene = _scene(pixels, layout, marks, source, stated, scales, warm_start)
+    else:
+        scene = _taught_scene(pixels, layout, lazy, marks, stated, taught, warm_start)
     learning = monitor.part(0, _LEARNING_PROGRESS, "Learning the classes")
     weight = source.learn(scene, weight, learning)
     segmenter = _Segmenter(
@@ -149,6 +190,7 @@ def segment(
         sensitivity=sensitivity,
         drops_strays=source.cuts_out(scene) if connected is None else connected,
         insists=bool(connected),
+        split=split,
         warm_start=None if lazy else warm_start,  # lazy frames run side by side
     )
     parameters = {
@@ -156,6 +198,9 @@ def segment(
         "weight": weight,
         "prototypes": _plain(source.typical),
         "probabilities": probabilities,
+        "learned": None,
+        "appearance": appearance,
+        "split": split,
         "distance": distance,
         "edge_sensitivity": sensitivity,
         "locality": locality,
@@ -164,13 +209,15 @@ def segment(
         "inspection": cleaning.recorded(scene.flaws),
         **{name: options.parameters[name] for name in asked},
         **layout.parameters,
+        "tile_shape": tile_shape,
+        **source.parameters,
     }
     if lazy:
-        labels = _lazy_labels(segmenter, scene, maps)
+        labels = _lazy_labels(segmenter, scene, maps, sides)
         report = Report(None, seconds=time.perf_counter() - started)
         return LabelResult(labels=labels, parameters=parameters, report=report)
     solutions = _solutions(segmenter, scene, maps, monitor.part(_LEARNING_PROGRESS, 1))
-    return label_result(solutions, layout, parameters, started, marks.ids)
+    return segmenter.result(solutions, layout, parameters, started)
 
 
 def _scene(
@@ -196,6 +243,25 @@ def _scene(
             )
         stated = {**(stated if isinstance(stated, Mapping) else {}), "padding": None}
         return _scene(image, layout, marks, source, stated, scales)
+    return _told(scene, found)
+
+
+def _taught_scene(
+    image: Any,
+    layout: Layout,
+    lazy: bool,
+    marks: Marks,
+    stated: Any,
+    taught: Learned,
+    warm_start: WarmStart | None,
+) -> Scene:
+    image = image if lazy else arrays.load(image)
+    found = cleaning.inspect_once(image, layout, stated, warm_start)
+    scene = Scene(image, layout, lazy, marks, found.flaws, taught.scales, taught.feature_map)
+    return _told(scene, found)
+
+
+def _told(scene: Scene, found: Inspection) -> Scene:
     if scene.cleaned is None:
         cleaning.tell_of_samples(found)
     else:
@@ -203,10 +269,20 @@ def _scene(
     return scene
 
 
-def _marks(scribbles: Any, count: int | None, layout: Layout, monitor: Monitor) -> Marks:
+def _marks(
+    scribbles: Any, count: int | None, layout: Layout, monitor: Monitor, learned: bool
+) -> Marks:
     if scribbles is not None:
         scribbles = arrays.per_pixel("scribbles", scribbles, layout.pixel_shape)
-    return Marks(scribbles, *classes.class_ids(scribbles, count, layout, monitor))
+    return Marks(scribbles, *classes.class_ids(scribbles, count, layout, monitor, learned))
+
+
+def _marks_beside(taught: Learned, marks: Marks) -> Marks:
+    if foreign := set(marks.ids.tolist()) - set(taught.ids.tolist()):
+        raise ValueError(
+            f"scribbles uses id {foreign.pop()}, but the learned classes are {taught.ids.tolist()}."
+        )
+    return marks._replace(ids=taught.ids)
 
 
 def _plain(prototypes: np.ndarray | None) -> tuple[tuple[float, ...], ...] | None:
@@ -229,10 +305,15 @@ def _solver_settings(
     return {"regularizer": regularizer, "method": method, "tol": tol, "max_num_iter": max_num_iter}
 
 
-def _options(count: int, layout: Layout, lazy: bool, asked: dict[str, Any]) -> LabelOptions:
+def _options(
+    count: int, layout: Layout, lazy: bool, asked: dict[str, Any], sides: tuple[int, ...] = ()
+) -> LabelOptions:
     options = LabelOptions.of(count, **asked)
-    held = layout.frame_size if lazy else math.prod(layout.shape)
-    options.require_memory(layout.grid, held * (12 + 4 * count) + 40 * layout.frame_size, BY_FRAMES)
+    grid = tiles.largest_tile(layout, sides) if sides else layout.grid
+    frame = layout.channels * math.prod(grid)
+    held = frame if lazy else math.prod(layout.shape)
+    remedy = "Choose a smaller tile_shape." if sides else BY_FRAMES
+    options.require_memory(grid, held * (12 + 4 * count) + 40 * frame, remedy)
     return options
 
 
@@ -250,6 +331,7 @@ class _Segmenter:
     sensitivity: float
     drops_strays: bool
     insists: bool  # on dropping them, even if they are most of the object
+    split: bool | int
     warm_start: WarmStart | None
 
     def solve(
@@ -265,7 +347,7 @@ class _Segmenter:
         needs_features = self.source.needs_features or self.sensitivity
         features = self.feature_map(pixels) if needs_features else pixels
         maps = None if maps is None else arrays.load(maps)
-        costs = self.source.costs(Frame(index, pixels, features, maps))
+        costs = self.source.costs(Frame(index, pixels, features, maps, monitor))
         interfaces, method = self._interfaces(features, known), self.options.method
         if strokes is not None:
             strokes = arrays.load(strokes, masked=0).reshape(self.layout.grid)
@@ -287,13 +369,38 @@ class _Segmenter:
         solution = self.solve(
             index, pixels, known, parts.get("strokes"), parts.get("maps"), Monitor()
         )
-        return vars(label_result({(0,) * len(index): solution}, self.layout, {}, started, self.ids))
+        return vars(self.result({(0,) * len(index): solution}, self.layout, {}, started))
+
+    def solve_tile(self, layout: Layout, image: np.ndarray, strokes: Any) -> np.ndarray:
+        index = (0,) * len(layout.batch_axes)
+        solved = replace(self, layout=layout).solve_block(index, image, strokes=strokes)
+        return np.asarray(solved["labels"])
+
+    def result(
+        self,
+        solutions: dict[Index, Solution],
+        layout: Layout,
+        parameters: dict[str, Any],
+        started: float,
+    ) -> LabelResult:
+        ids = self.ids
+        if self.split:
+            for index, one in solutions.items():
+                objects = separate_objects(
+                    one.labels, ids, self.split, self.source.background, layout.spacing
+                )
+                solutions[index] = one._replace(labels=objects)
+            count = 1 + max(int(one.labels.max()) for one in solutions.values())
+            ids = np.arange(1, count + 1, dtype=np.int32)
+        return label_result(solutions, layout, parameters, started, ids)
 
     def _interfaces(self, features: np.ndarray, known: Known) -> Interfaces:
         per_axis = not self.options.isotropic
         factors: Any = 1.0
         if self.sensitivity and has_data(known):
-            factors = edge_weights(features, self.sensitivity, per_axis, known)
+            factors = edge_weights(
+                features, self.sensitivity, per_axis, known, self.source.contrast
+            )
         if known is not None:
             factors = factors * inner_edges(known, per_axis)
         weights = np.multiply(self.weight, factors, dtype=float)
@@ -313,14 +420,20 @@ def _solutions(
     return solutions
 
 
-def _lazy_labels(segmenter: _Segmenter, scene: Scene, maps: Any) -> Any:
+def _lazy_labels(segmenter: _Segmenter, scene: Scene, maps: Any, sides: tuple[int, ...]) -> Any:
+    dtype = np.dtype(np.int32) if segmenter.split else scene.marks.ids.dtype
+    if sides:
+        strokes = scene.marks.strokes if scene.marks.frames else None
+        return tiles.lazy_tiles(
+            segmenter.solve_tile, scene.image, strokes, scene.layout, sides, dtype
+        )
     axes, ndim = scene.layout.pixel_axes, len(scene.layout.shape)
     inputs: dict[str, Any] = {
         "image": (scene.image, range(ndim)),
         "strokes": (scene.marks.strokes, axes),
         "maps": (maps, (*axes, ndim)[: len(getattr(maps, "shape", ()))]),
     }
-    outputs = {"labels": scene.marks.ids.dtype}
+    outputs = {"labels": dtype}
     return lazy_frames(segmenter.solve_block, scene.layout, inputs, outputs, axes)["labels"]
 
 

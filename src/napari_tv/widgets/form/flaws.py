@@ -92,11 +92,14 @@ class FlawFields:
         wanted = self._panel.value("inspection")
         return {"inspection": wanted if padding is None else {"padding": padding}}
 
-    def survey(self) -> Survey:
-        """For a preview. It is the same one for as long as Run would solve the same pixels."""
-        region, stated = self._source.nearest_region(), self.options["inspection"]
+    def survey(self, region: Region | None = None) -> Survey:
+        """For a preview. It is the same one for as long as Run would solve the same pixels.
+
+        `region` is for a dock that solves more than its source's layer.
+        """
+        region, stated = region or self._source.nearest_region(), self.options["inspection"]
         spacing = self._source.options(region)["spacing"]
-        key = (*self._layer_key(), region.level, region.box, region.solved_axes, stated, spacing)
+        key = (*self._layer_key(), region.code(), region.solved_axes, stated, spacing)
         if self._survey is None or key != self._surveyed:
             self._survey, self._surveyed = Survey(region, stated, spacing, self._restores), key
         return self._survey

@@ -1,0 +1,149 @@
+"""What strokes have taught, and its plain form in `parameters`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.layout import Layout
+from ...solvers.appearance.classifier import KNOTS, Classifier
+from ...solvers.appearance.features import FeatureMap
+from ...solvers.appearance.strokes import Histograms
+from ...solvers.appearance.teaching import score_costs, without_rims
+from ...solvers.appearance.texture import NAMES, Textures
+
+_FORMAT = 1
+_REMEDY = 'Pass parameters["learned"] of a result that came from strokes, unchanged.'
+
+
+@dataclass(frozen=True, eq=False)
+class ColourLooks:
+    histograms: Histograms
+    counts: np.ndarray  # (classes, bins)
+
+    name = "colour"
+
+    def costs(self, features: np.ndarray) -> np.ndarray:
+        return self.histograms.costs(self.counts).take(self.histograms.bins(features), axis=0)
+
+    def plain(self) -> dict[str, Any]:
+        bins = np.flatnonzero(self.counts.any(axis=0))
+        counts, limits = self.counts[:, bins], self.histograms.limits
+        return {"limits": limits.tolist(), "bins": bins.tolist(), "counts": counts.tolist()}
+
+    @classmethod
+    def read(cls, plain: Mapping[str, Any], classes: int, features: int) -> "ColourLooks":
+        histograms = Histograms(*_numbers(plain, "limits", 2, features).astype(np.float32))
+        counts, bins = np.zeros((classes, histograms.size)), np.array(plain["bins"], int)
+        counts[:, bins] = _numbers(plain, "counts", classes, len(bins))
+        return cls(histograms, counts)
+
+
+@dataclass(frozen=True, eq=False)
+class TextureLooks:
+    centre: np.ndarray  # of each channel
+    spread: np.ndarray
+    classifier: Classifier
+
+    name = "texture"
+
+    def costs(
+        self, pixels: np.ndarray, spacing: tuple[float, ...], poll: Callable[[], None]
+    ) -> np.ndarray:
+        textures = Textures(pixels, self.centre, self.spread, spacing)
+        return score_costs(without_rims(self.classifier.of_frame(textures, poll), self.classifier))
+
+    def plain(self) -> dict[str, Any]:
+        arrays = {"centre": self.centre, "spread": self.spread, **self.classifier._asdict()}
+        return {name: array.tolist() for name, array in arrays.items()}
+
+    @classmethod
+    def read(cls, plain: Mapping[str, Any], classes: int, channels: int) -> "TextureLooks":
+        classifier = Classifier(
+            _numbers(plain, "coefficients", classes, channels * (len(NAMES) + KNOTS)),
+            _numbers(plain, "biases", classes),
+            _numbers(plain, "knots", channels, KNOTS),
+        )
+        centre, spread = (_numbers(plain, name, channels) for name in ("centre", "spread"))
+        return cls(centre, spread, classifier)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Learned:
+    ids: np.ndarray
+    background: int  # the id of the class that surrounds the others
+    weight: float  # for a spacing of 1 along the finest axis
+    scales: np.ndarray  # of the channels
+    feature_map: FeatureMap
+    contrast: float  # the usual squared step in the features, against which edges are judged
+    looks: ColourLooks | TextureLooks
+
+    def plain(self) -> dict[str, Any]:
+        """Only dictionaries, lists, strings and numbers, which JSON keeps exactly."""
+        return {
+            "format": _FORMAT,
+            "appearance": self.looks.name,
+            "ids": [int(label) for label in self.ids],
+            "background": self.background,
+            "weight": self.weight,
+            "ndim": len(self.feature_map.spacing),
+            "channel_scales": self.scales.tolist(),
+            "mean": self.feature_map.mean.tolist(),
+            "projection": self.feature_map.projection.tolist(),
+            "blur": self.feature_map.sigma,
+            "contrast": self.contrast,
+            **self.looks.plain(),
+        }
+
+    @classmethod
+    def read(cls, plain: Any, layout: Layout) -> "Learned":
+        if not isinstance(plain, Mapping) or "format" not in plain:
+            raise ValueError(f"learned is not what strokes have taught. {_REMEDY}")
+        if plain["format"] != _FORMAT:
+            raise ValueError(
+                f"learned has format {plain['format']!r}, and this version reads {_FORMAT}. "
+                "Update napari-tv, or learn from the strokes again."
+            )
+        try:
+            learned, ndim = cls._read(plain, layout.spacing), plain["ndim"]
+        except (KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
+            raise ValueError(f"learned is damaged ({error}). {_REMEDY}") from None
+        if len(learned.scales) != layout.channels:
+            raise ValueError(
+                f"The classes were learned on {len(learned.scales)} channel(s), and the image has "
+                f"{layout.channels}. Give the same channels, in the same order (channel_axis)."
+            )
+        if ndim != len(layout.grid) and isinstance(learned.looks, TextureLooks):
+            raise ValueError(
+                f"The classes were learned in {ndim}D, and the image is {len(layout.grid)}D. Solve "
+                "slices or volumes as then (batch_axes), or paint strokes on this image."
+            )
+        return learned
+
+    @classmethod
+    def _read(cls, plain: Mapping[str, Any], spacing: tuple[float, ...]) -> "Learned":
+        ids, channels, features = plain["ids"], len(plain["mean"]), len(plain["projection"])
+        if not 0 < ids[0] <= ids[-1] or sorted(set(ids)) != list(ids):
+            raise ValueError("ids must be positive and rising")
+        kind, count = {"colour": (ColourLooks, features), "texture": (TextureLooks, channels)}[
+            plain["appearance"]
+        ]
+        mean = _numbers(plain, "mean", channels)
+        projection = _numbers(plain, "projection", features, channels)
+        return cls(
+            ids=np.array(ids, np.int32 if ids[-1] < 1 << 31 else np.uint64),
+            background=int(plain["background"]),
+            weight=float(_numbers(plain, "weight")),
+            scales=_numbers(plain, "channel_scales", channels),
+            feature_map=FeatureMap(mean, projection, float(_numbers(plain, "blur")), spacing),
+            contrast=float(_numbers(plain, "contrast")),
+            looks=kind.read(plain, len(ids), count),  # type: ignore[attr-defined]
+        )
+
+
+def _numbers(plain: Mapping[str, Any], name: str, *shape: int) -> np.ndarray:
+    values = np.array(plain[name], float)
+    if values.shape != shape or not np.isfinite(values).all():
+        raise ValueError(f"{name} must be finite and of shape {shape}")
+    return values
