@@ -202,6 +202,22 @@ def test_balloons_find_their_objects_and_measure_them():
     assert float(table[0]["mean intensity"]) == pytest.approx(180, abs=5)
 
 
+@pytest.mark.parametrize("appearance", ["texture", "colour"])
+def test_what_strokes_taught_applies_to_other_files(appearance):
+    strokes = np.zeros(DISC.shape, int)
+    strokes[18:21, 10:30], strokes[2:5, 2:38], strokes[5:36, 2:5] = 9, 4, 4
+    taught = tv.segment(scene(), strokes, appearance=appearance).parameters
+    record = {"settings": Settings("segment").to_dict(), "parameters": taught}
+    load_settings(record).save("s.json")
+    write("in/b.tif", np.hstack([scene(1), scene(2)]))
+    assert main(["segment", "in/b.tif", "--out", "out", "--settings", "s.json"]) == 0
+    assert np.mean(tifffile.imread("out/b.tif") == np.where(np.tile(DISC, 2), 9, 4)) > 0.95
+    assert (
+        main(["segment", "in", "--out", "out", "--settings", "out/b.tif", "--set", "split=9"]) == 0
+    )
+    assert [row["objects"] for row in rows("out/summary.csv")] == ["1", "2"]
+
+
 def test_segmenting_one_channel():
     write("c.tif", np.stack([scene()[::-1] // 2, np.roll(scene(), 5, 0)]), "CYX")
     assert main(["segment", "c.tif", "--out", "out", "--set", "channel=1"]) == 0
