@@ -106,3 +106,24 @@ def test_a_folder_run_shows_progress_and_cancels(viewer, open_dock, monkeypatch,
     user.until(stopped.is_set, 10)
     assert "Finished files stay" in user.status
     assert user.dock.files.folder_button.isEnabled()
+
+
+def test_a_folder_gets_what_strokes_have_taught(viewer, open_dock, rng, tmp_path):
+    truth = np.hypot(*(np.indices((48, 48)) - 24)) < 12
+    strokes = np.zeros(truth.shape, np.uint8)
+    strokes[3:6], strokes[22:27, 16:32] = 1, 2
+    (tmp_path / "in").mkdir()
+    tifffile.imwrite(tmp_path / "in" / "a.tif", rng.poisson(20 + 80 * np.roll(truth, 6)))
+    viewer.add_image(rng.poisson(20 + 80 * truth))
+    viewer.add_labels(strokes)
+    user = open_dock("Segment", live=False, appearance="texture")
+    with pytest.raises(ValueError, match="Press Run first"):
+        user.dock.files.save_settings(tmp_path / "a.json")
+    user.run()
+    user.dock.files.save_settings(tmp_path / "a.json")
+    viewer.layers.clear()
+    user = user.reopen()
+    user.dock.files.load_settings(tmp_path / "a.json")
+    user.dock.files.run_on_folder(tmp_path / "in", tmp_path / "out")
+    user.dock.wait()
+    assert np.mean(tifffile.imread(tmp_path / "out" / "a.tif") == 1 + np.roll(truth, 6)) > 0.97

@@ -126,7 +126,7 @@ class Keeper:
             for name, default in _OF_THE_FILES.items()
             if (value := getattr(settings, name)) != default
         }
-        self._known, self._loaded_as = settings, self._values()
+        self._known, self._loaded_as = settings, self._values(*_OF_ONE_IMAGE)
         notes = list(settings.notes)
         if beads := (settings.psf or {}).get("beads"):
             notes.append(f"For Run, open {beads['path']} and choose it as “PSF”.")
@@ -134,10 +134,18 @@ class Keeper:
             notes.append(f"Only “Run on a folder” uses their {', '.join(names)}.")
         return notes
 
+    def _is_as_loaded(self, loaded: Settings) -> bool:
+        """What an image that was opened since has filled in is no change."""
+        source = self._dock.source
+        rescoped = not source.scope.at_default and source.scope.value != loaded.scope
+        typed = source.typed_spacing and list(source.typed_spacing)
+        respaced = typed and typed != list(loaded.parameters.get("spacing", ()))
+        return self._loaded_as == self._values(*_OF_ONE_IMAGE) and not (rescoped or respaced)
+
     def current(self) -> Settings:
         """For other files. Raises if the fields describe no run that files can have."""
         dock, known = self._dock, self._known
-        if known is not None and self._loaded_as == self._values():
+        if known is not None and self._is_as_loaded(known):
             return known
         learned = known and known.parameters.get("learned")
         try:

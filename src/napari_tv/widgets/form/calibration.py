@@ -58,12 +58,12 @@ class CalibrationOffer(QWidget):
                 self.label.setText(" ".join([f"The file says {said}.", *notes]))
 
     def _typed(self, layer: Any) -> Calibration | None:
-        if self._source.level.value:
+        steps: Any = self._panel.applying("voxel_size").get("voxel_size") or (None,)
+        if self._source.level.value or (None in steps and self._source.typed_spacing is None):
             return None
         solved = self._source.nearest_region().solved_axes
         known = calibration_of(layer, layer, solved)
         scale, units = list(known.scale), list(known.units)
-        steps: Any = self._panel.applying("voxel_size").get("voxel_size") or (None,)
         unit: str | None = "micrometer"
         if None in steps or self._has(layer, solved, steps):
             if (spacing := self._source.typed_spacing) is None:
