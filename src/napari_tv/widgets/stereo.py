@@ -173,6 +173,7 @@ class StereoDock(Dock):
         if self._relief() is not None and self.viewer.dims.ndisplay == 2:
             self.viewer.dims.ndisplay = 3
             self.viewer.scene.camera.set_view_direction(*_OBLIQUE)
+            self.viewer.reset_view(reset_camera_angle=False)
 
     def job(self, preview: bool) -> Job:
         left = self.source.region()
