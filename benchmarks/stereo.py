@@ -10,7 +10,7 @@ from skimage import data
 
 import napari_tv as tv
 
-from .measure import at_most, duration, process_peak_bytes, race, timed
+from .measure import at_most, duration, process_peak_bytes, race
 
 
 def middlebury(folder, name, scale):
@@ -81,30 +81,25 @@ def large():
 
 
 def baeza(folder):
-    yield "Band", "Energy ÷ the exact minimum", "Bad pixels", "Paper's bad pixels", "Time"
+    yield "Cost", "Band", "Energy ÷ the exact minimum", "Bad pixels", "Paper's bad pixels", "Time"
     left, right, truth = middlebury(folder, "tsukuba", 16)
-    model = {
-        "cost": "squared",
-        "weight": 1 / 40,
-        "edge_sensitivity": 0,
-        "fill": False,
-        "subpixel": False,
-    }
-    solve = partial(tv.disparity, left / 255, right / 255, (0, 15), channel_axis=-1, **model)
-    exact = solve(method="graph_cut")
-    for band, paper in ((1, 2.25), (2, 2.43), (4, 2.50), (8, 2.32), (None, 2.33)):
-        seconds, result = timed(
-            partial(solve, method="lifted", band=band, band_start="per_pixel"), rounds=1
-        )
-        energy = at_most(result.report.energy / exact.report.energy, 1.01, "", digits=5)
-        yield (
-            band or "none",
-            energy,
-            f"{bad_pixels(result, truth):.3g} %",
-            f"{paper} %",
-            duration(seconds),
-        )
-    yield "exact cut", 1, f"{bad_pixels(exact, truth):.3g} %", "", duration(exact.report.seconds)
+    left, right = left / 255, right / 255
+    model = {"weight": 1 / 40, "penalty": "linear", "edge_sensitivity": 0, "channel_axis": -1}
+    solve = partial(tv.disparity, disparity_range=(0, 15), fill=False, subpixel=False, **model)
+    lifted = partial(solve, method="lifted", band_start="per_pixel")
+    lifted(left[:8], right[:8], cost="squared", band=1)  # compiles
+    for cost in ("squared", "absolute"):
+        exact = solve(left, right, cost=cost, method="graph_cut")
+        for band, paper in ((1, 2.25), (2, 2.43), (4, 2.50), (8, 2.32), (None, 2.33)):
+            result = lifted(left, right, cost=cost, band=band)
+            yield (
+                *(cost, band or "none"),
+                at_most(result.report.energy / exact.report.energy, 1.01, "", digits=5),
+                *(f"{bad_pixels(result, truth):.3g} %", f"{paper} %"),
+                duration(result.report.seconds),
+            )
+        bad = f"{bad_pixels(exact, truth):.3g} %"
+        yield cost, "exact cut", 1, bad, "", duration(exact.report.seconds)
 
 
 TABLES = [accuracy, large, baeza]

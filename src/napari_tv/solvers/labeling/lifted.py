@@ -12,7 +12,7 @@ from .model import Attempt, CostFunction, DualityGap, Interfaces
 from .stiff_edges import Ties
 from .stopping import close_gap
 
-_CELLS_PER_CALL = 1 << 17
+_CELLS_PER_CALL = 1 << 16
 _THRESHOLDS = (0.5, 0.3, 0.7, 0.1, 0.9)  # levels of w whose sets are tried as labels
 
 
@@ -37,13 +37,19 @@ def solve_lifted(
     monitor: Monitor,
     keep_soft: bool = False,
     ties: Ties | None = None,
+    carried: list[kernels.Iterate] | None = None,
 ) -> Attempt:
     """Start from `labels`, which may move within `band` = (lowest, highest).
 
     Costs must be finite and, like the capacities, of order 1. The bound holds, and `keep_soft`
-    and `ties` make sense, only if the band is the whole range.
+    and `ties` make sense, only if the band is the whole range. The iteration resumes from
+    what `carried` holds, if anything, and leaves its own variables there.
     """
     state, base = _lift(cost_of, interfaces, band, labels, monitor)
+    if carried is not None:
+        if carried:
+            kernels.resume(state, carried.pop())
+        carried.append(kernels.Iterate(state.first, state.start, state.w, state.sigma))
     ndim, size, depth = len(interfaces.grid), labels.size, int(np.diff(state.start).max()) + 1
     steps = 1 / np.maximum(interfaces.incident.ravel(), kernels.LEAST_CAPACITY)
     effort = state.w.size * (depth if state.potts else 1)
@@ -52,12 +58,15 @@ def solve_lifted(
     def each(run: Callable[..., object]) -> list:
         def part(span: tuple[int, int]) -> object:
             removed = np.empty((depth * depth // 2 + 1 if state.potts else 1, ndim))
-            return run(np.empty((4, ndim, max(depth, 3))), removed, span)
+            return run(np.empty((2, ndim, max(depth, 3))), removed, span)
 
         return parallel_map(part, parts, monitor.poll)
 
     def advance(_settle: bool) -> None:
-        each(partial(kernels.ascend, state))
+        if state.potts:
+            each(partial(kernels.ascend_potts, state))
+        else:
+            each(lambda _work, _removed, span: kernels.ascend_linear(state, span))
         each(lambda work, _, span: kernels.descend(state, steps, work, span))
 
     def measure() -> DualityGap:

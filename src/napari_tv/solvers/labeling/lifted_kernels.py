@@ -2,13 +2,16 @@
 
 w[x, l] stands for "label(x) > l". Pixel x stores w and the dual σ for levels
 `first[x]`, `first[x] + 1`, … in cells `start[x]` to `start[x + 1]`. Below them w is 1, above 0.
+A band has few cells a pixel, so the iterations call subroutines once a span, not once a pixel.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.jit import kernel, subroutine
+from ...core.jit import kernel, subroutine, unsigned
+
+Span = tuple[int, int]
 
 #: In largest capacities. Steps are inverse capacities, and this keeps them finite.
 LEAST_CAPACITY = 1e-6
@@ -34,52 +37,67 @@ class Lifted(NamedTuple):
     potts: bool
 
 
-@subroutine
-def _gradient(state: Lifted, w: np.ndarray, i: int, out: np.ndarray) -> None:
-    """out[k, n] ← capacity · (w[neighbour] − w[i]) at pixel i's n-th level."""
-    first, start = state.first, state.start
-    for k in range(state.strides.size):
-        capacity = state.capacity[k, i]
-        j = i + state.strides[k] if capacity > 0 else i
-        shift, stored = first[i] - first[j], start[j + 1] - start[j]
-        for n in range(start[i + 1] - start[i]):
-            m = n + shift
-            theirs = 1.0 if m < 0 else 0.0 if m >= stored else w[np.uint64(start[j] + m)]
-            out[k, n] = capacity * (theirs - w[np.uint64(start[i] + n)])
+class Iterate(NamedTuple):
+    """What one band hands on to the next."""
+
+    first: np.ndarray
+    start: np.ndarray
+    w: np.ndarray
+    sigma: np.ndarray
+
+
+@kernel
+def resume(state: Lifted, earlier: Iterate) -> None:
+    """Take over σ, and w at the free levels. Dropping levels keeps σ within either set."""
+    for i in range(state.first.size):
+        stored = earlier.start[i + 1] - earlier.start[i]
+        for cell in range(state.start[i], state.start[i + 1]):
+            level = state.first[i] + cell - state.start[i]
+            m = level - earlier.first[i]
+            if 0 <= m < stored:
+                for k in range(state.strides.size):
+                    state.sigma[k, cell] = earlier.sigma[k, earlier.start[i] + m]
+            if state.low[i] <= level < state.high[i]:
+                w = 1.0 if m < 0 else 0.0 if m >= stored else earlier.w[earlier.start[i] + m]
+                state.w[cell] = state.leading[cell] = w
 
 
 @subroutine
-def _slopes(state: Lifted, i: int, out: np.ndarray) -> None:
-    """out[n] ← rise − div σ at pixel i's n-th free level. Neighbours store σ for all of those."""
-    first, start, sigma = state.first, state.start, state.sigma
-    low, count = state.low[i], state.high[i] - state.low[i]
-    mine = np.uint64(start[i] + low - first[i])
-    for n in range(np.uint64(count)):
-        out[n] = state.rise[mine + n]
-    for k in range(state.strides.size):
-        j, capacity = i - state.strides[k], np.float64(state.capacity[k, i])
-        for n in range(np.uint64(count)):
-            out[n] -= capacity * sigma[k, mine + n]
-        if j >= 0 and state.capacity[k, j] > 0:
-            theirs, capacity = (
-                np.uint64(start[j] + low - first[j]),
-                np.float64(state.capacity[k, j]),
-            )
-            for n in range(np.uint64(count)):
-                out[n] += capacity * sigma[k, theirs + n]
+def _gradient(state: Lifted, w: np.ndarray, span: Span) -> np.ndarray:
+    """By axis and cell of the span: capacity · (w[neighbour] − w[pixel]) at the same level."""
+    strides, capacities, first, start = state.strides, state.capacity, state.first, state.start
+    origin = start[span[0]]
+    out = np.empty((strides.size, start[span[1]] - origin))
+    for k in range(strides.size):
+        for i in range(unsigned(span[0]), unsigned(span[1])):
+            capacity = capacities[k, i]
+            j = unsigned(i + strides[k] * (capacity > 0))
+            mine, theirs, count = start[i], start[j], start[unsigned(i + 1)] - start[i]
+            shift, stored = first[i] - first[j], start[unsigned(j + 1)] - theirs
+            for n in range(count):
+                m = n + shift
+                beyond = 1.0 if m < 0 else 0.0 if m >= stored else w[unsigned(theirs + m)]
+                out[k, unsigned(mine - origin + n)] = capacity * (beyond - w[unsigned(mine + n)])
+    return out
 
 
 @subroutine
-def _project_levels(v: np.ndarray, count: int, isotropic: bool) -> None:
-    """The linear penalty's set: each level's vector within the unit ball, or the unit box."""
-    for n in range(count):
-        square = 0.0
-        for k in range(v.shape[0]):
-            square += v[k, n] * v[k, n]
-        if square > 1:
-            shrink = 1 / np.sqrt(square)
-            for k in range(v.shape[0]):
-                v[k, n] = v[k, n] * shrink if isotropic else min(max(v[k, n], -1.0), 1.0)
+def _slopes(state: Lifted, span: Span) -> np.ndarray:
+    """By cell of the span: rise − div σ at the free levels. Neighbours store σ for all of those."""
+    strides, capacities, first, start = state.strides, state.capacity, state.first, state.start
+    low, high, sigma, origin = state.low, state.high, state.sigma, start[span[0]]
+    out = state.rise[origin : start[span[1]]].copy()
+    for k in range(strides.size):
+        for i in range(unsigned(span[0]), unsigned(span[1])):
+            j = unsigned(max(np.int64(i) - strides[k], 0))
+            leaving = np.float64(capacities[k, i])
+            entering = np.float64(capacities[k, j]) if i >= strides[k] else 0.0
+            mine = unsigned(start[i] + low[i] - first[i])
+            theirs = unsigned(start[j] + low[i] - first[j]) if entering > 0 else mine
+            at = mine - unsigned(origin)
+            for n in range(unsigned(high[i] - low[i])):
+                out[at + n] += entering * sigma[k, theirs + n] - leaving * sigma[k, mine + n]
+    return out
 
 
 @subroutine
@@ -116,7 +134,7 @@ def _project_intervals(v: np.ndarray, count: int, isotropic: bool, removed: np.n
 
 
 @subroutine
-def _dual_point(
+def _potts_dual_point(
     state: Lifted, i: int, step: float, slope: np.ndarray, v: np.ndarray, removed: np.ndarray
 ) -> float:
     """v ← project(σ + step / largest capacity · slope). Returns the factor on the slope."""
@@ -126,34 +144,56 @@ def _dual_point(
     for k in range(state.strides.size):
         for n in range(count):
             v[k, n] = state.sigma[k, state.start[i] + n] + step / largest * slope[k, n]
-    if state.potts:
-        _project_intervals(v, count, state.isotropic, removed)
-    else:
-        _project_levels(v, count, state.isotropic)
+    _project_intervals(v, count, state.isotropic, removed)
     return step / largest
 
 
 @kernel
-def ascend(state: Lifted, work: np.ndarray, removed: np.ndarray, span: tuple[int, int]) -> None:
-    slope, v = work[0], work[1]
+def ascend_potts(state: Lifted, work: np.ndarray, removed: np.ndarray, span: Span) -> None:
+    slopes, v, start = _gradient(state, state.leading, span), work[0], state.start
     for i in range(*span):
-        _gradient(state, state.leading, i, slope)
-        _dual_point(state, i, _DUAL_STEP, slope, v, removed)
+        _potts_dual_point(state, i, _DUAL_STEP, slopes[:, start[i] - start[span[0]] :], v, removed)
         for k in range(state.strides.size):
-            for n in range(state.start[i + 1] - state.start[i]):
-                state.sigma[k, state.start[i] + n] = v[k, n]
+            for n in range(start[i + 1] - start[i]):
+                state.sigma[k, start[i] + n] = v[k, n]
 
 
 @kernel
-def descend(state: Lifted, steps: np.ndarray, work: np.ndarray, span: tuple[int, int]) -> None:
+def ascend_linear(state: Lifted, span: Span) -> None:
+    """The linear penalty's set has each level's vector within the unit ball, or the unit box."""
+    capacity, start, sigma = state.capacity, state.start, state.sigma
+    v, origin = _gradient(state, state.leading, span), unsigned(start[span[0]])
+    step = np.empty(v.shape[1])
+    for i in range(unsigned(span[0]), unsigned(span[1])):
+        largest = LEAST_CAPACITY
+        for k in range(len(v)):
+            largest = max(largest, capacity[k, i])
+        for cell in range(unsigned(start[i]), unsigned(start[unsigned(i + 1)])):
+            step[cell - origin] = _DUAL_STEP / largest
+    square = np.zeros(v.shape[1])
+    for k in range(len(v)):
+        for n in range(unsigned(step.size)):
+            v[k, n] = sigma[k, origin + n] + step[n] * v[k, n]
+            square[n] += v[k, n] * v[k, n]
+    for k in range(len(v)):
+        if state.isotropic:
+            for n in range(unsigned(step.size)):
+                sigma[k, origin + n] = v[k, n] / np.sqrt(max(square[n], 1.0))
+        else:
+            for n in range(unsigned(step.size)):
+                sigma[k, origin + n] = min(max(v[k, n], -1.0), 1.0)
+
+
+@kernel
+def descend(state: Lifted, steps: np.ndarray, work: np.ndarray, span: Span) -> None:
     """w ← the nearest falling sequence in [0, 1] to w − step · slopes, by pooling violators."""
-    slopes, sums, sizes = work[0, 0], work[1, 0], work[2, 0]
-    w, leading = state.w, state.leading
-    for i in range(*span):
-        _slopes(state, i, slopes)
-        cell, pools = state.start[i] + state.low[i] - state.first[i], 0
-        for n in range(state.high[i] - state.low[i]):
-            total, size = w[cell + n] - steps[i] * slopes[n], 1.0
+    slopes, sums, sizes = _slopes(state, span), work[0, 0], work[1, 0]
+    first, start, low, high = state.first, state.start, state.low, state.high
+    w, leading, origin = state.w, state.leading, start[span[0]]
+    for i in range(unsigned(span[0]), unsigned(span[1])):
+        cell, pools = start[i] + low[i] - first[i], 0
+        for n in range(cell, cell + high[i] - low[i]):
+            total, size = w[unsigned(n)] - steps[i] * slopes[unsigned(n - origin)], 1.0
             while pools > 0 and sums[pools - 1] * size < total * sizes[pools - 1]:
                 pools -= 1
                 total, size = total + sums[pools], size + sizes[pools]
@@ -162,7 +202,8 @@ def descend(state: Lifted, steps: np.ndarray, work: np.ndarray, span: tuple[int,
         for pool in range(pools):
             value = min(max(sums[pool] / sizes[pool], 0.0), 1.0)
             for _ in range(int(sizes[pool])):
-                leading[cell], w[cell] = 2 * value - w[cell], value
+                at = unsigned(cell)
+                leading[at], w[at] = 2 * value - w[at], value
                 cell += 1
 
 
@@ -188,7 +229,7 @@ def _variation(
         for n in range(count):
             total += _length(slope, n, state.isotropic)
         return total
-    step, interval = _dual_point(state, i, _PROBE_STEP, slope, v, removed), 0
+    step, interval = _potts_dual_point(state, i, _PROBE_STEP, slope, v, removed), 0
     for a in range(count):
         for k in range(v.shape[0]):
             v[k, a] -= state.sigma[k, state.start[i] + a]
@@ -230,28 +271,28 @@ def _overcharge(state: Lifted, i: int, label: int, gains: np.ndarray) -> float:
 
 @kernel
 def gap_terms(
-    state: Lifted, work: np.ndarray, removed: np.ndarray, span: tuple[int, int]
+    state: Lifted, work: np.ndarray, removed: np.ndarray, span: Span
 ) -> tuple[float, float, float]:
     """Primal value, dual value and bound, less the costs of the lowest allowed labels."""
-    slope, v, slopes, gains = work[0], work[1], work[2, 0], work[3, 0]
+    gradient, slopes = _gradient(state, state.w, span), _slopes(state, span)
+    v, gains, origin = work[0], work[1, 0], state.start[span[0]]
     primal = dual = bound = 0.0
     for i in range(*span):
-        _gradient(state, state.w, i, slope)
+        slope = gradient[:, state.start[i] - origin :]
         primal += _variation(state, i, slope, v, removed)
         # The Lagrangian at w, then what minimising it over this pixel's label gains.
         for k in range(state.strides.size):
             for n in range(state.start[i + 1] - state.start[i]):
                 term = state.sigma[k, state.start[i] + n] * slope[k, n]
                 dual, bound = dual + term, bound + term
-        _slopes(state, i, slopes)
         cell = state.start[i] + state.low[i] - state.first[i]
         level = lowest = present = 0.0
         proved = -_overcharge(state, i, 0, gains) if state.potts else 0.0
         for n in range(state.high[i] - state.low[i]):
             cost = state.rise[cell + n] * state.w[cell + n]
             primal += cost
-            present += slopes[n] * state.w[cell + n] - cost
-            level += slopes[n]
+            present += slopes[cell - origin + n] * state.w[cell + n] - cost
+            level += slopes[cell - origin + n]
             lowest = min(lowest, level)
             proved = min(
                 proved, level - (_overcharge(state, i, n + 1, gains) if state.potts else 0.0)

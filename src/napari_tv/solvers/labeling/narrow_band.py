@@ -3,6 +3,8 @@
 Their band is the label surface dilated in label and in space, so at a jump it spans the whole
 jump. The lifted solver stores exactly that. Message passing keeps a fixed number of candidates
 a pixel instead: the labels within the width, and those of pixels nearby.
+
+The lifted solver's variables pass from round to round, so its band moves under one iteration.
 """
 
 import itertools
@@ -13,7 +15,8 @@ import numpy as np
 from ...core.progress import Monitor
 from ..lanes import padded
 from .lifted import solve_lifted, stored_levels
-from .model import CAP_MARGIN, CostFunction, Interfaces, Solution, normalise
+from .lifted_kernels import Iterate
+from .model import CAP_MARGIN, Attempt, CostFunction, Interfaces, Solution, normalise
 from .solve import Method
 from .stiff_edges import Ties, sample, softened
 from .stopping import Move, descend_until_idle
@@ -21,7 +24,8 @@ from .trws import pass_messages
 
 _ROUND_LIMIT = 200
 _SWEEPS_PER_ROUND = 6
-_LIFTED_ITERATIONS_PER_ROUND = 100
+_LIFTED_ITERATIONS_PER_ROUND = 50  # more are spent on a band that is about to move
+_UNSOLVED_PATIENCE = 10  # idle rounds; until a band's gap closes, one says little
 _REACHES = (1, 4, 2, 12)  # pixels to the neighbours that lend their labels, in turn
 _WIDEST_LIFTED_BAND = 6  # in band widths, on average; noisier labels are first cleaned up
 
@@ -32,7 +36,7 @@ def candidate_count(width: int, ndim: int) -> int:
 
 def bytes_per_pixel(width: int, ndim: int, lifted: bool) -> int:
     cells = _WIDEST_LIFTED_BAND * (2 * width + 1) if lifted else candidate_count(width, ndim)
-    return 4 * cells * (3 + lifted + ndim) + 40 + 16 * ndim
+    return 4 * cells * (3 + ndim + lifted * (2 + ndim)) + 40 + 16 * ndim
 
 
 def cheapest_labels(
@@ -66,12 +70,16 @@ def solve_in_band(
 
     terms, caps = terms_of(labels), softened(interfaces, _margins(cost_of, labels, count))
     capped = next(caps)
+    carried: list[Iterate] = []
 
     def move(iteration: int) -> Move:
         nonlocal labels, terms, capped
-        moved = _lifted_move(cost_of, count, capped, labels, width, tol, quiet) if lifted else None
-        patience = 1 if moved is not None else 2  # the next round draws on other neighbours
-        if moved is None:
+        if lifted and (band := _dilated(labels, count, capped, width)):
+            attempt = _lifted_move(cost_of, count, capped, labels, band, carried, tol, quiet)
+            moved, patience = attempt.labels, 1 if attempt.report.converged else _UNSOLVED_PATIENCE
+        else:
+            carried.clear()
+            patience = 2  # the next round draws on other neighbours
             moved = _candidate_move(cost_of, count, capped, labels, width, iteration, tol, quiet)
         options = [moved]
         if cut := capped is not interfaces and (ties := Ties(interfaces, capped)).are_cut(moved):
@@ -133,16 +141,10 @@ def _candidate_move(
     return solution.labels
 
 
-def _lifted_move(
-    cost_of: CostFunction,
-    count: int,
-    interfaces: Interfaces,
-    labels: np.ndarray,
-    width: int,
-    tol: float,
-    monitor: Monitor,
-) -> np.ndarray | None:
-    """None if the labels jump about so much that their band would not be narrow."""
+def _dilated(
+    labels: np.ndarray, count: int, interfaces: Interfaces, width: int
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The band's lowest and highest labels; None if they jump about too much to be narrow."""
     low, high = labels, labels
     for _ in range(width):  # dilate by one step in label or in space
         lower, higher = low - 1, high + 1
@@ -153,6 +155,19 @@ def _lifted_move(
         low, high = lower.clip(0), higher.clip(max=count - 1)
     if stored_levels(interfaces, low, high)[1].mean() > _WIDEST_LIFTED_BAND * (2 * width + 1):
         return None
+    return low, high
+
+
+def _lifted_move(
+    cost_of: CostFunction,
+    count: int,
+    interfaces: Interfaces,
+    labels: np.ndarray,
+    band: tuple[np.ndarray, np.ndarray],
+    carried: list[Iterate],
+    tol: float,
+    monitor: Monitor,
+) -> Attempt:
     scale = float(interfaces.capacity.max()) or 1.0
     unit = replace(interfaces, capacity=interfaces.capacity / scale)
     present = cost_of(labels)
@@ -161,6 +176,5 @@ def _lifted_move(
     def relative_cost(option: np.ndarray) -> np.ndarray:
         return np.minimum(np.subtract(cost_of(option), present, dtype=float) / scale, ceiling)
 
-    return solve_lifted(
-        relative_cost, unit, (low, high), labels, tol, _LIFTED_ITERATIONS_PER_ROUND, monitor
-    ).labels
+    limit = _LIFTED_ITERATIONS_PER_ROUND
+    return solve_lifted(relative_cost, unit, band, labels, tol, limit, monitor, carried=carried)
