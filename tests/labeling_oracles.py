@@ -21,11 +21,14 @@ COMBINATIONS = [
             ("potts", "simplex", None),
             ("potts", "douglas_rachford", "forward_backward"),
             ("potts", "douglas_rachford", "half_quadratic"),
+            ("potts", "douglas_rachford", "continuation"),
             ("potts", "lifted", None),
             ("linear", "lifted", None),
         ]
     ),
 ]
+#: The inner solvers that take one edge weight a pixel.
+BY_DCT = ("half_quadratic", "continuation")
 BANDED = [c for c in COMBINATIONS if c[2] in ("message_passing", "lifted")]
 
 

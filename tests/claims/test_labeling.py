@@ -7,7 +7,7 @@ import oracles
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from labeling_oracles import BANDED, COMBINATIONS, energies, named, relaxed_optimum
+from labeling_oracles import BANDED, BY_DCT, COMBINATIONS, energies, named, relaxed_optimum
 
 import napari_tv as tv
 
@@ -67,7 +67,7 @@ def labelling_call(rng, grid, count, frames):
     options = model | solver_settings(rng) | {"batch_axes": 0}
     factors, stated = np.ones((len(grid), *shape)), costs.astype(float)
     if sometimes(rng, 0.7):
-        per_axis = combination[3] != "half_quadratic" and sometimes(rng, 0.5)
+        per_axis = combination[3] not in BY_DCT and sometimes(rng, 0.5)
         factors[...] = options["edge_weights"] = awkward_factors(rng, factors.shape[not per_axis :])
     if sometimes(rng):
         hole = (0,) * len(shape)

@@ -1,3 +1,4 @@
+import warnings
 from functools import partial
 
 import cvxpy as cp
@@ -6,7 +7,7 @@ import oracles
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from labeling_oracles import BANDED, COMBINATIONS, energies, named, relaxed_optimum
+from labeling_oracles import BANDED, BY_DCT, COMBINATIONS, energies, named, relaxed_optimum
 
 import napari_tv as tv
 
@@ -19,9 +20,13 @@ def test_bound_optimum_and_energy_are_in_order(combination, shape, seed, weight)
     rng = np.random.default_rng(seed)
     costs = rng.random((*shape, 3)) - 5
     options = named(combination) | {"spacing": (1.0, 0.5, 2.0)[: len(shape)]}
-    per_axis = (len(shape),) * (combination[3] != "half_quadratic")
+    per_axis = (len(shape),) * (combination[3] not in BY_DCT)
     options["edge_weights"] = rng.choice([0, 0.5, 1, 1], (*per_axis, *shape))
-    result = tv.solve_labeling(costs, weight, **options)
+    with warnings.catch_warnings():
+        if combination[3] == "continuation":  # slow beside free edges; the order holds throughout
+            options["max_num_iter"] = 50
+            warnings.simplefilter("ignore", tv.ConvergenceWarning)
+        result = tv.solve_labeling(costs, weight, **options)
     optimum = energies(oracles.all_labelings(np.prod(shape), 3), costs, weight, **options).min()
     assert result.report.energy == pytest.approx(
         energies(result.labels, costs, weight, **options)[0]
@@ -61,7 +66,8 @@ def test_message_passing_reaches_the_exact_linear_optimum(count, rng):
 @pytest.mark.parametrize("shape", [(5, 6), (3, 3, 4)])
 def test_relaxed_optimum_matches_cvxpy(combination, shape, rng):
     costs = rng.random((*shape, 4))
-    result = tv.solve_labeling(costs, 0.15, tol=1e-4, **named(combination))
+    tol = 5e-4 if combination[3] == "continuation" else 1e-4  # a penalty closes the gap slowly
+    result = tv.solve_labeling(costs, 0.15, tol=tol, **named(combination))
     assert result.relaxed_energy == pytest.approx(
         relaxed_optimum(costs, 0.15, *combination[:3]), rel=5e-4
     )
@@ -123,6 +129,17 @@ def test_band_descends_to_near_the_optimum_and_claims_no_bound(combination, rng)
         result.report.energy
         <= 1.01 * tv.solve_labeling(costs, 0.4, **named(combination)).report.energy
     )
+
+
+@pytest.mark.parametrize("band", [1, 4])
+def test_a_lifted_band_gets_to_the_minimum_where_one_round_does_not(band, rng):
+    costs = rng.random((40, 40, 6))
+    costs[:, :20, 2] -= 0.05  # so faint that only wide regions decide
+    costs[:, 20:, 3] -= 0.05
+    exact = tv.solve_labeling(costs, 1, penalty="linear", method="graph_cut").report.energy
+    report = tv.solve_labeling(costs, 1, penalty="linear", method="lifted", band=band).report
+    assert report.converged
+    assert report.energy <= 1.001 * exact
 
 
 @pytest.mark.parametrize("combination", BANDED)

@@ -15,7 +15,7 @@ from ...solvers.labeling.solve import Method
 PENALTIES = ("potts", "linear", "truncated")
 REGULARIZERS = ("anisotropic", "isotropic")
 METHODS = ("auto", "message_passing", "graph_cut", "simplex", "douglas_rachford", "lifted")
-INNER_SOLVERS = ("forward_backward", "half_quadratic")
+INNER_SOLVERS = ("forward_backward", "half_quadratic", "continuation")
 
 _DEFAULT_TRUNCATION = 2.0  # labels; the least that tells a slope from a step
 # Shares of the energy, at which the labels are about as good as α-expansion's.

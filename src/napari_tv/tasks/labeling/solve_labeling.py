@@ -74,8 +74,9 @@ def solve_labeling(
         Where a band starts; by default at each pixel's cheapest label.
     shape : sequence of int, optional
         The shape (..., L) that a cost function stands for.
-    inner_solver : {"forward_backward", "half_quadratic"}, optional
-        For Douglas–Rachford.
+    inner_solver : {"forward_backward", "half_quadratic", "continuation"}, optional
+        For Douglas–Rachford. The last is Lellmann et al.'s Algorithm 3, which raises a penalty β;
+        "half_quadratic" is the same splitting by ADMM, at a fixed β.
     tol : float, optional
         The duality gap at which to stop, as a share of the energy above Σ min(costs).
     max_num_iter, spacing, batch_axes, warm_start, progress
@@ -185,9 +186,9 @@ def _edge_factors(
         raise ValueError("edge_weights must be finite and 0 or more everywhere.")
     if factors.shape == layout.shape:
         return [factors]
-    if options.method.inner_solver == "half_quadratic":
+    if (inner := options.method.inner_solver) in ("half_quadratic", "continuation"):
         raise ValueError(
-            "inner_solver='half_quadratic' takes one edge weight a pixel, not one an axis; "
+            f"inner_solver={inner!r} takes one edge weight a pixel, not one an axis; "
             "use 'forward_backward'."
         )
     return [factors[layout.spatial_axes.index(axis)] for axis in layout.grid_axes]
