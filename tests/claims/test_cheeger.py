@@ -35,7 +35,7 @@ def weighted_steps(spacing):
     return zip(steps, shares / lengths, strict=True)
 
 
-def ratios_of(members, domain, metric, spacing):
+def ratios_of(members, domain, metric, spacing, masses=1):
     """`members` is (sets, pixels of the domain)."""
     place = {tuple(pixel): n for n, pixel in enumerate(np.argwhere(domain))}
     perimeters = np.zeros(len(members))
@@ -49,13 +49,13 @@ def ratios_of(members, domain, metric, spacing):
             if any(all(tuple(at) in place for at in path + pixel) for path in paths):
                 leaves = leaves & ~members[:, place[tuple(step + pixel)]]
             perimeters += costs[n] * leaves
-    return perimeters / members.sum(axis=1)
+    return perimeters / (members @ np.broadcast_to(masses, domain.shape)[domain].astype(float))
 
 
-def least_ratio(domain, metric, spacing):
+def least_ratio(domain, metric, spacing, masses):
     count = domain.sum()
     subsets = (np.arange(1, 2**count)[:, None] >> np.arange(count)) % 2 == 1
-    return ratios_of(subsets, domain, metric, spacing).min()
+    return ratios_of(subsets, domain, metric, spacing, masses).min()
 
 
 @st.composite
@@ -77,7 +77,10 @@ def calls(draw):
     metric[rng.random(shape) < rng.choice([0, 0, 0.3, 0.9])] = 0
     metric.flat[-1] += not metric.any()
     unit = 10.0 ** draw(st.integers(-9, 3))
+    masses = 10.0 ** (rng.choice([0, 1, 4]) * rng.random(shape) + rng.integers(-9, 9))
+    masses[~domain] = rng.choice([0, np.nan, 1])
     return domain, {
+        "volume_weights": masses if rng.random() < 0.5 else None,
         "metric": draw(st.sampled_from([metric, metric, metric, None])),
         "barriers": barriers,
         "spacing": tuple(unit * rng.choice([1, 1, 1.7, 20], ndim)),
@@ -96,18 +99,19 @@ def test_every_claim_holds(call, axis):
     report, labels = result.report, np.moveaxis(result.labels, axis, 0)
     allowed = domain & ~options["barriers"]
     metrics = np.ones(domain.shape) if options["metric"] is None else options["metric"]
+    masses = np.ones(domain.shape) if (h := options["volume_weights"]) is None else h
 
     assert not labels[~allowed].any()
     assert set(labels[labels > 0]) == set(range(1, len(result.ratios) + 1))
     assert (np.diff(result.ratios) >= 0).all()
-    for frame, inside, metric in zip(labels, allowed, metrics, strict=True):
+    for frame, inside, metric, mass in zip(labels, allowed, metrics, masses, strict=True):
         if not inside.any():
             continue
         ids = np.unique(frame[frame > 0])
         assert 1 <= len(ids) <= (options["max_sets"] or math.inf)
-        ratios = ratios_of(frame[inside] == ids[:, None], inside, metric, options["spacing"])
+        ratios = ratios_of(frame[inside] == ids[:, None], inside, metric, options["spacing"], mass)
         np.testing.assert_allclose(result.ratios[ids - 1], ratios, rtol=1e-9)
-        least = least_ratio(inside, metric, options["spacing"])
+        least = least_ratio(inside, metric, options["spacing"], mass)
         assert all(0 <= entry.lower_bound <= least * (1 + 1e-11) for entry in report.history)
         if report.converged:
             assert ratios[0] * (1 - options["tol"]) <= least * (1 + 1e-11)
@@ -132,3 +136,17 @@ def test_a_cheap_shell_is_not_made_dearer(shape, cheap):
     assert result.report.converged
     assert result.ratios[0] == pytest.approx(found, rel=1e-9, abs=0)
     assert result.report.lower_bound <= found <= ball * 1.003 <= cheap
+
+
+def test_a_heavy_disc_is_the_cheeger_set():
+    disc = np.hypot(*(np.indices((48, 48)) - 20)) < 10
+    result = tv.cheeger_sets(np.ones(disc.shape, bool), volume_weights=np.where(disc, 9, 1))
+    assert result.report.converged
+    assert ((result.labels == 1) != disc).sum() <= 0.03 * disc.sum()
+    assert result.ratios[0] == pytest.approx(2 / (9 * math.sqrt(disc.sum() / math.pi)), rel=0.03)
+
+
+@pytest.mark.parametrize("masses", [[1, 0, 1], [1, -1, 1], [1, np.nan, 1], [1, np.inf, 1], [1, 1]])
+def test_volume_weights_are_positive_and_fit_the_domain(masses):
+    with pytest.raises(ValueError, match="volume_weights must"):
+        tv.cheeger_sets(np.ones(3, bool), volume_weights=masses)

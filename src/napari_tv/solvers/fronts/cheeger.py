@@ -7,6 +7,9 @@ plateau of v is a Cheeger set, and its height is that set's ratio.
 For any flow within the steps' costs, exits + inflow sums over a set to no more than its perimeter.
 So the least value of exits + inflow is a lower bound on every set's ratio.
 
+With the volume weight h of (63)–(65), a pixel counts h in a volume and in the squared norm, and
+exits and inflow are divided by h.
+
 One solve resolves v over about ten decades. If the metric spans more, the lowest values are solved
 again with costs cut off at μ · the domain's volume. No set of ratio under μ can afford such a step,
 so v stays the same below μ; and lower costs keep the bound true.
@@ -23,6 +26,7 @@ from ...core.results import Checkpoint, Report
 from ...core.stencils import Stencil, flat_strides
 from ..maxflow.graph import GridGraph
 from ..maxflow.parametric import solve_parametric
+from ..maxflow.weighted import solve_weighted
 from .basins import label_basins
 from .perimeter import PAD, Perimeter, crofton_stencil, make_perimeter, shifted
 
@@ -47,6 +51,7 @@ class CheegerSets(NamedTuple):
 def find_sets(
     domain: np.ndarray,
     metric: np.ndarray,
+    volume_weights: np.ndarray | None,
     spacing: tuple[float, ...],
     tol: float,
     max_num_iter: int,
@@ -57,18 +62,23 @@ def find_sets(
     metric, stencil = metric / scale, crofton_stencil(spacing)
     ceiling = _CEILING * metric[domain].mean() * _plain_ratio(domain, stencil)
     perimeter = make_perimeter(domain, metric, stencil)
-    v, level, bound = np.zeros(perimeter.inside.shape), float(perimeter.exits.max()), 0.0
+    level, masses = float(perimeter.exits.max()), None
+    if volume_weights is not None:
+        mean = float(volume_weights[domain].mean())
+        masses = np.pad(np.where(domain, volume_weights / mean, 1), PAD, constant_values=1)
+        level, scale = float((perimeter.exits / masses).max()), scale / mean
+    v, bound = np.zeros(perimeter.inside.shape), 0.0
     labels, ratios = np.zeros(0, np.int32), np.zeros(0)
 
     def advance(*_: int) -> None:
         nonlocal bound
-        fine, proved = _solve_below(level, perimeter, monitor.part(0, _SOLVING_SHARE))
+        fine, proved = _solve_below(level, perimeter, masses, monitor.part(0, _SOLVING_SHARE))
         np.copyto(v, fine.clip(max=level), where=v <= level)
         bound = max(bound, proved)
 
     def check(done: int) -> Verdict:
         nonlocal labels, ratios, level
-        labels, ratios = _lowest_plateaus(v, perimeter, ceiling, tol)
+        labels, ratios = _lowest_plateaus(v, perimeter, masses, ceiling, tol)
         lowest, solved_below = float(ratios[0]), level
         level = 2 * max(lowest, float(v[perimeter.inside].min()))
         return Verdict(
@@ -90,8 +100,13 @@ def _plain_ratio(domain: np.ndarray, stencil: Stencil) -> float:
     return float(stencil.weights @ cuts / np.count_nonzero(domain))
 
 
-def _solve_below(level: float, perimeter: Perimeter, monitor: Monitor) -> tuple[np.ndarray, float]:
-    """v, right where it lies under `level` and raised to what is resolved; and the bound."""
+def _solve_below(
+    level: float, perimeter: Perimeter, masses: np.ndarray | None, monitor: Monitor
+) -> tuple[np.ndarray, float]:
+    """v, right where it lies under `level` and raised to what is resolved; and the bound.
+
+    The masses' mean over the domain is 1.
+    """
     inside, offsets = perimeter.inside, perimeter.offsets
     dearest = level * np.count_nonzero(inside)
     graph, exits = GridGraph(inside.shape, offsets, inside), perimeter.exits.clip(max=dearest)
@@ -99,7 +114,12 @@ def _solve_below(level: float, perimeter: Perimeter, monitor: Monitor) -> tuple[
     for k, cost in enumerate(perimeter.costs):
         capacity = cost.clip(max=dearest)
         graph.set_edges(k, capacity, capacity)
-    v = solve_parametric(graph.network, 0.0, monitor).on(graph).level
+    if masses is None:
+        v = solve_parametric(graph.network, 0.0, monitor).on(graph).level
+    else:
+        by_node = np.ones(graph.size)
+        graph.view(by_node)[...] = masses
+        v = graph.view(solve_weighted(graph.network, by_node, monitor))
 
     # The flow is read back and clipped, so the bound takes nothing of the solver on trust.
     residual, balance, traffic = graph.view(graph.network.residual), exits.copy(), exits.copy()
@@ -109,12 +129,13 @@ def _solve_below(level: float, perimeter: Perimeter, monitor: Monitor) -> tuple[
         balance += inflow - outflow
         traffic += np.abs(inflow) + np.abs(outflow)
         monitor.poll()
-    bound = float((balance - _ROUNDING * traffic)[inside].min())
+    balance -= _ROUNDING * traffic
+    bound = float((balance if masses is None else balance / masses)[inside].min())
     return v.clip(min=_RESOLUTION * exits.max()), max(bound, 0.0)
 
 
 def _lowest_plateaus(
-    v: np.ndarray, perimeter: Perimeter, ceiling: float, tol: float
+    v: np.ndarray, perimeter: Perimeter, masses: np.ndarray | None, ceiling: float, tol: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Label the deep local minima of v in the order of their measured ratios, and give those."""
     pixels = np.flatnonzero(perimeter.inside)
@@ -127,7 +148,7 @@ def _lowest_plateaus(
         _PLATEAU,
         min(1 + tol / 2, _PLATEAU),  # a set's ratio is the mean of v on it, so this meets tol
     ).reshape(v.shape)
-    ratios = perimeter.ratios(labels)
+    ratios = perimeter.ratios(labels, masses)
     kept = np.argsort(ratios, kind="stable")[: max(np.count_nonzero(ratios < ceiling), 1)]
     rank = np.zeros(len(ratios) + 1, np.int32)
     rank[kept + 1] = np.arange(1, len(kept) + 1)

@@ -29,9 +29,9 @@ class Perimeter(NamedTuple):
     costs: np.ndarray  # (steps, *grid): of those that do, and 0 for the others
     exits: np.ndarray  # the summed cost of a pixel's steps, in either direction, that do not
 
-    def ratios(self, labels: np.ndarray) -> np.ndarray:
-        """Perimeter ÷ volume of the labels 1, 2, …"""
-        volumes = np.bincount(labels.ravel())
+    def ratios(self, labels: np.ndarray, masses: np.ndarray | None = None) -> np.ndarray:
+        """Perimeter ÷ volume of the labels 1, 2, …, where a pixel counts its mass, or 1."""
+        volumes = np.bincount(labels.ravel(), None if masses is None else masses.ravel())
         totals = np.bincount(labels.ravel(), self.exits.ravel())
         for offset, cost in zip(self.offsets, self.costs, strict=True):
             beyond = shifted(labels, offset)

@@ -23,6 +23,7 @@ from ...solvers.fronts.cheeger import find_sets
 from ...solvers.fronts.perimeter import NEIGHBORS, PAD
 
 _BYTES_PER_PIXEL, _BYTES_PER_NEIGHBOR = 100, 20  # of one frame, while it is solved
+_WEIGHTED_BYTES = 1.5  # times as many with volume weights
 
 
 @repeatable("domain")
@@ -33,6 +34,7 @@ def cheeger_sets(
     image: ArrayLike | None = None,
     edges: ArrayLike | None = None,
     barriers: ArrayLike | None = None,
+    volume_weights: ArrayLike | None = None,
     sigma: float = 1.5,
     max_sets: int | None = None,
     tol: float = 0.003,
@@ -60,6 +62,9 @@ def cheeger_sets(
         Makes the cost the distance to these pixels, which links broken edges into outlines.
     barriers : array of bool, optional
         Pixels that no set may contain.
+    volume_weights : array, optional
+        What each pixel counts in a set's volume; by default 1. Above 0 throughout the domain.
+        Sets are drawn to where it is large.
     sigma : float
         Blur before the image's edges are measured, in pixels of the finest axis.
     max_sets : int, optional
@@ -111,7 +116,8 @@ def cheeger_sets(
     pixel_bytes = _BYTES_PER_PIXEL + _BYTES_PER_NEIGHBOR * NEIGHBORS[len(layout.grid)]
     frame_bytes = pixel_bytes * math.prod(length + 2 * PAD for length in layout.grid)
     require_memory(
-        8 * math.prod(layout.shape) + frame_bytes,
+        (8 * math.prod(layout.shape) + frame_bytes)
+        * (1 if volume_weights is None else _WEIGHTED_BYTES),
         "Crop the image, or go slice by slice with batch_axes.",
     )
     allowed = (
@@ -132,6 +138,7 @@ def cheeger_sets(
         raise ValueError("metric must be 0 or more everywhere, and above 0 somewhere.")
     if name == "edges" and not data.any():
         raise ValueError("edges is empty; mark the edge pixels to link.")
+    masses = None if volume_weights is None else _masses(volume_weights, allowed, layout)
 
     labels, reports = np.zeros(layout.pixel_shape, np.int32), []
     ratios: list[float] = []
@@ -140,7 +147,8 @@ def cheeger_sets(
         if not inside.any() or (name == "edges" and not frame.any()):
             continue
         cost = _metric(name, frame, cleaned.known_in(layout, index), sigma, layout.spacing)
-        sets = find_sets(inside, cost, layout.spacing, tol, max_num_iter, part)
+        mass = None if masses is None else layout.plane(masses, index)
+        sets = find_sets(inside, cost, mass, layout.spacing, tol, max_num_iter, part)
         kept = sets.ratios[:max_sets]
         layout.plane(labels, index)[...] = np.where(
             (sets.labels > 0) & (sets.labels <= len(kept)), sets.labels + len(ratios), 0
@@ -154,6 +162,7 @@ def cheeger_sets(
     warn_if_unfinished(report)
     settings = {
         "barriers": barriers,
+        "volume_weights": volume_weights,
         "sigma": sigma,
         "max_sets": max_sets,
         "tol": tol,
@@ -179,6 +188,20 @@ def _least_over_frames(reports: list[Report]) -> Report:
 
 def _mask(name: str, value: Any, layout: Layout) -> np.ndarray:
     return np.asarray(arrays.whole_numbers(name, value, layout.pixel_shape) != 0)
+
+
+def _masses(volume_weights: Any, allowed: np.ndarray, layout: Layout) -> np.ndarray:
+    masses = arrays.load(arrays.array_like("volume_weights", volume_weights)).astype(float)
+    if masses.shape != layout.pixel_shape:
+        raise ValueError(
+            f"volume_weights must have shape {layout.pixel_shape}, got {masses.shape}."
+        )
+    if not 0 < masses[allowed].min() <= masses[allowed].max() < np.inf:
+        raise ValueError(
+            "volume_weights must be finite and above 0 throughout the domain. Add a small "
+            "constant, or leave those pixels out with barriers."
+        )
+    return masses
 
 
 def _read(
