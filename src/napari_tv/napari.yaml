@@ -61,6 +61,12 @@ contributions:
     - id: napari-tv.crystal_seed
       title: Open the crystal seed
       python_name: napari_tv.samples:crystal_seed
+    - id: napari-tv.lumpy_ball
+      title: Open the lumpy ball
+      python_name: napari_tv.samples:lumpy_ball
+    - id: napari-tv.crystal_seed_3d
+      title: Open the crystal seed in 3D
+      python_name: napari_tv.samples:crystal_seed_3d
     - id: napari-tv.coins_with_seeds
       title: Open the coins with seeds
       python_name: napari_tv.samples:coins_with_seeds
@@ -127,6 +133,12 @@ contributions:
     - command: napari-tv.crystal_seed
       key: crystal_seed
       display_name: "Curvature flow: crystal seed"
+    - command: napari-tv.lumpy_ball
+      key: lumpy_ball
+      display_name: "Curvature flow: ball to cube (3D)"
+    - command: napari-tv.crystal_seed_3d
+      key: crystal_seed_3d
+      display_name: "Curvature flow: crystal seed (3D)"
     - command: napari-tv.coins_with_seeds
       key: coins_with_seeds
       display_name: "Balloon: coins with seeds"

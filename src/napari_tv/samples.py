@@ -232,6 +232,24 @@ def l_shape() -> list[LayerData]:
     return [(solid, {"name": "L-shape", "axis_labels": ("z", "y", "x"), **settings}, "labels")]
 
 
+def lumpy_ball() -> list[LayerData]:
+    """A ball with bumps, which the cubic flow turns into a cube of the same volume."""
+    z, y, x = np.indices((48, 48, 48)) - 23.5
+    bumps = np.sin(z / 3) * np.sin(y / 3 + 1) * np.sin(x / 3 + 2)
+    solid = (np.sqrt(z**2 + y**2 + x**2) < 16 + 4 * bumps).astype(np.uint8)
+    settings = _settings(
+        "Curvature flow", mode="flow", time=40, anisotropy="square", preserve_volume=True
+    )
+    return [(solid, {"name": "ball", "axis_labels": ("z", "y", "x"), **settings}, "labels")]
+
+
+def crystal_seed_3d() -> list[LayerData]:
+    """A small ball that grows into a cube, whose corners then run ahead."""
+    seed = (np.linalg.norm(np.indices((48, 48, 48)) - 23.5, axis=0) < 4).astype(np.uint8)
+    settings = _settings("Curvature flow", mode="crystal", time=5, anisotropy="square")
+    return [(seed, {"name": "seed", "axis_labels": ("z", "y", "x"), **settings}, "labels")]
+
+
 def crystal_seed() -> list[LayerData]:
     seed = (np.hypot(*(np.indices((256, 256)) - 127.5)) < 6).astype(np.uint8)
     settings = _settings("Curvature flow", mode="crystal", time=70, anisotropy="square")

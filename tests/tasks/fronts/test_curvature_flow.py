@@ -82,6 +82,17 @@ def test_volume_preserving_flow_ends_in_the_wulff_shape(anisotropy, sides):
     assert gauge.std() < (0.03 if sides == 6 else 0.02) * gauge.mean()
 
 
+def test_the_lumpy_ball_becomes_a_cube():
+    solid, options, _ = samples.lumpy_ball()[0]
+    time = options["metadata"]["napari_tv_settings"]["Curvature flow"]["time"]
+    inside = np.argwhere(
+        tv.curvature_flow(solid, time, anisotropy="square", preserve_volume=True).labels
+    )
+    sides = np.ptp(inside, axis=0) + 1
+    assert len(inside) == sides.prod()
+    np.testing.assert_allclose(sides, solid.sum() ** (1 / 3), atol=1)
+
+
 def test_the_l_shaped_facet_breaks():
     solid = samples.l_shape()[0][0]
     result = tv.curvature_flow(solid, 8, anisotropy="square")
