@@ -39,21 +39,33 @@ def semi_global(left, right, highest):
     return fill_from_background(found, found >= 0)
 
 
+# Each pair's truth scale, highest disparity and target for bad pixels, where it has its own.
+TUNED_ON = {"books": (3, 79, None), "teddy": (4, 59, 5.5), "venus": (8, 19, 1.0)}
+HELD_OUT = {"art": (3, 79, None), "laundry": (3, 79, None), "tsukuba": (16, 15, 1.8)}
+
+
+def beside_semi_global(name, left, right, truth, highest, target):
+    """A row of the table, and the two shares of bad pixels."""
+    ours = partial(tv.disparity, left, right, (0, highest), channel_axis=-1)
+    (short, theirs), (long, result) = race(partial(semi_global, left, right, highest), ours)
+    peer, bad = bad_pixels(theirs, truth), bad_pixels(result, truth)
+    row = name, f"{peer:.3g} %", duration(short), at_most(bad, target or round(peer, 1), " %")
+    return (*row, duration(long), at_most(long / short, 6)), (peer, bad)
+
+
 def accuracy(folder):
     yield "Pair", "SGBM's bad pixels", "Its time", "Our bad pixels", "Our time", "Time ÷ SGBM's"
-    pairs = [
-        ("Tsukuba", *middlebury(folder, "tsukuba", 16), 15, 1.8),
-        ("Teddy", *middlebury(folder, "teddy", 4), 59, 5.5),
-        ("Motorcycle", *data.stereo_motorcycle(), 63, 8.5),
-    ]
-    for name, left, right, truth, highest, target in pairs:
-        ours = partial(tv.disparity, left, right, (0, highest), channel_axis=-1)
-        (short, theirs), (long, result) = race(partial(semi_global, left, right, highest), ours)
-        yield (
-            *(name, f"{bad_pixels(theirs, truth):.3g} %", duration(short)),
-            *(at_most(bad_pixels(result, truth), target, " %"), duration(long)),
-            at_most(long / short, 8) if name == "Motorcycle" else f"{long / short:.3g}×",
-        )
+    scores = []
+    for half, pairs in (("tuned on", TUNED_ON), ("held out", HELD_OUT)):
+        for name, (scale, *rest) in pairs.items():
+            row, score = beside_semi_global(name.title(), *middlebury(folder, name, scale), *rest)
+            scores.append(score)
+            yield row
+        peer, bad = np.mean(scores[-len(pairs) :], axis=0)
+        yield f"Mean, {half}", f"{peer:.3g} %", "", f"{bad:.3g} %", "", ""
+    peer, bad = np.mean(scores, axis=0)
+    yield "Mean of the six", f"{peer:.3g} %", "", at_most(bad, 5.0, " %"), "", ""
+    yield beside_semi_global("Motorcycle", *data.stereo_motorcycle(), 63, 8.5)[0]
 
 
 def large_pair():

@@ -115,6 +115,12 @@ class StereoDock(Dock):
             "Robust tolerates differences in exposure.",
         )
         self.add_advanced(
+            "adaptive",
+            "Adapt to the pair",
+            Choice({"Unless a weight is set": None, "Yes": True, "No": False}),
+            "Even out brightness, level the rows and fit slanted planes. Needs robust matching.",
+        )
+        self.add_advanced(
             "penalty",
             "Jumps",
             Choice({"Automatic": None, "Truncated": "truncated", "Linear": "linear"}),
@@ -189,7 +195,7 @@ class StereoDock(Dock):
             extras["truth"] = left.of_layer(truth, "Truth")
         options = self.values("weight", "cost", "penalty", "edge_sensitivity", "fill", "subpixel")
         options |= _SOLVERS[self.value("solver")] | {"batch_axes": left.batch_axes}
-        options |= self.flaws.options
+        options |= self.values("adaptive") | self.flaws.options
         options["channel_axis"] = -1 if left.rgb else None
         if "band" in options and self.value("band") is not None:
             options["band"] = self.value("band")

@@ -18,6 +18,8 @@ def shifted(texture, d):
 
 SOLVERS = [
     {},
+    {"adaptive": False},
+    {"adaptive": True, "weight": 0.5},
     {"penalty": "linear"},
     {"cost": "squared"},
     {"cost": "absolute"},
@@ -47,6 +49,62 @@ def test_negative_shift(texture, options):
 def test_subpixel(texture, shift):
     result = tv.disparity(*shifted(texture, shift), (0, 6))
     assert np.abs(result.disparity[:, 8:-4] - shift).mean() < 0.08
+
+
+def slanted_pair(rng, noise=0.0, rows=0.0):
+    """One plane, with the right view's scene `rows` lower."""
+    right = ndimage.gaussian_filter(rng.normal(size=(80, 120)), 1.5)
+    right /= right.std()
+    y, x = np.indices(right.shape)
+    truth = 2 + 0.02 * x + 0.03 * y
+    left = ndimage.map_coordinates(right, [y + rows, x - truth], mode="mirror")
+    return *(view + rng.normal(0, noise, view.shape) for view in (left, right)), truth
+
+
+def error(result, truth):
+    return np.abs(result.disparity - truth)[4:-4, 10:-4].mean()
+
+
+def test_a_slanted_plane_comes_out_smooth(rng):
+    left, right, truth = slanted_pair(rng, noise=0.05)
+    fitted, stepped = (tv.disparity(left, right, (0, 9), adaptive=a) for a in (None, False))
+    assert error(fitted, truth) < min(0.08, error(stepped, truth))
+    bends = [np.abs(np.diff(r.disparity[4:-4, 10:-4], 2)).mean() for r in (fitted, stepped)]
+    assert bends[0] < bends[1] / 2
+
+
+def test_a_noisier_pair_is_smoothed_more(texture, rng):
+    left, right = shifted(texture, 2)
+    clean, noisy = (
+        tv.disparity(left, right + rng.normal(0, noise, right.shape), (0, 9)) for noise in (0, 0.02)
+    )
+    assert noisy.parameters["weight"] > 1.5 * clean.parameters["weight"]
+
+
+def test_a_small_object_before_a_plain_wall_is_kept(texture, rng):
+    left, right = (view.copy() for view in shifted(texture, 2))
+    left[15:23, 40:48] = right[15:23, 32:40] = ndimage.gaussian_filter(rng.random((8, 8)), 0.8)
+    assert np.median(tv.disparity(left, right, (0, 12)).disparity[16:22, 41:47]) == pytest.approx(
+        8, abs=0.3
+    )
+
+
+def test_uneven_light_and_rows_apart_are_corrected(rng):
+    left, right, truth = slanted_pair(rng, rows=0.7)
+    left += np.linspace(-0.2, 0.2, 120)
+    adapted, plain = (tv.disparity(left, right, (0, 9), adaptive=a) for a in (True, False))
+    assert error(adapted, truth) < min(0.1, 0.6 * error(plain, truth))
+
+
+def test_a_given_weight_adapts_only_on_request(texture):
+    parameters = tv.disparity(*shifted(texture, 2), (0, 5), weight=0.32).parameters
+    assert (parameters["adaptive"], parameters["truncation"], parameters["tol"]) == (False, 4, 0.05)
+
+
+def test_parameters_repeat_every_frame_exactly(rng):
+    left, right, _ = np.stack([slanted_pair(rng, 0.1, rows) for rows in (0, 0.4, -0.4)], axis=1)
+    result = tv.disparity(left, right, batch_axes=0)
+    np.testing.assert_array_equal(tv.disparity(left, right, **result.parameters), result)
 
 
 def test_squared_energy_is_the_papers(texture, rng):
@@ -156,6 +214,8 @@ def test_tiny_and_constant_pairs(shape, limits):
         ({"disparity_range": 5}, r"\(lowest, highest\)"),
         ({"right": np.ones((8, 9))}, r"\(8, 12\).*\(8, 9\)"),
         ({"left": np.ones((8, 12, 3)), "right": np.ones((8, 12, 3))}, "channel_axis"),
+        ({"cost": "squared", "adaptive": True}, "adaptive=True needs cost='robust'"),
+        ({"adaptive": "yes"}, "adaptive"),
         ({"cost": "ncc"}, "cost.*'robust'"),
         ({"method": "graph_cut", "penalty": "truncated"}, "method.*'message_passing'"),
     ],

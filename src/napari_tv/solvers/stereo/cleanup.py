@@ -113,6 +113,13 @@ def _pool(
                     sums[1, y, here + x] += same * stiffness[v, there + x]
 
 
+def clear_of_borders(disparity: np.ndarray) -> np.ndarray:
+    """Within the filters' reach of a border, the two views have seen different pixels."""
+    column, last = np.arange(disparity.shape[1], dtype=np.int32), disparity.shape[1] - 1
+    target = column - disparity
+    return np.asarray((np.minimum(column, target) >= 3) & (np.maximum(column, target) <= last - 3))
+
+
 def refine(
     disparity: np.ndarray, valid: np.ndarray, left: np.ndarray, right: np.ndarray
 ) -> np.ndarray:
@@ -125,8 +132,7 @@ def refine(
     left, right = (image - ndimage.uniform_filter1d(image, 3, axis=1) for image in (left, right))
     column, last = np.arange(left.shape[1], dtype=np.int32), left.shape[1] - 1
     target = (column - disparity).clip(0, last)
-    # Within the filters' reach of a border, the two views have seen different pixels.
-    valid = valid & (np.minimum(column, target) >= 3) & (np.maximum(column, target) <= last - 3)
+    valid = valid & clear_of_borders(disparity)
     slopes = [ndimage.correlate1d(image, _DERIVATIVE, axis=1) for image in (left, right)]
     slope = (slopes[0] + np.take_along_axis(slopes[1], target, axis=1)) / 2
     residual = np.take_along_axis(right, target, axis=1) - left

@@ -14,9 +14,11 @@ from ..labeling.model import Interfaces, Solution
 from ..labeling.narrow_band import cheapest_labels, solve_in_band
 from ..labeling.solve import Method, solve_volume
 from .costs import PLAIN_COSTS, Matcher, make_view, standardised
+from .regions import contrast
 
 #: Share of the energy. The map stops improving long before the energy does.
 TOL = 0.05
+ADAPTIVE_TOL = 0.2  # for a whole volume; the plane fit removes what further sweeps would
 
 _WEAKEST_EDGE = 0.12  # of a jump's price, on the strongest edges of the image
 _EDGE_CONTRAST = 0.2  # standard deviations of the image, over which that price falls by e
@@ -41,6 +43,7 @@ class StereoModel:
     method: Method
     band: int | None
     coarse_to_fine: bool
+    adaptive: bool  # the views come from `adaptation.adapt`
 
     @property
     def plain(self) -> bool:
@@ -48,7 +51,8 @@ class StereoModel:
 
     def quick(self) -> "StereoModel":
         """The same problem, solved roughly on the grid."""
-        method = Method("message_passing", TOL, _CHECK_SWEEPS + (self.band is not None))
+        sweeps = _CHECK_SWEEPS + 1 if self.band is not None else _CHECK_SWEEPS - self.adaptive
+        method = Method("message_passing", TOL, sweeps)
         return replace(self, isotropic=False, method=method, coarse_to_fine=True)
 
     def solve(self, left: np.ndarray, right: np.ndarray, monitor: Monitor) -> Solution:
@@ -71,21 +75,23 @@ class StereoModel:
         moving = monitor.part(_START_PROGRESS, 1)
         return solve_in_band(matcher, count, interfaces, start, self.band, self.method, moving)
 
-    def _coarse_labels(self, left: np.ndarray, right: np.ndarray, monitor: Monitor) -> np.ndarray:
+    def half_size_disparity(
+        self, halves: list[np.ndarray], monitor: Monitor, sweeps: int = _COARSEST_SWEEPS
+    ) -> np.ndarray:
+        """Roughly, and in the pixels of the halved views."""
         low, high = self.low // 2, -(-self.high // 2)
-        halves = [shrink(np.asarray(image, np.float32), (2, 2)) for image in (left, right)]
         small = halves[0][0].size * (high - low + 1) <= _COARSEST_CELLS
-        method = Method("message_passing", TOL, _COARSEST_SWEEPS if small else _COARSE_ROUNDS)
-        coarse = replace(
-            self, low=low, high=high, isotropic=False, method=method, band=None if small else 1
-        )
-        doubled = 2 * (coarse.solve(halves[0], halves[1], monitor).labels + low)
+        coarse = replace(self, low=low, high=high, band=None if small else 1).quick()
+        method = replace(coarse.method, max_num_iter=sweeps if small else _COARSE_ROUNDS)
+        return replace(coarse, method=method).solve(halves[0], halves[1], monitor).labels + low
+
+    def _coarse_labels(self, left: np.ndarray, right: np.ndarray, monitor: Monitor) -> np.ndarray:
+        halves = [shrink(np.asarray(image, np.float32), (2, 2)) for image in (left, right)]
+        doubled = 2 * self.half_size_disparity(halves, monitor)
         return enlarge(doubled, (2, 2), left.shape[1:]).clip(self.low, self.high) - self.low
 
     def _edge_weights(self, left: np.ndarray) -> np.ndarray:
         image = standardised(left) if self.plain else left
-        steps = [np.diff(image, axis=axis, append=image.take([-1], axis)) for axis in (1, 2)]
-        contrast = np.stack([np.abs(step).max(axis=0) for step in steps])
-        likeness = np.exp(contrast * np.float32(-self.sensitivity / _EDGE_CONTRAST))
+        likeness = np.exp(contrast(image) * np.float32(-self.sensitivity / _EDGE_CONTRAST))
         likeness[np.isnan(likeness)] = 0  # what is unseen pulls on nothing
         return _WEAKEST_EDGE + (1 - _WEAKEST_EDGE) * likeness.astype(float)

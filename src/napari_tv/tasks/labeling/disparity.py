@@ -15,6 +15,7 @@ from ...core.memory import available_bytes
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import DisparityResult, warn
 from ...solvers.stereo import pyramid
+from ...solvers.stereo.adaptation import adapt, suitable_weight
 from ...solvers.stereo.costs import PLAIN_COSTS, standardised, variance
 from ...solvers.stereo.matching import match_pair
 from ...solvers.stereo.survey import survey
@@ -26,6 +27,10 @@ _WEIGHT = 0.32  # for robust costs, which lie between 0 and 1; a compromise over
 _SQUARED_WEIGHT = 0.1  # variances of the image, so that the image's units do not matter
 _ABSOLUTE_WEIGHT = 0.2  # standard deviations of the image, likewise
 _TRUNCATION = 4.0  # pixels; a larger jump is an object's edge, whatever its height
+_TALLEST_JUMP_COST = (
+    2.5  # in robust costs; an adaptive truncation keeps near it, whatever the weight
+)
+_ADAPTING = 0.1  # of a frame's progress bar
 _LARGEST_VOLUME = 2e9  # bytes; beyond this the band is faster as well as smaller
 _LEAST_MATCHED = 0.25  # of the pixels; a rectified pair within range matches far more
 
@@ -46,6 +51,7 @@ def disparity(
     band_start: str = "coarse_to_fine",
     fill: bool = True,
     subpixel: bool = True,
+    adaptive: bool | None = None,
     tol: float | None = None,
     max_num_iter: int | None = None,
     left_mask: ArrayLike | None = None,
@@ -68,14 +74,16 @@ def disparity(
         Lowest and highest disparity, inclusive; they may be negative. By default estimated, with
         a warning if the pair looks swapped or not rectified.
     weight : float, optional
-        The cost of a one-pixel jump; larger is smoother. Robust costs lie between 0 and 1.
+        The cost of a one-pixel jump; larger is smoother. Robust costs lie between 0 and 1. By
+        default chosen from the pair.
     cost : {"robust", "squared", "absolute"}
         Census, colour and gradient, tolerant of exposure; or the distance between the
         colours, squared or not.
     penalty : {"truncated", "linear"}, optional
         By default truncated, if the method can.
     truncation : float, optional
-        A jump of more pixels than this costs no more; by default 4.
+        A jump of more pixels than this costs no more; by default 4, or if adaptive up to 8
+        at a low weight.
     edge_sensitivity : float
         How much cheaper jumps are on the left image's edges; 0 ignores them.
     regularizer, method, band, tol, max_num_iter
@@ -86,6 +94,9 @@ def disparity(
         Fill invalid pixels from the background, and align jumps with the image's edges.
     subpixel : bool
         Refine to fractions of a pixel.
+    adaptive : bool, optional
+        Correct uneven brightness and rows that are up to a pixel apart, and end `subpixel` by
+        fitting slanted planes. Needs the robust cost; by default yes, unless `weight` is given.
     left_mask, right_mask : array, optional
         True on a view's pixels to ignore. No match from or to them is valid.
     inspection : bool or dict, optional
@@ -118,17 +129,18 @@ def disparity(
     fill, subpixel = (
         checks.one_of(n, v, (True, False)) for n, v in (("fill", fill), ("subpixel", subpixel))
     )
+    adaptive = _is_adaptive(adaptive, cost, weight)
     asked = _penalty(penalty, truncation, method, regularizer)
     asked |= {"regularizer": regularizer, "method": method, "band": band}
     asked |= {"tol": tol, "max_num_iter": max_num_iter}
     limits = None if disparity_range is None else _checked_range(disparity_range, grid[1])
-    _options(limits or (0, 1), layout, grid, asked)  # before anything is read
+    _options(limits or (0, 1), layout, grid, asked, adaptive)  # before anything is read
     automatic = cost not in PLAIN_COSTS or limits is None or weight is None
     views = Views(sources, {"left": left_mask, "right": right_mask}, layout, inspection, automatic)
     views.tell()
-    middle = views.pair(layout.sample_indices(1)[0], grid)
+    middle = views.pair(sampled := layout.sample_indices(1)[0], grid)
     low, high = limits or _estimated_range(*map(standardised, middle))
-    options = _options((low, high), layout, grid, asked)
+    options = _options((low, high), layout, grid, asked, adaptive)
     model = pyramid.StereoModel(
         low=low,
         high=high,
@@ -140,12 +152,28 @@ def disparity(
         method=options.method,
         band=options.band,
         coarse_to_fine=band_start == "coarse_to_fine",
+        adaptive=adaptive,
     )
+    # The first look is the same whatever the weight, so that `parameters` repeat the run.
+    first_look, adapted = replace(model, weight=_WEIGHT, truncation=_TRUNCATION), None
+    if adaptive and weight is None:
+        adapted = adapt(first_look, middle, monitor.part(0, 0))
+        model = replace(model, weight=suitable_weight(adapted))
+    if adaptive and truncation is None and asked["penalty"] == "truncated":
+        asked["truncation"] = _adaptive_truncation(model.weight)
+        options = _options((low, high), layout, grid, asked, adaptive)
+        model = replace(model, truncation=options.largest_jump)
 
     result, valid = np.empty(layout.pixel_shape, np.float32), np.empty(layout.pixel_shape, bool)
     reports = []
     for index, part in layout.each_frame(monitor):
-        match = match_pair(model, views.pair(index, grid), fill, subpixel, part)
+        if adapted is not None and index == sampled:
+            pair = adapted.views
+        else:
+            pair = views.pair(index, grid)
+            if adaptive:
+                pair = adapt(first_look, pair, part.part(0, _ADAPTING)).views
+        match = match_pair(model, pair, fill, subpixel, part.part(_ADAPTING * adaptive, 1))
         layout.plane(result, index)[...] = match.disparity.reshape(layout.grid)
         layout.plane(valid, index)[...] = match.valid.reshape(layout.grid)
         reports.append((match.report, match.stalled_at))
@@ -160,6 +188,7 @@ def disparity(
         "band_start": band_start,
         "fill": fill,
         "subpixel": subpixel,
+        "adaptive": adaptive,
         "left_mask": left_mask,
         "right_mask": right_mask,
         "inspection": views.findings,
@@ -167,6 +196,17 @@ def disparity(
         "batch_axes": layout.batch_axes,
     }
     return DisparityResult(disparity=result, valid=valid, parameters=parameters, report=report)
+
+
+def _is_adaptive(adaptive: bool | None, cost: str, weight: float | None) -> bool:
+    if adaptive is None:
+        return cost == "robust" and weight is None
+    if checks.one_of("adaptive", adaptive, (True, False)) and cost != "robust":
+        raise ValueError(
+            f"adaptive=True needs cost='robust', since cost={cost!r} compares the views as they "
+            "are; leave one of the two out."
+        )
+    return bool(adaptive)
 
 
 def _penalty(
@@ -181,19 +221,31 @@ def _penalty(
     return {"penalty": penalty, "truncation": truncation}
 
 
+def _adaptive_truncation(weight: float) -> float:
+    tallest = 2 * _TRUNCATION
+    if weight * tallest <= _TALLEST_JUMP_COST:
+        return tallest
+    return max(float(round(_TALLEST_JUMP_COST / weight)), _TRUNCATION)
+
+
 def _options(
-    limits: tuple[int, int], layout: Layout, grid: tuple[int, int], asked: dict[str, Any]
+    limits: tuple[int, int],
+    layout: Layout,
+    grid: tuple[int, int],
+    asked: dict[str, Any],
+    adaptive: bool,
 ) -> LabelOptions:
     """Those `asked` for, or a band if the choice is ours and the whole volume is too large."""
     options = LabelOptions.of(limits[1] - limits[0] + 1, **asked)
     size = math.prod(grid) * options.bytes_per_pixel(2)
     ours_to_choose = asked["band"] is None and asked["method"] == "auto"
     if ours_to_choose and size > min(_LARGEST_VOLUME, available_bytes() / 2):
-        return _options(limits, layout, grid, asked | {"band": 1})
+        return _options(limits, layout, grid, asked | {"band": 1}, adaptive)
     besides = 5 * math.prod(layout.pixel_shape) + 20 * layout.frame_size
     options.require_memory(grid, besides, "Use band=1, a narrower range or smaller images.")
     if asked["tol"] is None and options.method.name == "message_passing":
-        return replace(options, method=replace(options.method, tol=pyramid.TOL))
+        tol = pyramid.ADAPTIVE_TOL if adaptive and options.band is None else pyramid.TOL
+        return replace(options, method=replace(options.method, tol=tol))
     return options
 
 
