@@ -15,8 +15,8 @@ _PATCH = (5, 5)  # pixels, over which a match's cost is averaged
 _WELL_MATCHED = 25  # percentile of those costs; below it lies noise, not occlusion or mismatch
 _LARGEST_JUMP = 4  # pixels of the halved pair; a mismatch counts no more than an object's edge
 _LEAST_ROUGHNESS = 0.12  # mean jump of a few planes; a plainer scene may still hide small objects
-_WEIGHT_SCALE, _WEIGHT_POWER = 0.33, 1.5  # fitted to Middlebury's Books, Teddy and Venus
-_WEIGHT_LIMITS = (0.2, 1.6)  # about the best weights of those pairs; beyond, nothing is known
+_WEIGHT_SCALE, _WEIGHT_POWER = 0.22, 2  # fitted to Middlebury's Books, Teddy and Venus
+_WEIGHT_LIMITS = (0.15, 1.6)  # about the best weights of those pairs; beyond, nothing is known
 
 
 class AdaptedPair(NamedTuple):

@@ -10,7 +10,7 @@ from .costs import without_column_pattern
 _MEDIAN_RADIUS = 5
 _MEDIAN_COLOUR = 0.06  # standard deviations of the image
 _FILLED_TRUST = 0.2  # of a matched pixel's vote, since a filled one is a guess
-_POOL_RADIUS = 4
+_POOL_RADIUS, _NARROW_POOL_RADIUS = 4, 3
 _FAINT = 0.02  # slopes and residuals below this are mostly noise
 _SMALLEST_STEP = 0.15  # pixels; about the refinement's own error
 _DAMPING = 0.3  # votes for no step, which decide where a window has no texture
@@ -121,12 +121,13 @@ def clear_of_borders(disparity: np.ndarray) -> np.ndarray:
 
 
 def refine(
-    disparity: np.ndarray, valid: np.ndarray, left: np.ndarray, right: np.ndarray
+    disparity: np.ndarray, valid: np.ndarray, left: np.ndarray, right: np.ndarray, narrow: bool
 ) -> np.ndarray:
     """One Gauss–Newton step on the grey images, pooled over each pixel's own surface.
 
     Unlike a parabola through three costs, it leaves an exact match exactly where it is. Steps
-    smaller than the method's own error are not taken.
+    smaller than the method's own error are not taken. A `narrow` pool keeps more detail and noise,
+    for a map that is smoothed afterwards.
     """
     left, right = (without_column_pattern(image) for image in (left, right))
     left, right = (image - ndimage.uniform_filter1d(image, 3, axis=1) for image in (left, right))
@@ -144,6 +145,7 @@ def refine(
         np.zeros((2, *disparity.shape), np.float32),
     )
     parts = spans(len(disparity), 1 + disparity.size // 100_000)
-    parallel_map(lambda rows: _pool(disparity, pull, stiffness, _POOL_RADIUS, sums, rows), parts)
+    radius = _NARROW_POOL_RADIUS if narrow else _POOL_RADIUS
+    parallel_map(lambda rows: _pool(disparity, pull, stiffness, radius, sums, rows), parts)
     step = (sums[0] / (sums[1] + _DAMPING)).clip(-0.5, 0.5)
     return np.where(np.abs(step) > _SMALLEST_STEP, step, 0) + disparity.astype(np.float32)

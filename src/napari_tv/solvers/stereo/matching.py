@@ -47,7 +47,9 @@ def match_pair(
     monitor.update(_FILLED, "Refining")
     matched, found = sure & (found == labels), found + np.int32(model.low)
     if subpixel:
-        found = cleanup.refine(found, matched, left.mean(axis=0), right.mean(axis=0))
+        found = cleanup.refine(
+            found, matched, left.mean(axis=0), right.mean(axis=0), model.adaptive
+        )
         if model.adaptive:
             found = fit_planes(found, matched, left)
     return Match(found.clip(model.low, model.high), agreed, labelling.report, labelling.stalled_at)
