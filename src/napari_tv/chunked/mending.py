@@ -11,7 +11,7 @@ from ..core.inspection.flaws import REACH, Mended
 from ..core.layout import Box, Layout
 from ..core.progress import Monitor
 from ..solvers.restoration.mending import Mending
-from .store import write_atomically
+from .store import read_arrays, write_atomically
 from .tiling import within
 
 _SUFFIX = ".flaws.npz"
@@ -76,14 +76,13 @@ def _save(path: Path, mended: Mended, own: Box, mask: Any, mending: Mending) -> 
 def padded_pixels(path: Path) -> np.ndarray | None:
     if not path.exists():
         return None
-    with np.load(path) as found:
-        return found["padded"] if found["padded"].size else None
+    padded = read_arrays(path)["padded"]
+    return padded if padded.size else None
 
 
 def totals(records: Path) -> list[int]:
     """Over all tiles: padded pixels, values that were missing only for that, and outliers."""
     total = np.zeros(3, int)
     for path in records.glob(f"*{_SUFFIX}"):
-        with np.load(path) as found:
-            total += found["counts"]
+        total += read_arrays(path)["counts"]
     return list(total.tolist())

@@ -18,7 +18,7 @@ from ..core.layout import Box, Layout
 from ..core.progress import Monitor
 from ..solvers.restoration.inputs import Inputs, frame_from_parts
 from .job import Piece, Record, Tile, TiledJob, checksum
-from .store import write_atomically
+from .store import read_arrays, write_atomically
 from .tiling import Tiling, within
 
 Work = Callable[[TiledJob, Tile, Monitor, Piece], Record]
@@ -135,7 +135,7 @@ def _filled(
     if not (absent.any() or holes.any()):
         return work(job, tile, monitor, Piece(frame_from_parts(layout, parts), checksum(parts)))
     image = _with_gaps(job, wide)
-    coarse = np.load(_coarse_path(job, tile.frame), mmap_mode="r")[:, *_coarse_box(box, depth)]
+    coarse = read_arrays(_coarse_path(job, tile.frame))[:, *_coarse_box(box, depth)]
     for channel, coarse_channel in zip(layout.as_frame(image), coarse, strict=True):
         filling.fill(channel, coarse_channel, depth)
     image, missing = image[index], int((absent & ~holes)[:, *job.core(tile)].sum())

@@ -4,6 +4,7 @@ import itertools
 import json
 import os
 import shutil
+import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO, Any
@@ -15,6 +16,20 @@ from ..core.layout import Box
 from .identity import FORMAT, KEY, is_same, read_attributes, store_paths
 from .ome import Pyramid
 from .reading import StoredLevel, TemporaryFolder
+
+_parsing = threading.Lock()
+
+
+def read_arrays(path: Path) -> Any:
+    """A .npy file, mapped; or an .npz file, as a dict.
+
+    NumPy parses their headers with `ast`, which in Python 3.11 fails if two threads are in it.
+    """
+    with _parsing:
+        if path.suffix == ".npy":
+            return np.load(path, mmap_mode="r")
+        with np.load(path) as arrays:
+            return dict(arrays)
 
 
 def write_atomically(path: Path, write: Callable[[IO[bytes]], object]) -> None:

@@ -29,7 +29,7 @@ from ..solvers.rof.state import RofState
 from .job import Piece, Record, Tile, TiledJob, read_record, write_record
 from .pieces import run_on_pieces
 from .seams import save_rims, seam_allowance, stitched
-from .store import write_atomically
+from .store import read_arrays, write_atomically
 from .tiling import within
 
 _TILE_TOL = 0.85  # of the frame's, which leaves room for the seams
@@ -249,7 +249,7 @@ def _gather(folder: Path, job: TiledJob, tile: Tile, suffix: str, box: Box) -> n
     """A box of an array that is stored tile by tile, with its leading axes."""
     whole: Any = None
     for place, part in job.tiling.covering(box):
-        stored = np.load(folder / f"{Tile(tile.frame, place).name}{suffix}", mmap_mode="r")
+        stored = read_arrays(folder / f"{Tile(tile.frame, place).name}{suffix}")
         if whole is None:
             lengths = [piece.stop - piece.start for piece in box]
             whole = np.empty((*stored.shape[: -len(box)], *lengths), stored.dtype)
@@ -288,9 +288,9 @@ def _sweep(
 
 
 def _write_state(folder: Path, step: int, job: TiledJob, tile: Tile, *_: Any) -> None:
-    problem, values, images = _SolverView(job), np.load(folder / f"{tile.name}.npy"), []
+    problem, values, images = _SolverView(job), read_arrays(folder / f"{tile.name}.npy"), []
     for number, group in enumerate(problem.groups):
         state = problem.state(values[group], problem.limits)
-        state.resume(np.load(folder / str(step) / f"{tile.name}.{number}.npy"))
+        state.resume(read_arrays(folder / str(step) / f"{tile.name}.{number}.npy"))
         images.append(state.image(job.dtype))
     problem.write(tile, np.concatenate(images))

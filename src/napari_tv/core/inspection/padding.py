@@ -112,12 +112,13 @@ def _pads(plane: np.ndarray, value: float) -> bool | None:
             inner &= last - first > _DEPTHS[1] + 1
             places = ends[inner, None] + sign * np.array([*_DEPTHS, _DEPTHS[1] + 1])
             inside.append(lines[:, used[inner, None], places].astype(float).mean(axis=0))
-    near, far, beside = np.concatenate(inside).T - value
+    samples = np.concatenate(inside)
+    near, far, beside = samples[np.isfinite(samples).all(axis=1)].T - value
     if filled < _LEAST_CONVEXITY * between or max(extents) < _LEAST_EXTENT or not len(near):
         return False
     if max(outside) < _LEAST_OUTSIDE:
         return False
-    jump, level, noise = (np.nanmedian(np.abs(each)) for each in (near, far, far - beside))
+    jump, level, noise = (np.median(np.abs(each)) for each in (near, far, far - beside))
     span = float(np.nanmax(plane)) - float(np.nanmin(plane))
     abrupt = jump > max(_LEAST_ABRUPTNESS * level, _LEAST_JUMP * noise)
     # Inside the data's range a smooth, rounded image has plateaus of its own.
