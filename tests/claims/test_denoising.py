@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import oracles
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 from oracles import rms
 
@@ -104,6 +104,31 @@ def allowed_excess(frame, model, tol):
     return frame.size * tol**2 / 2 * (2 if "stabilize" in model else 1)
 
 
+def stiff_tgv_beside_hot_pixels():
+    """A call whose estimated gap falls short of the true excess of energy."""
+    hot, stiff = 65535, 1000
+    image = np.float32(
+        [
+            [hot, 19, 53, 81, 76, 101, 173, hot, 199],
+            [24, 48, 75, 104, 122, 173, 221, 198, 249],
+            [49, hot, 73, 110, 164, hot, 205, 250, 244],
+            [75, 84, 106, hot, 189, 234, 214, 274, 250],
+        ]
+    )
+    factors = np.array(
+        [
+            [0.5, 1, stiff, 1, 1, 1, 1, 1, stiff],
+            [1, stiff, 0, 1, 1, 1, stiff, 0.5, stiff],
+            [stiff, 0, 0.5, 0, 0, 1, 1, 1, 0],
+            [0, 1, 0, stiff, 1, 1, stiff, 0, 0],
+        ]
+    )
+    model = {"regularizer": "tgv", "second_order": 2.0, "spacing": (1.0, 0.5), "weight": 1.0}
+    model["weight_map"] = factors.T
+    return image.T[None, ..., None], model, {"couple_channels": True}, True
+
+
+@example(stiff_tgv_beside_hot_pixels())
 @given(calls())
 def test_every_claim_of_denoise_holds(call):
     image, model, solving, warm = call
