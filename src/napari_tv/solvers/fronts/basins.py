@@ -7,16 +7,9 @@ and the water's height there tells how deep it was.
 import numpy as np
 
 from ...core.jit import kernel, subroutine
+from ..maxflow.union_find import find_root
 
 _DRY = -1
-
-
-@subroutine
-def _floor_of(lake: np.ndarray, i: int) -> int:
-    while lake[i] != i:
-        lake[i] = lake[lake[i]]
-        i = lake[i]
-    return i
 
 
 @subroutine
@@ -46,7 +39,7 @@ def label_basins(
             j = _neighbour(jumps, joined, i, arc)
             if lake[j] == _DRY:
                 continue
-            low, high = _floor_of(lake, j), _floor_of(lake, i)
+            low, high = find_root(lake, j), find_root(lake, i)
             if v[high] < v[low]:
                 low, high = high, low
             if low != high:

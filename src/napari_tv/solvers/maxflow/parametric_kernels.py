@@ -4,13 +4,14 @@ A node's value under the present flow is `level + excess`. Regions are runs of `
 region's id is one of its own nodes, so ids are unique without any shared counter.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.jit import kernel, subroutine
 from .graph import OUTSIDE, Network, across
 from .push_relabel import UNREACHED, Workspace, flow_phase
+from .union_find import find_root
 
 # The entries of a job. It has nodes[START:END] left; the cut of nodes[START:STOP] is under way.
 START, STOP, END = range(3)
@@ -22,14 +23,6 @@ class Plateaus(NamedTuple):
     is_pixel: np.ndarray  # False for helper nodes, which have no data term
     tol: float
     rounding: float
-
-
-@subroutine
-def _root(group: np.ndarray, i: Any) -> Any:
-    while group[i] != i:
-        group[i] = group[group[i]]
-        i = group[i]
-    return i
 
 
 @kernel
@@ -49,7 +42,7 @@ def join_groups(
                 continue
             out, back = residual[i, k] > 0, residual[j, k ^ 1] > 0
             if (out & back) | (out & (level[i] > level[j])) | (back & (level[j] > level[i])):
-                a, b = _root(group, i), _root(group, j)
+                a, b = find_root(group, i), find_root(group, j)
                 group[a] = group[b] = group[i] = group[j] = min(a, b)
                 unsolved[min(a, b)] = True
 
