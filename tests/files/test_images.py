@@ -5,6 +5,7 @@ from pathlib import Path
 
 import dask.array as da
 import numpy as np
+import psutil
 import pytest
 import tifffile
 from PIL import Image
@@ -36,6 +37,18 @@ def test_an_imagej_hyperstack(tmp_path, lazy, options):
         "batch_axes": (0,),
     }
     assert image.calibration.layout("slices")["batch_axes"] == (0, 1)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"compression": "zlib"}, {"compression": "zlib", "tile": (16, 16)}]
+)
+def test_no_file_stays_open_between_readings(tmp_path, options):
+    data, path = ramp(12, 40, 48), tmp_path / "a.tif"
+    tifffile.imwrite(path, data, **options)
+    lazy = read_image(path, lazy=True).data
+    for part in (np.s_[:], np.s_[3], np.s_[5:, 20:]):
+        np.testing.assert_array_equal(lazy[part].compute(), data[part])
+        assert str(path) not in [file.path for file in psutil.Process().open_files()]
 
 
 def test_ome_units_may_differ_and_an_unknown_depth_is_not_guessed(tmp_path):

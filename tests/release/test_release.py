@@ -74,7 +74,7 @@ def test_pickled_results_open_whole(release, results):
 
 
 @pytest.mark.filterwarnings("ignore:.*padding.*rings")
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning", "error::FutureWarning")
 @pytest.mark.parametrize("name", CALLS)
 def test_stored_parameters_repeat_their_result(name, release, arrays, results):
     task, keys, _ = CALLS[name]

@@ -170,7 +170,8 @@ class _Pixels:
         self._stored_type = self.dtype.newbyteorder(series.parent.byteorder)
         self.is_sliceable = series.keyframe.compression in tifffile.TIFF.DECOMPRESSORS
         self._array: Any = None
-        self._opening = threading.Lock()
+        self._store: Any = None
+        self._readers, self._lock = 0, threading.Lock()
 
     def __dask_tokenize__(self) -> str:
         return self._token
@@ -179,17 +180,25 @@ class _Pixels:
         if self._offset is not None:
             mapped = np.memmap(self._path, self._stored_type, "r", self._offset, self.shape)
             return np.array(mapped[index], self.dtype)
-        with self._opening:
+        with self._lock:
             if self._array is None:
                 self._array = self._open()
-        return np.asarray(self._array[index])
+            self._readers += 1
+        try:
+            return np.asarray(self._array[index])
+        finally:
+            with self._lock:
+                self._readers -= 1
+                if self._store is not None and not self._readers:
+                    self._store.close()  # or Windows would not let the file be moved
 
     def _open(self) -> Any:
         if self.is_sliceable:
             import zarr
 
-            with _opened(self._path) as file:  # the store opens it again for each reading
-                return zarr.open(file.series[0].aszarr(level=0), mode="r")
+            with _opened(self._path) as file:  # the store opens it again when it is read
+                self._store = file.series[0].aszarr(level=0)
+                return zarr.open(self._store, mode="r")
         from PIL import Image, ImageSequence  # which reads LZW and JPEG without imagecodecs
 
         try:

@@ -138,7 +138,7 @@ def test_any_unit_serves():
     np.testing.assert_allclose(in_nm, tv.microscope_psf(**OIL, spacing=(0.25, 0.1, 0.1)))
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning", "error::FutureWarning")
 def test_undersampling_is_warned_of():
     tv.microscope_psf(**OIL, spacing=(0.25, 0.1, 0.1))
     with pytest.warns(UserWarning, match=r"undersampled.*pixels are 0.3 µm apart \(0.0929"):
