@@ -192,6 +192,13 @@ def test_labels_come_with_a_table_in_the_files_units(monkeypatch, large):
     )
 
 
+def test_bright_objects_on_pure_black_are_no_labels(rng):
+    write("dark.tif", rng.poisson(200 * np.pad(DISC, 20)).astype("u2"))
+    assert (
+        "grey image" in run_files("dark.tif", "out", Settings("curvature_flow")).failed[0].message
+    )
+
+
 def test_balloons_find_their_objects_and_measure_them():
     write("in/b.tif", np.hstack([scene(n) for n in range(3)]))
     assert main(["balloon", "in", "--out", "out", "--set", "polarity=bright"]) == 0

@@ -11,6 +11,7 @@ import numpy as np
 import napari_tv
 
 from ..core import arrays
+from ..core.inspection.shapes import is_photograph
 from ..core.memory import available_bytes
 from ..core.progress import Monitor
 from ..core.results import warn
@@ -23,8 +24,6 @@ from .settings import RESTORATIONS, Settings, arguments_of
 _FLOW_TIME = 5.0  # squared pixels, as in the dock; takes off bumps of three pixels
 _CLASS_SOURCES = {"n_classes", "prototypes", "learned"}
 _MEASURING_BYTES = 48  # a pixel of one frame
-_MOST_BOUNDARY = 0.5  # of neighbouring pixels; where more differ, it is a picture and not labels
-_SAMPLE_SIDE = 1024  # pixels that are enough to tell
 
 
 class Solved(NamedTuple):
@@ -191,13 +190,9 @@ def _as_labels(data: Any) -> Any:
         if low < 0:
             return data
         data = data.astype(np.int64) if whole else None
-    if data is not None:
-        sample = arrays.load(
-            data[tuple(n // 2 for n in data.shape[:-2])][:_SAMPLE_SIDE, :_SAMPLE_SIDE]
-        )
-        if np.count_nonzero(sample[1:] != sample[:-1]) <= _MOST_BOUNDARY * sample.size:
-            return data
-    raise ValueError("This is a grey image, and not labels or a mask. Segment it first.")
+    if data is None or is_photograph(data):
+        raise ValueError("This is a grey image, and not labels or a mask. Segment it first.")
+    return data
 
 
 def _spooled(labels: Any, path: Path, monitor: Monitor) -> np.ndarray:

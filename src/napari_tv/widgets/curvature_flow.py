@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Points, Shapes
 
+from ..core.inspection.shapes import is_photograph
 from .bases.fronts import FrontDock
 from .form.choices import Choice, LayerChoice, Tick
 from .form.guesses import made_by, topmost_input
@@ -13,7 +14,6 @@ from .form.numbers import LogNumber, Number
 from .layers.inputs import Input
 from .layers.outputs import is_result
 from .layers.seeds import Seeds
-from .layers.shapes import is_photograph
 from .running.job import Job
 
 _ANISOTROPIES = {
