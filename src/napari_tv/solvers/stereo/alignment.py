@@ -13,6 +13,7 @@ _OUTLIER = 0.1  # pixels by which a block may miss the fitted offset and still c
 _DAMPING = 0.3  # well-textured blocks that vote for no offset
 _LARGEST_OFFSET = 0.5  # pixels; no more can be measured from slopes
 _OFFSET_ROUNDS = 2  # one step falls short, since large residuals count less
+_CLEARLY_WORSE = 1.02  # times the misfit; whole-pixel matches cannot judge a finer difference
 _SHADING_REACH = 1.5  # blocks
 _DERIVATIVE = np.array([1, -8, 0, 8, -1]) / 12
 
@@ -82,7 +83,7 @@ def aligned(
     lowered[np.isnan(right)] = np.nan
     # Halving blurs an odd disparity into a misfit that can pass for an offset.
     doubled = enlarge(2 * disparity, (2, 2), left.shape[1:])
-    if _misfit(left, right, doubled) <= _misfit(left, lowered, doubled):
+    if _CLEARLY_WORSE * _misfit(left, right, doubled) <= _misfit(left, lowered, doubled):
         lowered = right
     return [left - enlarge(_shading(residual, trust), (2, 2), left.shape[1:]), lowered]
 
