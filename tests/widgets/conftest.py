@@ -1,3 +1,4 @@
+import gc
 from functools import partial
 
 import numpy as np
@@ -8,6 +9,13 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 
 from napari_tv.widgets.form import memory
 from napari_tv.widgets.running import rehearsal
+
+
+@pytest.fixture(autouse=True, scope="session")
+def frozen_imports():
+    """Closing a viewer collects garbage, which is slow if it walks every imported module."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
