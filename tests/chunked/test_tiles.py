@@ -5,6 +5,7 @@ import dask
 import dask.array as da
 import numpy as np
 import oracles
+import psutil
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -109,6 +110,16 @@ def test_models_without_a_certificate_say_so(call, rng):
         result = call(image, tile_shape=64)
     assert (result.report.error_bound, result.report.lower_bound) == (None, None)
     assert rms(result, call(image)) < 0.02
+
+
+def test_tiles_shrink_to_the_memory_that_is_free(monkeypatch, rng):
+    image = blocks((600, 700), rng)
+    free = psutil.virtual_memory()._replace(available=8e6)
+    with monkeypatch.context() as patch:
+        patch.setattr(psutil, "virtual_memory", lambda: free)
+        result = tv.denoise(da.from_array(image), 1)
+    assert result.image.npartitions > 1
+    assert_equals_whole(result, image, 1)
 
 
 def test_a_dask_frame_too_large_for_memory_is_tiled_and_cleans_up(monkeypatch, tmp_path, rng):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core import arrays
 from ..core.layout import Layout
-from ..core.memory import require_memory
+from ..core.memory import available_bytes, require_memory
 from ..core.progress import Monitor
 from ..core.results import Checkpoint, Report, combine_reports, warn
 from ..solvers.restoration.anscombe import IDENTITY
@@ -32,6 +32,7 @@ from .sweeps import has_certificate, solve_certified, with_halo_for_weight
 from .tiling import Tiling
 
 _TILE_BYTES = 820e6  # by `Model.working_bytes`; two such tiles stay within 2 GB
+_TILE_SHARE = 0.4  # of the free memory, where that is less; halos and reading need the rest
 # A store's checksums cover the halos, so these three are part of its format.
 _HALOS = {1: 256, 2: 32, 3: 12}
 _ATTAINABLE = 1.1  # roundings; a tol below this cannot be met, so no room is left for them
@@ -67,9 +68,11 @@ def _tiling(inputs: Inputs, model: Model, tile_shape: Sequence[int] | None) -> T
     if tile_shape is not None and len(tile_shape) == len(layout.grid):
         return Tiling(layout.grid, tuple(map(min, tile_shape, layout.grid)))
 
+    room = min(_TILE_BYTES, _TILE_SHARE * available_bytes())
+
     def fits(shape: tuple[int, ...]) -> bool:
         size = model.working_bytes(layout.channels, shape, inputs.has_maps)
-        return size * (1 if model.coupled else 1 + layout.channels / 4) <= _TILE_BYTES
+        return size * (1 if model.coupled else 1 + layout.channels / 4) <= room
 
     # A tile narrower than its halos would save little memory, and cost many times the work.
     least = None if model.psf is None else [2 * side for side in _halo(model, len(layout.grid))]
