@@ -123,14 +123,16 @@ def restoration(
     psf=None,
     non_negative=False,
     channel_axis=None,
+    at=None,
     **model,
 ):
-    """The minimiser and the minimum, with arguments named as the product's."""
+    """The minimiser and the minimum, with arguments named as the product's; or the energy `at`."""
     shape = image.shape if channel_axis is None else image.shape[:-1]
     data = image.reshape(np.prod(shape), -1)
     blur, scene, box = blur_matrix(np.ones((1,) * len(shape)) if psf is None else psf, shape)
     known = np.ones(len(data), bool) if mask is None else ~mask.ravel()
     u = cp.Variable((np.prod(scene), data.shape[1]))
+    u = u if at is None else cp.Constant(at.reshape(u.shape).astype(float))
     seen, data = sparse.csr_array(blur[known].round(14)) @ u, data[known]
     limits = [u >= 0] * non_negative
     if fidelity == "poisson":

@@ -151,6 +151,11 @@ def test_every_claim_of_denoise_holds(call):
     for frame, found in zip(filled, np.asarray(result), strict=True):
         for group in groups[: image.shape[-1]]:
             best, optimum, doubt = solved_by_cvxpy(frame[group], **model)
+            if model.get("fidelity") == "poisson":  # its cones can stop cvxpy short, unawares
+                reached = oracles.restoration(
+                    frame[group], channel_axis=-1, at=found[group], **model
+                )
+                optimum = min(optimum, reached[1])
             minimum += optimum
             excess += allowed_excess(frame[group], model, tol)
             if report.error_bound is not None:
