@@ -128,7 +128,15 @@ def stiff_tgv_beside_hot_pixels():
     return image.T[None, ..., None], model, {"couple_channels": True}, True
 
 
+def huber_that_is_nearly_flat():
+    """A constant is within tol of the minimiser, but its energy is too high."""
+    image = 20.0 * np.indices((3, 3, 5)).sum(axis=0) + 12
+    model = {"regularizer": "huber", "delta": 0.3, "weight": 1e4, "mask": image == 72}
+    return image[None, ..., None], model, {"couple_channels": True}, False
+
+
 @example(stiff_tgv_beside_hot_pixels())
+@example(huber_that_is_nearly_flat())
 @given(calls())
 def test_every_claim_of_denoise_holds(call):
     image, model, solving, warm = call

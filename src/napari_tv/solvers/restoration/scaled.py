@@ -169,6 +169,9 @@ class ScaledSolver:
         bound = self.distance(slack + self._epsilon, float(self._unscaled(image.max())))
         if image.min() < self._limits[0] or (slack and bound > self.model.tol):
             return None
+        gap = weakest.weight * weakest.delta * load**2 / 2 * math.prod(grid)  # what they gain
+        if not self.has_bound and gap > self._allowed_gap():
+            return None
         energy = float((solver.trust * solver.fidelity.value(fit, solver.g)).sum()) * self._factor
         lower = None
         if self.has_bound and not slack:  # g was rounded when it was stored
