@@ -159,7 +159,7 @@ def test_every_claim_of_denoise_holds(call):
     for frame, found in zip(filled, np.asarray(result), strict=True):
         for group in groups[: image.shape[-1]]:
             best, optimum, doubt = solved_by_cvxpy(frame[group], **model)
-            if model.get("fidelity") == "poisson":  # its cones can stop cvxpy short, unawares
+            if "fidelity" in model:  # these can stop cvxpy short, unawares
                 reached = oracles.restoration(
                     frame[group], channel_axis=-1, at=found[group], **model
                 )
@@ -214,6 +214,16 @@ def test_a_huge_weight_in_a_map_holds_its_region_flat(huge, model, rng):
     best, _ = oracles.restoration(image, 0.1, weight_map=np.where(flat, 1e5, 1), **model)
     result = tv.denoise(image, 0.1, weight_map=np.where(flat, huge, 1), **model)
     assert rms(result, best) <= result.report.error_bound + 1e-5 < 1e-3
+
+
+@pytest.mark.parametrize("tiny", [1e-3, 1e-14])
+def test_a_tiny_weight_times_a_large_map_is_their_product(tiny, rng):
+    image, strong = awkward((5, 6), "outliers", rng), rng.random((5, 6)) < 0.3
+    model = {"regularizer": "huber", "delta": 0.3, "spacing": (3, 3)}
+    best, optimum = oracles.restoration(image, 1, weight_map=np.where(strong, 1, tiny), **model)
+    result = tv.denoise(image, tiny, weight_map=np.where(strong, 1 / tiny, 1), **model)
+    assert rms(result, best) <= result.report.error_bound + 1e-3
+    assert result.report.energy == pytest.approx(optimum, rel=1e-3)
 
 
 @pytest.mark.parametrize("tol", [None, 1, 0.1])

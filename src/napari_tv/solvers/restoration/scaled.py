@@ -56,7 +56,7 @@ class ScaledSolver:
         self._unit = unit.weight * typical
         weight = self._scaled(model.regularizer.weight)
         #: The stated weight ÷ the solver's, which is 1 unless the stated one is below rounding.
-        self._weight_share = model.regularizer.weight * self._unit / weight
+        self.weight_share = model.regularizer.weight * self._unit / weight
         self._regularizer = replace(unit, weight=min(weight, _MOST_STEERING_WEIGHT))
         ceiling = HUGE
         if model.saturation is not None:  # less a rounding error, so that it includes itself
@@ -73,7 +73,9 @@ class ScaledSolver:
                 else Deblurrer(*arguments, model.psf, ceiling)
             )
             if frame.weight_map is not None or weight > _MOST_STEERING_WEIGHT:
-                radii = np.broadcast_to(np.minimum(weight * shape, HUGE), g.shape[1:])
+                # A weight that was raised must not be multiplied up by the map.
+                stated = weight * np.maximum(min(self.weight_share, 1) * shape, shape.clip(max=1))
+                radii = np.broadcast_to(np.minimum(stated, HUGE), g.shape[1:])
                 solver.shape_weight(radii / self._regularizer.weight)
         if frame.holes is not None:
             self.solver.set_trust(~frame.holes)
@@ -134,7 +136,7 @@ class ScaledSolver:
         """Also the duality gap, as a multiple of what an error of `tol` costs in the data term."""
         if self.model.local_noise:
             return Checkpoint(iteration, self.solver.penalty()[0] * self._factor, None, None), 0.0
-        found, size, share = self.solver.certify(), self.solver.u.size, min(self._weight_share, 1)
+        found, size, share = self.solver.certify(), self.solver.u.size, min(self.weight_share, 1)
         bound = None
         if self.has_bound and found.lower is not None:
             distance = distance_bound(found.energy - found.lower, found.mismatch)

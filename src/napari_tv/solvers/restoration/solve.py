@@ -143,6 +143,8 @@ def _solve_general(
     frame: Frame, model: Model, dtype: Any, monitor: Monitor, warm_start: WarmStart | None
 ) -> Restored:
     scaled = ScaledSolver(frame, model, _precision(frame, model))
+    if 0 < scaled.weight_share < 1:  # float32 cannot hold so small a weight
+        scaled = ScaledSolver(frame, model, np.float64)
     limit = model.max_num_iter or (_ITERATION_LIMIT if model.psf is None else _DEBLURRING_LIMIT)
     if model.local_noise:
         report, multipliers = meet_constraints(scaled, frame, limit, monitor)
