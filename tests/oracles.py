@@ -142,7 +142,10 @@ def restoration(
         misfit = (
             cp.sum_squares(seen - data) / 2 if fidelity == "l2" else cp.sum(cp.abs(seen - data))
         )
-    optimum = minimise(misfit + weight * penalty(u, scene, regularizer, **model), limits)
+    roughness = penalty(u, scene, regularizer, **model)
+    if at is not None:  # term by term, since a tiny weight would be lost beside the data
+        return at, misfit.value + weight * minimise(roughness)
+    optimum = minimise(misfit + weight * roughness, limits)
     return u.value.reshape(*scene, -1)[box].reshape(image.shape), optimum
 
 

@@ -160,10 +160,11 @@ def test_every_claim_of_denoise_holds(call):
         for group in groups[: image.shape[-1]]:
             best, optimum, doubt = solved_by_cvxpy(frame[group], **model)
             if "fidelity" in model:  # these can stop cvxpy short, unawares
-                reached = oracles.restoration(
+                _, reached = oracles.accurate_restoration(
                     frame[group], channel_axis=-1, at=found[group], **model
                 )
-                optimum = min(optimum, reached[1])
+                assume(reached is not None)
+                optimum = min(optimum, reached)
             minimum += optimum
             excess += allowed_excess(frame[group], model, tol)
             if report.error_bound is not None:

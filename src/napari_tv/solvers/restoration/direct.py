@@ -20,7 +20,8 @@ _SLOPE_CLIMB, _SLOPE_DRIFT, _LONGEST_SLOPE_FLOOR = 1.0, 0.008, 0.4
 _DRIFT_ITERATIONS = 1000  # after this many the floor fades, so that the iterates settle
 _DRIFT_BIAS = 2.0  # on the measured balance; half or twice this takes more iterations
 _STIFF = 2.0  # times the largest dual, the weight from which a pixel counts as held flat
-_ESTIMATE_MARGIN = 4.0  # the unmended gap is no proof, and can fall short of the true excess
+#: The unmended gap is no proof. It can fall short of the true excess, most under a weight map.
+_ESTIMATE_MARGIN, _UNEVEN_MARGIN = 4.0, 8.0
 _RELAXATION = 1.6  # saves about a third of the iterations
 _WARM_SKIP = 15  # iterations; the first steps would wipe out a good start
 
@@ -74,7 +75,8 @@ class DirectSolver(PrimalDual):
             self._level_stiff_regions()
         found = super().certify()
         if self.regularizer.second_order and (self._uneven or self._drift):
-            found = found._replace(gap=min(found.gap, _ESTIMATE_MARGIN * self.unmended_gap()))
+            margin = _UNEVEN_MARGIN if self._uneven else _ESTIMATE_MARGIN
+            found = found._replace(gap=min(found.gap, margin * self.unmended_gap()))
         if self._drift:
             self._tune_drift()
         return found
