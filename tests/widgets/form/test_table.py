@@ -67,6 +67,58 @@ def test_hovering_shows_the_row_of_the_frame_in_view(viewer, open_dock):
         assert f"area (px²): {(labels.data[frame] == 5).sum()}" in hover(labels, frame, 20, x)
 
 
+def test_features_follow_edits_of_an_earlier_result(viewer, open_dock, qtbot):
+    viewer.add_labels(2 * LEFT + 3 * RIGHT)
+    user = open_dock("Curvature flow", time=0.5)
+    (labels,) = user.run()
+    user.run()
+
+    def shows(title, cell=1):
+        areas = [cell * (labels.data == n).sum() for n in np.unique(labels.data)[1:]]
+        qtbot.waitUntil(lambda: list(labels.features.get(title, ())) == pytest.approx(areas))
+
+    labels.paint((20, 16), 9)
+    shows("area (px²)")
+    assert f"area (px²): {(labels.data == 9).sum()}" in hover(labels, 20, 16)
+    labels.undo()
+    shows("area (px²)")
+    assert list(labels.features["label"]) == [2, 3]
+    for layer in viewer.layers:
+        layer.scale, layer.units = (2, 2), ("µm", "µm")
+    shows("area (µm²)", 4)
+
+
+def test_an_edited_frame_shows_its_own_new_row(viewer, open_dock, qtbot):
+    viewer.add_labels(5 * np.stack([LEFT, RIGHT]))
+    (labels,) = open_dock("Curvature flow", time=0.5).run()
+    viewer.dims.set_current_step(0, 1)
+    labels.paint((1, 20, 58), 5)
+    for frame, x in ((1, 50), (0, 16)):
+        viewer.dims.set_current_step(0, frame)
+        area = f"area (px²): {(labels.data[frame] == 5).sum()}"
+        qtbot.waitUntil(lambda a=area, at=(frame, 20, x): a in hover(labels, *at))
+
+
+def test_own_columns_stay_and_labels_of_another_shape_lose_the_table(
+    viewer, open_dock, qtbot, save, tmp_path
+):
+    viewer.add_image(7.0 * LEFT + 9 * RIGHT)
+    viewer.add_labels((Y == 20) * ((X == 16) + 2 * (X == 50)))
+    user = open_dock("Balloon")
+    (labels,) = user.run()
+    ours = labels.features
+    labels.features = ours.assign(verdict=["good", "bad"])
+    labels.fill((20, 50), 0)
+    assert len(save(user, tmp_path / "table.csv")) == 1
+    assert list(labels.features["verdict"]) == ["good", "bad"]
+
+    labels.features = ours
+    labels.data = labels.data[:30]
+    qtbot.waitUntil(lambda: labels.features.empty)
+    assert save(user, tmp_path / "other.csv") is None
+    assert "shape" in user.status
+
+
 def test_status_and_plots_are_in_the_layer_s_units(viewer, open_dock):
     box = np.pad(np.ones((4, 10, 10), np.uint8), 4)
     viewer.add_labels(box, scale=(2, 0.5, 0.5), units=("µm",) * 3)

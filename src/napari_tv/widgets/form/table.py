@@ -3,19 +3,19 @@
 import csv
 import re
 import uuid
-import zlib
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog
 
-from ...files.measurements import Table, measure
-from ..layers.axes import slider_position
+from ...files.measurements import Table
+from ..layers.features import Features
 from ..layers.measurements import Measured
-from ..layers.region import data_to_world
 from .panel import Panel
+
+_POLL_MS = 150  # an edit is measured before the mouse has come to rest on the object
 
 
 class ObjectTable:
@@ -23,11 +23,10 @@ class ObjectTable:
 
     def __init__(self, panel: Panel, viewer: Any) -> None:
         self._panel, self._viewer = panel, viewer
-        self._layer: Any = None
-        self._images: dict[str, Any] = {}
-        self._axes: tuple[int, ...] = ()
-        self._table: Table = {}
-        self._state: Any = None
+        self._measured: list[Features] = []
+        self._last: Features | None = None
+        self._timer = QTimer(panel, interval=_POLL_MS)
+        self._timer.timeout.connect(self._poll)
         self.button = panel.add_button(
             "Save table…",
             self._ask,
@@ -44,38 +43,31 @@ class ObjectTable:
         table, sources = output.table, finished.job.inputs | finished.job.extras
         for layer in self._viewer.layers:
             if layer.data is output.data:
-                self._layer, self._axes, self._table = layer, output.axes, table
-                self._images = {name: sources[key] for name, key in output.images.items()}
-                self._state = _state(layer)
+                images = {name: sources[key] for name, key in output.images.items()}
+                self._last = Features(layer, self._viewer.dims, output, images)
+                self._measured.append(self._last)
+                self._timer.start()
                 self.button.setEnabled(True)
-                _follow_sliders(layer, self._viewer.dims, output.axes)
         frames = output.data.size // np.prod([output.data.shape[axis] for axis in output.axes])
         return f"{_count(table)}{f' in {frames:,} frames' * int(frames > 1)}."
 
+    def _poll(self) -> None:
+        self._measured = [each for each in self._measured if each.layer in self._viewer.layers]
+        for each in self._measured:
+            each.poll()
+        if not self._measured:
+            self._timer.stop()
+
     def save(self, path: str | Path) -> None:
         """Labels that were edited, moved or rescaled since are measured again first."""
-        layer = self._layer
-        if layer is None or layer not in self._viewer.layers:
+        if self._last is None or self._last.layer not in self._viewer.layers:
             raise ValueError("There is no measured layer to save. Press Run first.")
-        if (state := _state(layer)) != self._state:
-            ours = list(layer.features) == list(self._table)
-            self._table = measure(
-                layer.data,
-                {name: source.read() for name, source in self._images.items()},
-                to_world=data_to_world(layer),
-                units=layer.units,
-                axis_labels=layer.axis_labels,
-                axes=self._axes,
-            )
-            self._state = state
-            if ours:  # columns that the user added stay
-                layer.features = self._table
-                _follow_sliders(layer, self._viewer.dims, self._axes)
-        _write(self._table, Path(path))
-        self._panel.say(f"Saved {_count(self._table)} of “{layer.name}” to {path}.")
+        table = self._last.current()
+        _write(table, Path(path))
+        self._panel.say(f"Saved {_count(table)} of “{self._last.layer.name}” to {path}.")
 
     def _ask(self) -> None:
-        name = re.sub(r"[^\w -]", "_", self._layer.name)[:100]
+        name = re.sub(r"[^\w -]", "_", self._last.layer.name)[:100] if self._last else ""
         path, _ = QFileDialog.getSaveFileName(
             self._panel, "Save table", f"{name}.csv", "CSV (*.csv)"
         )
@@ -94,11 +86,6 @@ def _count(table: Table) -> str:
     return f"{count:,} object{'s' * (count != 1)}"
 
 
-def _state(layer: Any) -> tuple[Any, ...]:
-    pixels = zlib.crc32(np.ascontiguousarray(layer.data).data)
-    return pixels, data_to_world(layer).tolist(), str(layer.units), layer.axis_labels
-
-
 def _write(table: Table, path: Path) -> None:
     """Whole or not at all. Users' text only follows a word of ours, so it is never a formula."""
     columns = {name: values.tolist() for name, values in table.items() if name != "index"}
@@ -110,28 +97,3 @@ def _write(table: Table, path: Path) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-
-
-def _follow_sliders(layer: Any, dims: Any, axes: tuple[int, ...]) -> None:
-    """napari shows one row for an id. Where ids recur, that has to be the row of the frame."""
-    table = layer.features
-    if table["label"].is_unique:
-        return
-    centres = table[[name for name in table if name.startswith("centroid ")]].to_numpy()
-    world = data_to_world(layer)
-    batch = [axis for axis in range(layer.ndim) if axis not in axes]
-    frames = np.linalg.solve(world[:-1, :-1], (centres - world[:-1, -1]).T).T[:, batch].round()
-    point = partial(_point_at_frame, layer, dims, batch, frames, table["label"].to_numpy())
-    layer.events.set_data.connect(point, position="last")
-    point()
-
-
-def _point_at_frame(
-    layer: Any, dims: Any, batch: list[int], frames: np.ndarray, ids: np.ndarray, *_: Any
-) -> None:
-    table = layer.features
-    if "label" not in table or not np.array_equal(table["label"], ids):
-        return  # the table has been replaced since
-    shown = (frames == np.round(list(slider_position(layer, dims, batch).values()))).all(axis=1)
-    shown &= not {axis + dims.ndim - layer.ndim for axis in batch} & set(dims.displayed)
-    layer.features = table.assign(index=np.where(shown, ids.astype(object), np.array(None)))

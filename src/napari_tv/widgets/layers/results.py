@@ -16,7 +16,8 @@ def _mark(layer: Any) -> tuple[Any, ...]:
         zlib.crc32(np.ascontiguousarray(part).data) if isinstance(part, np.ndarray) else id(part)
         for part in parts
     ]
-    return layer.name, pixels, list(getattr(layer, "features", ()))
+    columns = list(getattr(layer, "features", ()))  # their titles follow the units
+    return layer.name, pixels, len(columns)
 
 
 class Results:
