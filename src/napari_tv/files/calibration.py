@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..core import checks
+from .channels import Channel
 
 #: Time, channel, depth, rows, columns, the samples of an RGB(A) pixel, and unknown.
 LETTERS = "TCZYXSQ"
@@ -52,7 +53,7 @@ def unit_named(spelling: Any) -> str | None:
 
 @dataclass(frozen=True)
 class Calibration:
-    """How an array lies in the world. Each field has one entry for each of its axes.
+    """How an array lies in the world. The first four fields have one entry for each axis.
 
     Attributes
     ----------
@@ -64,6 +65,8 @@ class Calibration:
     translate : sequence of float
     format : {"imagej", "ome", "tiff", "zarr"}
         Of the file. A result is saved in the same kind of TIFF; "zarr" gives OME-TIFF.
+    channels : tuple
+        The `name` and ImageJ `lut` of each channel along C, if the file states them.
     """
 
     axes: str
@@ -71,11 +74,13 @@ class Calibration:
     units: Sequence[str | None] = ()
     translate: Sequence[float] = ()
     format: str = "imagej"
+    channels: tuple[Channel, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         axes = checked_axes(self.axes)
         checks.one_of("format", self.format, _FORMATS)
         object.__setattr__(self, "axes", axes)
+        object.__setattr__(self, "channels", tuple(self.channels) if "C" in axes else ())
         for name, default, convert in (
             ("scale", 1.0, lambda value: checks.positive("scale", value)),
             ("units", None, unit_named),
@@ -104,7 +109,7 @@ class Calibration:
         fields = self.scale, self.units, self.translate
         kept: list[Any] = [[values[axis] for axis in axes] for values in fields]
         letters = "".join(self.axes[axis] for axis in axes)
-        return Calibration(letters, kept[0], kept[1], kept[2], self.format)
+        return Calibration(letters, kept[0], kept[1], kept[2], self.format, self.channels)
 
     def without(self, axis: int) -> "Calibration":
         count = len(self.axes)
@@ -122,6 +127,11 @@ class Calibration:
                 shift[axis] *= size / scale[axis]
                 scale[axis], units[axis] = size, "micrometer"
         return replace(self, axes="".join(axes), scale=scale, units=units, translate=shift)
+
+    def channels_of(self, shape: Sequence[int]) -> tuple[Channel, ...]:
+        """Empty for an array that has only some of the channels, since it is not known which."""
+        fits = self.channels and shape[self.axes.index("C")] == len(self.channels)
+        return self.channels if fits else ()
 
     def micrometres(self, axis: int) -> float | None:
         """The step along an axis, if it is a known length."""

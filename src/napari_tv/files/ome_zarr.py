@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..core import arrays
+from . import channels
 from .calibration import Calibration, guessed_axes
 
 _LETTERS = {"time": "T", "channel": "C", "t": "T", "c": "C", "z": "Z", "y": "Y", "x": "X"}
@@ -39,15 +40,22 @@ def read(path: Path) -> tuple[Any, Calibration, list[str]]:
             factor = np.array(step.get("scale", 1.0))
             scale, shift = scale * factor, shift * factor + step.get("translation", 0.0)
     units = [axis.get("unit") for axis in described]
-    calibration = Calibration(_axes(described), scale.tolist(), units, shift.tolist(), "zarr")
+    looks = channels.from_omero(_stated(path).get("omero"))
+    calibration = Calibration(
+        _axes(described), scale.tolist(), units, shift.tolist(), "zarr", looks
+    )
     return arrays.as_dask(array), calibration, []
 
 
-def _multiscale(path: Path) -> dict[str, Any] | None:
+def _stated(path: Path) -> dict[str, Any]:
     import zarr
 
     attributes: Any = dict(zarr.open_group(path, mode="r").attrs)
-    return next(iter(attributes.get("ome", attributes).get("multiscales", ())), None)
+    return dict(attributes.get("ome", attributes))
+
+
+def _multiscale(path: Path) -> dict[str, Any] | None:
+    return next(iter(_stated(path).get("multiscales", ())), None)
 
 
 def _axes(described: list[dict[str, Any]]) -> str:

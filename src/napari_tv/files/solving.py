@@ -100,6 +100,7 @@ def _stated(image: ImageFile, settings: Settings) -> Calibration:
             axes=settings.axes,
             scale=[step if same[n] else 1.0 for n, step in enumerate(calibration.scale)],
             units=[unit if same[n] else None for n, unit in enumerate(calibration.units)],
+            channels=calibration.channels if same[calibration.axes.find("C")] else (),
         )
     if settings.voxel_size is not None:
         calibration = calibration.with_voxel_size(settings.voxel_size)
@@ -174,13 +175,26 @@ def _label(
             raise
         result = function(arrays.as_dask(data), **options)
     labels, batch = result.labels, result.parameters["batch_axes"]
+    images = {} if takes_labels else _intensities(data, calibration, channel)
     if channel is not None:
-        calibration, data = calibration.without(channel), np.moveaxis(data, channel, -1)
+        calibration = calibration.without(channel)
         batch = tuple(axis - (axis > channel) for axis in batch)
     if arrays.is_dask(labels):
         labels = _spooled(labels, scratch / "labels.npy", monitor)
-    table = _table(labels, None if takes_labels else data, calibration, batch, monitor)
+    table = _table(labels, images, calibration, batch, monitor)
     return Solved(labels, calibration, result.parameters, result.report.converged, table)
+
+
+def _intensities(data: Any, calibration: Calibration, axis: int | None) -> dict[str, Any]:
+    """By the title of their column. Only the samples of an RGB pixel are red, green and blue."""
+    if axis is None:
+        return {"intensity": data}
+    if calibration.axes[axis] == "S":
+        return {"intensity": np.moveaxis(data, axis, -1)}
+    looks = calibration.channels_of(data.shape) if calibration.axes[axis] == "C" else ()
+    names = [channel.name for channel in looks] or [""] * data.shape[axis]
+    titles = (f"intensity {number} {name}".strip() for number, name in enumerate(names))
+    return {title: _along(data, axis, number) for number, title in enumerate(titles)}
 
 
 def _as_labels(data: Any) -> Any:
@@ -208,7 +222,7 @@ def _spooled(labels: Any, path: Path, monitor: Monitor) -> np.ndarray:
 
 def _table(
     labels: np.ndarray,
-    image: Any,
+    images: dict[str, Any],
     calibration: Calibration,
     batch: tuple[int, ...],
     monitor: Monitor,
@@ -226,7 +240,7 @@ def _table(
         world[:-1, -1] = np.multiply(corner, calibration.scale) + calibration.translate
         table = measure(
             labels[box],
-            {} if image is None else {"intensity": image[box]},
+            {name: image[box] for name, image in images.items()},
             to_world=world,
             units=[unit or "pixel" for unit in calibration.units],
             axis_labels=calibration.names,

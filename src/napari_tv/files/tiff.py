@@ -14,6 +14,7 @@ import numpy as np
 import tifffile
 
 from ..core import arrays
+from . import channels
 from .calibration import LETTERS, SYMBOLS, Calibration, unit_named
 
 SUFFIXES = (".tif", ".tiff")
@@ -71,10 +72,12 @@ def read(path: Path) -> tuple[Any, Calibration, list[str]]:
             notes.append("The file shows 0 as white. Its values are kept, and 0 is shown as black.")
         if series.kind == "ome":
             kind, steps = "ome", _ome_steps(file.ome_metadata or "")
+            looks = channels.from_ome(file.ome_metadata or "")
         else:
             kind = "imagej" if file.is_imagej else "tiff"
             stated = file.imagej_metadata or (file.shaped_metadata or [{}])[0]
             steps = _tag_steps(series.keyframe, stated)
+            looks = channels.from_imagej(stated) if file.is_imagej and "C" in axes else ()
             if file.is_imagej and "Z" in axes and "Z" not in steps and steps["X"][1]:
                 unit = steps["X"][1]
                 steps["Z"] = 1.0, unit
@@ -87,7 +90,7 @@ def read(path: Path) -> tuple[Any, Calibration, list[str]]:
     sides = zip(axes, pixels.shape, strict=True)
     chunks = [n if letter == "S" else _CHUNK_SIDE if letter in "YX" else 1 for letter, n in sides]
     data = arrays.as_dask(pixels, tuple(chunks) if pixels.is_sliceable else pixels.shape)
-    return data, Calibration(axes, scale, units, format=kind), notes
+    return data, Calibration(axes, scale, units, format=kind, channels=looks), notes
 
 
 def _opened(path: Path) -> tifffile.TiffFile:

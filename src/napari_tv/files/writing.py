@@ -15,6 +15,7 @@ from numpy.typing import DTypeLike
 from .. import __version__
 from ..core import arrays
 from ..core.progress import Monitor, ProgressCallback
+from . import channels
 from .calibration import LENGTHS, SYMBOLS, TIMES, Calibration
 from .drafts import drafted
 from .plain import plain_entries
@@ -197,7 +198,9 @@ def _description(
             metadata |= {"yunit": spelt["Y"]} if unit["Y"] != unit["X"] else {}
     if max(resolution[0]) < 2**32:  # the tags hold fractions of 32-bit numbers
         options["resolution"], options["resolutionunit"] = resolution
+    looks = calibration.channels_of(shape)
     if calibration.format == "ome":
+        metadata |= channels.for_ome(looks) if looks else {}
         for letter in set(axes) & set("TZYX"):
             name = "TimeIncrement" if letter == "T" else f"PhysicalSize{letter}"
             if unit[letter] in (TIMES if letter == "T" else LENGTHS):
@@ -214,6 +217,7 @@ def _description(
     if calibration.format == "imagej":
         metadata["Info"] = _in_words(record)
         metadata |= {"mode": "composite"} if "C" in axes and shape[axes.index("C")] > 1 else {}
+        metadata |= channels.for_imagej(looks, shape[: axes.index("Y")]) if looks else {}
     return options
 
 

@@ -52,3 +52,24 @@ def test_writing_to_disk_makes_a_tiff(viewer, open_dock, tmp_path, rng, shape, l
     assert list(tmp_path.iterdir()) == [out]
     assert not user.run()
     assert "exists already" in user.status
+
+
+@pytest.mark.parametrize("applied", [False, True])
+def test_a_saved_result_keeps_its_channels_names_and_colours(
+    viewer, open_dock, answer, tmp_path, rng, applied
+):
+    luts = rng.integers(0, 256, (2, 3, 256), "u1")
+    stated = {"axes": "ZCYX", "unit": "um", "spacing": 2, "mode": "composite"}
+    stated |= {"Labels": ["DAPI", "GFP"] * 5, "LUTs": list(luts)}
+    image = rng.random((5, 2, 20, 24), np.float32)
+    tifffile.imwrite(tmp_path / "a.tif", image, imagej=True, resolution=(2, 2), metadata=stated)
+    viewer.open(tmp_path / "a.tif", plugin="napari")
+    user = open_dock("Denoise", live=False, weight=0.1)
+    if applied:
+        user.click(user.dock.offer.button)
+    user.run()
+    answer(tmp_path / "b.tif")
+    user.work(user.dock.files.save_button)
+    with tifffile.TiffFile(tmp_path / "b.tif") as file:
+        assert file.imagej_metadata["Labels"] == stated["Labels"]
+        np.testing.assert_array_equal(file.imagej_metadata["LUTs"], luts)

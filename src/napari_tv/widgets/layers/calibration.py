@@ -78,17 +78,20 @@ def calibration_of(layer: Any, source: Any = None, solved: tuple[int, ...] = ())
     own = Calibration("".join(letters), scale, units, data_to_world(layer)[:-1, -1].tolist())
     if stated is None:
         return own
+    looks = stated.channels if own.axes.find("C") == stated.axes.find("C") else ()
     if is_scaled(source):
-        return replace(own, format=stated.format)
+        return replace(own, format=stated.format, channels=looks)
     steps, shift = np.array(stated.scale), np.array(stated.translate)
     scale, shift = (steps * own.scale).tolist(), (shift + steps * own.translate).tolist()
-    return replace(stated, axes=own.axes, scale=scale, translate=shift)
+    return replace(stated, axes=own.axes, scale=scale, translate=shift, channels=looks)
 
 
 def with_colour(calibration: Calibration) -> Calibration:
     axes, scale, units = calibration.axes, calibration.scale, calibration.units
     shift = (*calibration.translate, 0)
-    return Calibration(f"{axes}S", (*scale, 1), (*units, None), shift, calibration.format)
+    return replace(
+        calibration, axes=f"{axes}S", scale=(*scale, 1), units=(*units, None), translate=shift
+    )
 
 
 def calibrate(viewer: Any, layer: Any, calibration: Calibration) -> None:
