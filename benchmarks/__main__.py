@@ -6,9 +6,9 @@ import re
 import warnings
 from pathlib import Path
 
-import napari_tv as tv
+from measure import machine
 
-from .measure import machine
+import napari_tv as tv
 
 SUITES = (
     "denoise",

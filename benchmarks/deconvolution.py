@@ -4,12 +4,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
-from skimage import data, io, restoration
-
-import napari_tv as tv
-
-from .measure import (
+from measure import (
     at_least,
     at_most,
     duration,
@@ -19,7 +14,11 @@ from .measure import (
     rms,
     timed,
 )
-from .restoration import mirrored_out, psnr
+from restoration import mirrored_out, psnr
+from scipy import ndimage
+from skimage import data, io, restoration
+
+import napari_tv as tv
 
 #: name: spacing, least correlation, most time ÷ Richardson–Lucy's
 STACKS = {

@@ -4,13 +4,12 @@ import time
 from functools import partial
 
 import numpy as np
+from measure import at_least, at_most, duration, race, timed
 from PIL import Image
 from scipy import ndimage
 from skimage import feature, filters, measure, metrics, segmentation
 
 import napari_tv as tv
-
-from .measure import at_least, at_most, duration, race, timed
 
 
 def wulff_level_set(size, radius, ndim, anisotropy):

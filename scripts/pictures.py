@@ -16,7 +16,7 @@ from qtpy.QtTest import QTest
 from scipy import ndimage
 
 from napari_tv.samples import noisy_nuclei
-from napari_tv.widgets.form import memory
+from napari_tv.widgets.form import preferences
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
 
@@ -47,7 +47,7 @@ def open_dock(viewer, title):
 
 def shoot(viewer, dock, name):
     # Times are for the benchmarks; here they would include compiling.
-    dock.say(re.sub(r"^Done in [\d.e-]+ \w+", "Done", dock.status.text()))
+    dock.set_status(re.sub(r"^Done in [\d.e-]+ \w+", "Done", dock.status.text()))
     QTest.qWait(300)
     viewer.reset_view(reset_camera_angle=False)
     QTest.qWait(300)
@@ -132,7 +132,7 @@ def run_on_a_folder(viewer, stack):
     dock.wait()
     said = dock.status.text().replace(f"{Path.cwd()}{os.sep}", "")
     viewer.open("results/nuclei 12.tif", colormap="magma")
-    dock.say(said)
+    dock.set_status(said)
     shoot(viewer, dock, "tutorial-folder")
 
 
@@ -150,7 +150,7 @@ def tutorial():
 
 
 FOLDER.mkdir(exist_ok=True)
-memory.folder = lambda: Path(os.devnull)  # the pictures neither show nor change your settings
+preferences.folder = lambda: Path(os.devnull)  # the pictures neither show nor change your settings
 if sys.argv[1:] == ["tutorial"]:
     tutorial()
 elif len(sys.argv) == 2:

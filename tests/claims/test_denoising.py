@@ -12,7 +12,7 @@ from oracles import rms
 import napari_tv as tv
 
 ORACLE_ERROR = 2e-7  # of the energy
-FLAWS = ["none", "saturated", "outliers", "wide range", "holes", "far from zero"]
+ARTIFACTS = ["none", "saturated", "outliers", "wide range", "holes", "far from zero"]
 
 
 def awkward(shape, flaw, rng):
@@ -38,7 +38,7 @@ def calls(draw):
 
     grid = pick((13,), (5, 6), (9, 4), (3, 3, 5))
     shape = (pick(1, 1, 2), *grid, pick(1, 1, 2))
-    image = awkward(shape, pick(*FLAWS), rng).astype(pick(np.float32, np.float64))
+    image = awkward(shape, pick(*ARTIFACTS), rng).astype(pick(np.float32, np.float64))
     model = pick(
         {"regularizer": "isotropic"},
         {"regularizer": "anisotropic"},

@@ -5,9 +5,9 @@ import pytest
 
 import napari_tv as tv
 from napari_tv.core import jit
-from napari_tv.core.inspection.noise_level import noise_level
 from napari_tv.core.progress import compilations
 from napari_tv.core.threads import parallel_map, thread_count
+from napari_tv.estimation.inspection.noise_level import noise_level
 
 
 def test_kernel_runs_uncached_where_numba_has_no_cache_folder():

@@ -8,9 +8,10 @@ import pytest
 import tifffile
 
 import napari_tv as tv
-from napari_tv.files import Settings, batch, load_settings, read_image, reading, run_files
+from napari_tv.files import Settings, batch, load_settings, read_image, run_files
 from napari_tv.files.command import main
 from napari_tv.files.naming import result_names
+from napari_tv.formats import reading
 
 SMOOTH = Settings("denoise", {"weight": 5})
 DISC = np.hypot(*(np.indices((40, 40)) - 19.5)) < 12

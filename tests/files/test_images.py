@@ -11,7 +11,8 @@ import tifffile
 from PIL import Image
 
 import napari_tv as tv
-from napari_tv.files import Calibration, read_image, save_tiff, writing
+from napari_tv.files import Calibration, read_image, save_tiff
+from napari_tv.formats import writing
 
 UM = "micrometer"
 

@@ -7,7 +7,7 @@ import tifffile
 
 import napari_tv as tv
 from napari_tv.files import Calibration, Settings, load_settings, save_tiff
-from napari_tv.files.psfs import make_psf
+from napari_tv.workflow.psfs import make_psf
 
 RELEASE = Path(__file__).parents[1] / "release" / "1c32c08"
 TEXT = '{\n"task": "denoise",\n"parameters": {"weight": 2.5, "stabilize": false}\n}'

@@ -7,8 +7,8 @@ import tifffile
 from qtpy.QtCore import Qt, QThreadPool
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from napari_tv.widgets.form import memory
-from napari_tv.widgets.running import rehearsal
+from napari_tv.widgets.form import preferences
+from napari_tv.widgets.running import jit_warm_up
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -21,14 +21,14 @@ def frozen_imports():
 @pytest.fixture(autouse=True)
 def no_rehearsal(request, monkeypatch):
     if "rehears" not in request.node.name:
-        monkeypatch.setattr(rehearsal, "_TASKS", {})
+        monkeypatch.setattr(jit_warm_up, "_TASKS", {})
 
 
 @pytest.fixture(autouse=True)
 def remembered(tmp_path_factory, monkeypatch):
     """Where docks keep their settings, in place of the home folder."""
     folder = tmp_path_factory.mktemp("remembered")
-    monkeypatch.setattr(memory, "folder", lambda: folder)
+    monkeypatch.setattr(preferences, "folder", lambda: folder)
     return folder
 
 

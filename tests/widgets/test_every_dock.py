@@ -148,7 +148,7 @@ def test_fits_a_small_screen_whatever_the_names(viewer, open_dock, qtbot):
     for name in DOCKS:
         user = open_dock(name)
         user.dock.advanced.expand(animate=False)
-        user.dock.say("y" * 300)
+        user.dock.set_status("y" * 300)
         qtbot.wait(50)
         assert user.dock.width() <= 420, name
         assert user.dock.window().height() <= 720, name

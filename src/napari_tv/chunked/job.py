@@ -13,11 +13,11 @@ import numpy as np
 from ..core import arrays
 from ..core.layout import Box, Layout
 from ..core.progress import Monitor
+from ..estimation.inspection.defect_correction import DefectCorrection
 from ..solvers.restoration.inputs import Frame, Inputs
-from ..solvers.restoration.mending import Mending
 from ..solvers.restoration.model import Model
+from .defect_correction import flaws_path, on_mended, padded_pixels, with_reach
 from .execution import Call, run_calls
-from .mending import flaws_path, on_mended, padded_pixels, with_reach
 from .store import Store, write_atomically
 from .tiling import Place, Tiling, box_shape, within
 
@@ -61,7 +61,7 @@ class TiledJob:
     dtype: Any
     limits: tuple[float, float]  # the intensity range, as far as it is known
     has_gaps: bool  # whether missing or masked pixels are known to be there
-    mending: Mending = field(default_factory=Mending)
+    correction: DefectCorrection = field(default_factory=DefectCorrection)
 
     def tiles(self) -> list[Tile]:
         frames = np.ndindex(self.layout.batch_shape)
@@ -84,7 +84,7 @@ class TiledJob:
         shape = [len(range(n)[part]) for part, n in zip(index, self.layout.shape, strict=True)]
         block = np.empty(shape, self.dtype)
         padded = padded_pixels(flaws_path(self.store.records, tile.name))
-        self.layout.as_frame(block)[...] = self.mending.put_back(image, padded)
+        self.layout.as_frame(block)[...] = self.correction.put_back(image, padded)
         self.store.write(index, block)
 
     def run(
@@ -102,14 +102,14 @@ class TiledJob:
 
         def call(tile: Tile) -> Call:
             work, wanted = partial(function, self, tile), (box or self.outer)(tile)
-            if inputs is None or not self.mending.flaws.change_values:
+            if inputs is None or not self.correction.artifacts.change_values:
                 return work, inputs.cuts(tile.frame, wanted) if inputs else []
             axes = [inputs.axes_of(array) for array in inputs.by_name().values()]
             # A job without a halo only surveys the frame, in tiles of its own.
             path = flaws_path(self.store.records, tile.name) if any(self.halo) else None
             boxes = wanted, self.tiling.box(tile.place)
-            mending = partial(on_mended, work, self.layout, self.mending, boxes, axes, path)
-            return mending, inputs.cuts(tile.frame, with_reach(wanted, self.layout.grid))
+            correction = partial(on_mended, work, self.layout, self.correction, boxes, axes, path)
+            return correction, inputs.cuts(tile.frame, with_reach(wanted, self.layout.grid))
 
         size = self.tile_bytes(bool(inputs and inputs.has_maps))
         return run_calls(map(call, tiles), len(tiles), size, monitor)

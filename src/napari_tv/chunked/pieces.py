@@ -98,7 +98,7 @@ def _survey(job: TiledJob, frame: tuple[int, ...], monitor: Monitor, inputs: Inp
     coarse = np.empty((layout.channels, *(-(-n >> depth) for n in layout.grid)), job.dtype)
     for tile, block in zip(tiles, aligned.run(_coarsen, tiles, monitor, inputs), strict=True):
         coarse[:, *_coarse_box(tiling.box(tile.place), depth)] = block
-    arrays.fill_frame("image", coarse, job.mending.flaws.padding)
+    arrays.fill_frame("image", coarse, job.correction.artifacts.padding)
     job.store.require_in_reach()
     write_atomically(_coarse_path(job, frame), lambda file: np.save(file, coarse))
 
@@ -116,7 +116,7 @@ def _unless_gaps(
     grid = job.layout.as_frame(parts[0]).shape[1:]
     if not (job.tiling.is_whole or (arrays.all_finite(parts[0]) and not _holes(parts, grid).any())):
         return None
-    frame = frame_from_parts(job.layout, parts, job.mending.flaws.padding)
+    frame = frame_from_parts(job.layout, parts, job.correction.artifacts.padding)
     return work(job, tile, monitor, Piece(frame, checksum(parts)))
 
 

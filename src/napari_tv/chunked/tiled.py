@@ -14,15 +14,15 @@ from ..core.memory import available_bytes, require_memory
 from ..core.progress import Monitor
 from ..core.results import Checkpoint, Report, combine_reports, warn
 from ..solvers.restoration.anscombe import IDENTITY
-from ..solvers.restoration.inputs import Inputs, mended_frame
+from ..solvers.restoration.inputs import Inputs, corrected_frame
 from ..solvers.restoration.model import Model
 from ..solvers.restoration.solve import Restored, judge, restore
 from ..solvers.rof.solve import NEGLIGIBLE_REACH
 from .axes import axes_of_first_release
+from .defect_correction import totals
 from .identity import EarlierRun, earlier_run
 from .job import Piece, Record, Tile, TiledJob, checksum
 from .lazy_frames import lazy_frames
-from .mending import totals
 from .ome import OmeZarr, Pyramid, pixel_sizes
 from .pieces import run_on_pieces
 from .reading import TemporaryFolder
@@ -41,16 +41,16 @@ _LEAST_SOLVER_SHARE = 0.9  # of tol, when room is left for values beyond the sam
 
 def restore_lazily(inputs: Inputs, model: Model, tol: float) -> Any:
     """A dask array whose frames are solved when they are looked at."""
-    layout, dtype, mending = inputs.layout, arrays.result_dtype(inputs.image), inputs.mending
+    layout, dtype, correction = inputs.layout, arrays.result_dtype(inputs.image), inputs.correction
 
     def solve(index: tuple[int, ...], **parts: np.ndarray) -> dict[str, np.ndarray]:
         cut = [parts.get(name) for name in ("image", "mask", "weight_map")]
-        frame = mended_frame(layout, cut, mending)
+        frame = corrected_frame(layout, cut, correction)
         arrays.warn_missing("A frame of image", frame.missing)
         restored = restore(frame, model.for_frame(index), dtype, Monitor())
         judge(restored.report, tol, arrays.rounding(arrays.value_range(restored.image), dtype))
         block = np.empty(parts["image"].shape, dtype)
-        layout.as_frame(block)[...] = mending.put_back(restored.image, frame.padded)
+        layout.as_frame(block)[...] = correction.put_back(restored.image, frame.padded)
         return {"image": block}
 
     named = {name: (array, inputs.axes_of(array)) for name, array in inputs.by_name().items()}
@@ -97,8 +97,8 @@ def restore_to_store(
     """
     layout, dtype = inputs.layout, arrays.result_dtype(inputs.image)
     samples = sample(inputs, model.psf)
-    if inputs.mending.flaws.change_values:
-        has_gaps = samples.has_gaps or inputs.mending.flaws.padding is not None
+    if inputs.correction.artifacts.change_values:
+        has_gaps = samples.has_gaps or inputs.correction.artifacts.padding is not None
         samples = samples._replace(limits=limits, has_gaps=has_gaps)
     model = replace(model, tol=_solver_tol(parameters["tol"], samples.limits, dtype))
     earlier, temporary = None, None
@@ -111,7 +111,15 @@ def restore_to_store(
     store = Store(out.path, _pyramids(out, layout, tiling, earlier), dtype, identity)
     halo = _halo(model, len(layout.grid))
     job = TiledJob(
-        layout, model, tiling, halo, store, dtype, samples.limits, samples.has_gaps, inputs.mending
+        layout,
+        model,
+        tiling,
+        halo,
+        store,
+        dtype,
+        samples.limits,
+        samples.has_gaps,
+        inputs.correction,
     )
     if has_certificate(job, inputs):
         job = with_halo_for_weight(job)

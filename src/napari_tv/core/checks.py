@@ -9,6 +9,17 @@ import numpy as np
 Option = TypeVar("Option")
 
 
+class ArgumentError(ValueError):
+    """A wrong value of one argument. A dock shows its field's label in place of `argument`."""
+
+    def __init__(self, argument: str, problem: str) -> None:
+        super().__init__(argument, problem)
+        self.argument, self.problem = argument, problem
+
+    def __str__(self) -> str:
+        return f"{self.argument} {self.problem}"
+
+
 def _as_float(value: Any) -> float:
     if isinstance(value, str | bytes | bool | np.bool_ | complex) or np.ndim(value) != 0:
         return math.nan
@@ -20,19 +31,19 @@ def _as_float(value: Any) -> float:
 
 def finite(name: str, value: Any) -> float:
     if not math.isfinite(number := _as_float(value)):
-        raise ValueError(f"{name} must be a finite number, got {value!r}.")
+        raise ArgumentError(name, f"must be a finite number, got {value!r}.")
     return number
 
 
 def non_negative(name: str, value: Any) -> float:
     if not 0 <= (number := _as_float(value)) < math.inf:
-        raise ValueError(f"{name} must be a finite number, 0 or more, got {value!r}.")
+        raise ArgumentError(name, f"must be a finite number, 0 or more, got {value!r}.")
     return number
 
 
 def positive(name: str, value: Any) -> float:
     if not 0 < (number := _as_float(value)) < math.inf:
-        raise ValueError(f"{name} must be a finite number above 0, got {value!r}.")
+        raise ArgumentError(name, f"must be a finite number above 0, got {value!r}.")
     return number
 
 
@@ -40,7 +51,7 @@ def whole(name: str, value: Any, minimum: int | None = 1) -> int:
     number = _as_float(value)
     if not number.is_integer() or (minimum is not None and number < minimum):
         limit = "" if minimum is None else f", {minimum} or more"
-        raise ValueError(f"{name} must be a whole number{limit}, got {value!r}.")
+        raise ArgumentError(name, f"must be a whole number{limit}, got {value!r}.")
     return int(number)
 
 
@@ -50,4 +61,4 @@ def one_of(name: str, value: Any, options: Collection[Option], context: str = ""
             if value == option:
                 return option
     allowed = ", ".join(map(repr, options))
-    raise ValueError(f"{name} must be one of {allowed}{context}, got {value!r}.")
+    raise ArgumentError(name, f"must be one of {allowed}{context}, got {value!r}.")

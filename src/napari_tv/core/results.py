@@ -18,6 +18,13 @@ class ConvergenceWarning(UserWarning):
 class InspectionWarning(UserWarning):
     """Something was found in an image that changed how it was treated."""
 
+    #: What the image "has", as clauses, so that several warnings can be told in one sentence.
+    findings: tuple[str, ...] = ()
+
+
+class UndersamplingWarning(UserWarning):
+    """The voxels are too large to record all the detail that the objective resolves."""
+
 
 class Checkpoint(NamedTuple):
     """One entry of a run's history."""
@@ -42,8 +49,9 @@ class Report:
         Proved distance to the true minimiser, in the input's units, for the worst frame.
     error_norm : str or None
         How that distance is measured: "rms", or "max" for the worst pixel.
-    converged : bool
-        Whether every frame reached `tol`.
+    converged : bool or None
+        Whether every channel and frame reached `tol`. None for a lazy result, whose frames are
+        still to be solved; each warns with a `ConvergenceWarning` if it stops short.
     iterations : int
         Of the frame that took most.
     seconds : float
@@ -56,7 +64,7 @@ class Report:
     lower_bound: float | None = None
     error_bound: float | None = None
     error_norm: str | None = None
-    converged: bool = True
+    converged: bool | None = True
     iterations: int = 0
     seconds: float = 0.0
     history: tuple[Checkpoint, ...] = field(default=(), repr=False)
@@ -190,7 +198,7 @@ class CheegerResult(Result):
     ratios: np.ndarray
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
+def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
     package = str(Path(__file__).parents[1])
     frame, level = sys._getframe(), 1

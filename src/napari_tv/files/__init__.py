@@ -3,13 +3,13 @@
 Start at `batch.py`, which reads each file, solves it and saves the result.
 """
 
+from ..formats.reading import ImageFile, read_image
+from ..formats.writing import Saved, save_tiff
+from ..image.calibration import Calibration
+from ..workflow.loading import load_settings
+from ..workflow.settings import Settings
 from .batch import Run, run_files
-from .calibration import Calibration
-from .loading import load_settings
-from .reading import ImageFile, read_image
-from .settings import Settings
 from .summary import Outcome
-from .writing import Saved, save_tiff
 
 __all__ = [
     "Calibration",

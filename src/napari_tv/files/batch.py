@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..core.progress import Cancelled, Monitor, Progress, ProgressCallback
-from . import tiff
-from .drafts import as_csv
+from ..formats import tiff
+from ..formats.atomic_write import as_csv
+from ..formats.reading import read_image
+from ..formats.writing import run_record, write_tiff
+from ..workflow.settings import RESTORATIONS, Settings
 from .naming import list_inputs, result_names, table_beside
-from .reading import read_image
-from .settings import RESTORATIONS, Settings
 from .solving import completed, solve
 from .summary import Outcome, write_summary
-from .writing import run_record, write_tiff
 
 _SOLVING_SHARE = 0.95  # of a file's part of the bar
 _READ_BYTES = 1 << 24  # between two chances to cancel

@@ -13,11 +13,11 @@ from tqdm import tqdm
 
 from .. import __version__
 from ..core.progress import Bar
+from ..workflow.loading import load_settings
+from ..workflow.plain import parse
+from ..workflow.psfs import EXAMPLE
+from ..workflow.settings import TASKS, Settings, arguments_of, task_named
 from .batch import run_files
-from .loading import load_settings
-from .plain import parse
-from .psfs import EXAMPLE
-from .settings import TASKS, Settings, arguments_of, task_named
 from .summary import Outcome
 
 _FAILED, _REFUSED, _INTERRUPTED = 1, 2, 130  # exit statuses; the last is the shells' for Ctrl-C

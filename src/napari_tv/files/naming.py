@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
-from . import tiff
-from .ome_zarr import is_store
-from .reading import PICTURE_SUFFIXES
+from ..formats import tiff
+from ..formats.ome_zarr import is_store
+from ..formats.reading import PICTURE_SUFFIXES
 
 _IMAGE_SUFFIXES = (*tiff.SUFFIXES, *PICTURE_SUFFIXES)
 

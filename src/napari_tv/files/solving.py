@@ -11,15 +11,15 @@ import numpy as np
 import napari_tv
 
 from ..core import arrays
-from ..core.inspection.shapes import is_photograph
 from ..core.memory import available_bytes
 from ..core.progress import Monitor
 from ..core.results import warn
-from .calibration import Calibration
-from .measurements import measure
-from .psfs import EXAMPLE, make_psf, voxel_of
-from .reading import ImageFile
-from .settings import RESTORATIONS, Settings, arguments_of
+from ..estimation.inspection.shapes import is_photograph
+from ..formats.reading import ImageFile
+from ..image.calibration import Calibration
+from ..image.measurements import measure
+from ..workflow.psfs import EXAMPLE, make_psf, voxel_of
+from ..workflow.settings import RESTORATIONS, Settings, arguments_of
 
 _FLOW_TIME = 5.0  # squared pixels, as in the dock; takes off bumps of three pixels
 _CLASS_SOURCES = {"n_classes", "prototypes", "learned"}

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .drafts import as_csv, write_bytes
+from ..formats.atomic_write import as_csv, write_bytes
 
 _FIGURES = ("objects", "weight", "regularizer", "converged", "clipped", "seconds")
 _HEADER = ["file", "folder", "result", "status", *_FIGURES, "warnings", "message"]

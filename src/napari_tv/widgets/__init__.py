@@ -8,7 +8,7 @@ Start with `denoise`, the shortest dock, and then `bases.dock`. Imports run down
 """
 
 from ..core.arrays import as_dask
-from ..files.measurements import measure
+from ..image.measurements import measure
 from .layers.outlines import boundaries
 from .layers.seeds import rasterize, seed_points
 from .layers.stereo import scene_surface

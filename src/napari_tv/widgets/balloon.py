@@ -8,8 +8,8 @@ from napari.layers import Image, Labels
 
 from .bases.fronts import FrontDock
 from .form.choices import Choice, LayerChoice, Tick
-from .form.flaws import FlawFields
 from .form.guesses import preferring, topmost_input
+from .form.inspection import InspectionFields
 from .form.numbers import LogNumber, Number
 from .layers.inputs import Input
 from .layers.measurements import measured
@@ -126,7 +126,7 @@ class BalloonDock(FrontDock):
             "Keep a balloon in a round object out of those that touch it, even if they have no "
             "seed. Untick it to fill an object with several lobes from one click.",
         )
-        self.flaws = FlawFields(self, self.source)
+        self.inspection = InspectionFields(self, self.source)
         self.source.layer.changed.connect(self._forget_found_seeds)
 
     def _forget_found_seeds(self) -> None:
@@ -134,18 +134,18 @@ class BalloonDock(FrontDock):
         if (seeds := self.value("seeds")) is not None and is_result(seeds):
             self.set(seeds=None)
 
-    def adapt(self) -> None:
+    def update_visibility(self) -> None:
         mode = self.value("mode")
         self.show_only(mode == "balloon", "seeds", "frozen", *_SETTINGS)
         self.new_button.setVisible(mode == "balloon")
-        self.adapt_output_fields(shown=mode == "balloon")
+        self.update_output_fields(shown=mode == "balloon")
         self.show_only(mode != "balloon", "barriers")
         self.show_only(mode == "edges", "edges")
-        self.flaws.refresh(offered=mode in ("balloon", "image"))
+        self.inspection.refresh(offered=mode in ("balloon", "image"))
 
     def _new_seeds(self) -> None:
         if (layer := self.source.layer.value) is None:
-            self.say("Open an image first, or try File > Open Sample.", problem=True)
+            self.set_status("Open an image first, or try File > Open Sample.", problem=True)
             return
         look = _seed_look(Region.whole(layer, 0, ()))
         points = self.viewer.add_points(np.empty((0, layer.ndim)), **look)
@@ -164,7 +164,7 @@ class BalloonDock(FrontDock):
         options = {} if self.value("sigma") is None else self.values("sigma")
         if mode in ("balloon", "image"):
             options["channel_axis"] = -1 if region.rgb else None
-            options |= self.flaws.options
+            options |= self.inspection.options
         if mode == "balloon":
             inputs = {"image": region, **drawn(seeds="seeds", mask="mask", frozen="frozen")}
             options |= self.values(*_SETTINGS)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Points, Shapes
 
-from ..core.inspection.shapes import is_photograph
+from ..estimation.inspection.shapes import is_photograph
 from .bases.fronts import FrontDock
 from .form.choices import Choice, LayerChoice, Tick
 from .form.guesses import made_by, topmost_input
@@ -151,11 +151,11 @@ class CurvatureFlowDock(FrontDock):
             drawn = [layer for layer in self.viewer.layers if isinstance(layer, _DRAWN)]
             super().set(drawing=self.value("drawing") or topmost_input(drawn))
 
-    def adapt(self) -> None:
+    def update_visibility(self) -> None:
         for mode, names in _FIELDS.items():
             self.show_only(mode == self.value("mode"), *names)
         self.show_only(self.value("drawing") is not None, "drawing")
-        self.adapt_output_fields(lazy=self._drawing is None)
+        self.update_output_fields(lazy=self._drawing is None)
         flat = self.source.ndim == 2
         self.fields["anisotropy"].offer(
             {label: name for label, name in _ANISOTROPIES.items() if flat or name != "hexagonal"}

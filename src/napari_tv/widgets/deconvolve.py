@@ -113,8 +113,8 @@ class DeconvolveDock(RestorationDock, StoppableDock):
         # Pressing Run accepts the blur that is shown; see `run`.
         self.run_button.pressed.connect(self._accept_blur)
 
-    def adapt(self) -> None:
-        super().adapt()
+    def update_visibility(self) -> None:
+        super().update_visibility()
         micrograph = self._microscope.begun or any(self._microscope.layer_voxel())
         self._blur.guess("microscope" if micrograph else "gaussian")
         for origin, names in _FIELDS.items():
@@ -209,7 +209,7 @@ class DeconvolveDock(RestorationDock, StoppableDock):
     def _show_progress(self, fraction: float, stage: str) -> None:
         super()._show_progress(fraction, stage)
         if left := self._time_left.words(self._runner.seconds, fraction):
-            self.say(f"{stage}… {left}")
+            self.set_status(f"{stage}… {left}")
 
     def keep_frame(self) -> str:
         job = cast(Job, self._job)

@@ -69,12 +69,12 @@ class DenoiseDock(RestorationDock):
         )
         add("seed", "Random seed", Number(0, ""), "The same seed gives the same result.")
 
-    def adapt(self) -> None:
+    def update_visibility(self) -> None:
         mode = self.value("mode")
         self.show_only(mode == "weight" and self.value("fidelity") == "l2", "stabilize")
         self.show_only(mode != "posterior", "method", "levels")
         self.show_only(mode == "posterior", "n_samples", "seed")
-        super().adapt()
+        super().update_visibility()
         self.show_only(self.destination.in_memory, "residual")
 
     def chosen_with_weight(self, chosen: dict[str, Any]) -> tuple[list[str], list[str]]:

@@ -13,8 +13,8 @@ from .bases.dock import Dock
 from .bases.labeling import add_paint_layer, describe_gap
 from .form.choices import Choice, LayerChoice, Tick
 from .form.destination import Destination
-from .form.flaws import FlawFields
 from .form.guesses import topmost_input
+from .form.inspection import InspectionFields
 from .form.numbers import LogNumber, Number
 from .form.table import ObjectTable
 from .layers.channels import Channels
@@ -217,9 +217,9 @@ class SegmentDock(Dock):
             Number(),
             "Stop when the energy is within this share of its lower bound.",
         )
-        self.flaws = FlawFields(self, self.source)
+        self.inspection = InspectionFields(self, self.source)
 
-    def adapt(self) -> None:
+    def update_visibility(self) -> None:
         origin = self.value("classes_from")
         self.destination.refresh()
         self.show_only(self.destination.in_memory, "soft")
@@ -237,9 +237,9 @@ class SegmentDock(Dock):
         for name in _CHANNELS:
             self.show_only(name not in free or (spare and name == free[0]), name)
         low, high = _WEIGHTS
-        self.flaws.refresh()
+        self.inspection.refresh()
         if origin == "n_classes" and self.source.layer.value is not None:
-            low, high = (s * self.flaws.span() ** 2 for s in _CLASS_WEIGHTS)
+            low, high = (s * self.inspection.span() ** 2 for s in _CLASS_WEIGHTS)
         self.fields["weight"].set_range(low, high)
 
     def drawn_on(self) -> Any:
@@ -284,7 +284,7 @@ class SegmentDock(Dock):
         inputs, options = self._classes(region)
         options |= self.values("weight", "edge_sensitivity", "tol") | self.source.options(region)
         options["channel_axis"] = -1 if region.rgb else None
-        options |= self.flaws.options
+        options |= self.inspection.options
         model, soft = self.value("model"), self.applying("soft").get("soft")
         if soft and model == "grid":
             raise ValueError("The Grid model has no probabilities; choose Simplex or Lifted.")
@@ -321,7 +321,7 @@ class SegmentDock(Dock):
 
         survey = None
         if preview:
-            survey = self.flaws.survey(self._with_channels(self.source.nearest_region()))
+            survey = self.inspection.survey(self._with_channels(self.source.nearest_region()))
         inputs = {"image": region, **inputs}
         kind = TileByTile if tiled else Job
         return kind("segment", inputs, options, outputs, extras, late_options=survey)
@@ -335,14 +335,14 @@ class SegmentDock(Dock):
 
     def explain(self, error: Exception) -> None:
         if isinstance(error, TooFewLabelsError):
-            with self.quietly():
+            with self.signals_blocked():
                 self.live.remove()
-            self.say(_next_stroke(error.ids, isinstance(self.drawn_on(), Labels)))
+            self.set_status(_next_stroke(error.ids, isinstance(self.drawn_on(), Labels)))
         elif isinstance(error, _HintError):
-            self.say(str(error))
+            self.set_status(str(error))
         elif isinstance(error, ValueError) and str(error).startswith(tuple(_OWN_WORDS)):
             theirs = next(words for words in _OWN_WORDS if str(error).startswith(words))
-            self.say(str(error).replace(theirs, _OWN_WORDS[theirs], 1), problem=True)
+            self.set_status(str(error).replace(theirs, _OWN_WORDS[theirs], 1), problem=True)
         else:
             super().explain(error)
 

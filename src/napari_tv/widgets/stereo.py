@@ -8,8 +8,8 @@ from napari.layers import Image, Points, Surface
 from .bases.dock import Dock
 from .bases.labeling import describe_gap
 from .form.choices import Choice, LayerChoice, Tick
-from .form.flaws import FlawFields
 from .form.guesses import named
+from .form.inspection import InspectionFields
 from .form.numbers import LogNumber, Number, Numbers
 from .layers.inputs import Input
 from .layers.seeds import SEED_LAYERS, Seeds
@@ -157,12 +157,12 @@ class StereoDock(Dock):
                 LayerChoice(SEED_LAYERS, "(nothing)"),
                 f"Pixels of the {side} image that this layer covers are not matched.",
             )
-        self.flaws = FlawFields(self, self.source)
+        self.inspection = InspectionFields(self, self.source)
 
-    def adapt(self) -> None:
+    def update_visibility(self) -> None:
         self.show_only(self.value("solver").startswith("band"), "band")
         self.show_only(self.value("truth") is not None, "truth_scale")
-        self.flaws.refresh()
+        self.inspection.refresh()
 
     def _relief(self) -> Any:
         return next((x for x in self.results.layers if isinstance(x, Surface | Points)), None)
@@ -195,7 +195,7 @@ class StereoDock(Dock):
             extras["truth"] = left.of_layer(truth, "Truth")
         options = self.values("weight", "cost", "penalty", "edge_sensitivity", "fill", "subpixel")
         options |= _SOLVERS[self.value("solver")] | {"batch_axes": left.batch_axes}
-        options |= self.values("adaptive") | self.flaws.options
+        options |= self.values("adaptive") | self.inspection.options
         options["channel_axis"] = -1 if left.rgb else None
         if "band" in options and self.value("band") is not None:
             options["band"] = self.value("band")

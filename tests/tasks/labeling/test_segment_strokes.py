@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import napari_tv as tv
-from napari_tv.solvers.appearance import texture
+from napari_tv.estimation.appearance import texture
 from napari_tv.tasks.labeling import _tiles
 
 CENTRES = [(20, 20), (22, 60), (18, 100), (60, 30), (60, 47), (64, 95), (100, 25), (102, 105)]

@@ -7,7 +7,7 @@ from oracles import blocks, rms
 
 import napari_tv as tv
 from napari_tv import files
-from napari_tv.widgets.form import memory
+from napari_tv.widgets.form import preferences
 
 MICROSCOPE = {"psf_from": "microscope", "na": 1.2, "immersion": 1.333, "wavelength": 520}
 
@@ -56,7 +56,7 @@ def test_a_dock_remembers_for_the_user_and_not_for_scripts(viewer, open_dock, rn
     for another_day in (False, True):
         viewer.window.remove_dock_widget(user.frame)
         if another_day:
-            memory._by_viewer.clear()
+            preferences._by_viewer.clear()
         user = open_dock("Denoise")
         assert user.dock.values("weight", "regularizer") == {"weight": 1.5, "regularizer": "huber"}
         assert "As you left them: Weight, Model." in user.status

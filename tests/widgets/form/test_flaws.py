@@ -29,7 +29,7 @@ def press_auto(user):
 def test_findings_show_in_the_status_and_outlast_a_weight(viewer, flawed, open_dock):
     user, popups = open_dock("Denoise", weight=8, residual=True), len(notification_manager.records)
     for weight in "9", "10":
-        user.dock.say("")
+        user.dock.set_status("")
         user.type("weight", weight)
         user.until(lambda: "Run keeps it" in user.status)
         assert "padding of value 0, which counts as no data, and 1 hot" in user.status

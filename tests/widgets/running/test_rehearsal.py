@@ -3,22 +3,22 @@ import threading
 
 import pytest
 
-from napari_tv.widgets.running import rehearsal
+from napari_tv.widgets.running import jit_warm_up
 
 
-@pytest.mark.parametrize("title", rehearsal._TASKS)
+@pytest.mark.parametrize("title", jit_warm_up._TASKS)
 def test_a_rehearsal_is_silent(title, caplog, recwarn):
     with caplog.at_level(logging.DEBUG, "napari_tv"):
-        rehearsal.Rehearsal(title)._solve(rehearsal._TASKS[title], 2, False)
+        jit_warm_up.JitWarmUp(title)._solve(jit_warm_up._TASKS[title], 2, False)
     assert not caplog.records
     assert not [str(warning.message) for warning in recwarn]
 
 
 def test_opening_a_dock_rehearses_once_off_the_gui_thread(viewer, open_dock, monkeypatch):
     threads = []
-    monkeypatch.setattr(rehearsal, "_rehearsed", set())
+    monkeypatch.setattr(jit_warm_up, "_rehearsed", set())
     monkeypatch.setattr(
-        rehearsal.Rehearsal, "_solve", lambda *_: threads.append(threading.current_thread())
+        jit_warm_up.JitWarmUp, "_solve", lambda *_: threads.append(threading.current_thread())
     )
     user = open_dock("Denoise", live=False, weight=1)
     user.until(lambda: threads, 5)

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.progress import Monitor
-from ..appearance import features, seeds, territories
-from ..appearance.finding import Found
+from ...estimation.appearance import features
+from ...estimation.objects import influence_zones, seeds
+from ...estimation.objects.detection import Found
 from .front import LONGEST_TRAVEL, Front, Steps
 
 #: Per pixel, at force 1 and smoothing 1: gaps under 2 / this are not entered. Edges alone hold
@@ -110,7 +111,7 @@ def _pressure(
     """A `Force` that first takes the boost."""
     push, count = settings.push, len(front.counts)
     look = features.blur(look, _COLOUR_BLUR * settings.sigma, front.spacing)
-    lands = found and territories.share_out(found, front.phases, count, look, front.spacing)
+    lands = found and influence_zones.share_out(found, front.phases, count, look, front.spacing)
     keep_out = _fence(front, lands)
     if settings.model == "edges":
         return lambda boost, pixels, phases: boost * push * keep_out(metric[pixels], pixels, phases)
@@ -135,7 +136,7 @@ def _pressure(
 
 
 def _fence(
-    front: Front, lands: territories.Territories | None
+    front: Front, lands: influence_zones.Territories | None
 ) -> Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
     """Turns the nodes' outward forces, given with their pixels and phases, back on others' land."""
     if lands is None:
@@ -145,7 +146,7 @@ def _fence(
     def keep_out(force: np.ndarray, pixels: np.ndarray, phases: np.ndarray) -> np.ndarray:
         owner = owners[pixels]
         claimed = np.where(
-            lands.at_home[phases], owner != territories.FREE, within[pixels] & (owner > 0)
+            lands.at_home[phases], owner != influence_zones.FREE, within[pixels] & (owner > 0)
         )
         return np.where(claimed & (owner != phases), -1, force)
 

@@ -9,13 +9,13 @@ from ...core.progress import Monitor
 from ...core.results import Checkpoint, Report
 from ...core.warm_start import WarmStart, keep_state, take_state
 from ..lanes import padded
+from .incumbent import FLOAT32_ROUNDING, Tally
 from .ishikawa import cut_labels
 from .lifted import solve_lifted
 from .model import Attempt, Interfaces, Solution, Volume, normalise, pick
 from .simplex import SimplexState, primal_dual_step
 from .stiff_edges import Ties, sample, softened
 from .stopping import close_gap
-from .tally import FLOAT32_ROUNDING, Tally
 from .trws import SWEEP_LIMIT, new_messages, pass_messages
 
 ITERATION_LIMIT = 20_000

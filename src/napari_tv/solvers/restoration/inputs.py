@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core import arrays
 from ...core.layout import Box, Layout
-from .mending import Mending
+from ...estimation.inspection.defect_correction import DefectCorrection
 
 
 class Frame(NamedTuple):
@@ -31,7 +31,7 @@ class Inputs:
     layout: Layout
     mask: Any = None
     weight_map: Any = None
-    mending: Mending = field(default_factory=Mending)
+    correction: DefectCorrection = field(default_factory=DefectCorrection)
 
     @classmethod
     def of(cls, image: Any, layout: Layout, mask: Any = None, weight_map: Any = None) -> "Inputs":
@@ -70,7 +70,7 @@ class Inputs:
         return [None if array is None else array[index] for array, index in self.cuts(frame, box)]
 
     def read(self, frame: tuple[int, ...]) -> Frame:
-        return mended_frame(self.layout, self.parts(frame), self.mending)
+        return corrected_frame(self.layout, self.parts(frame), self.correction)
 
 
 def _loaded(mask: Any, weight_map: Any) -> tuple[np.ndarray | None, np.ndarray | None]:
@@ -115,10 +115,12 @@ def frame_from_parts(layout: Layout, parts: Sequence[Any], blank: float | None =
     return Frame(values, holes, weight_map, missing)
 
 
-def mended_frame(layout: Layout, parts: Sequence[Any], mending: Mending) -> Frame:
+def corrected_frame(layout: Layout, parts: Sequence[Any], correction: DefectCorrection) -> Frame:
     """A whole frame, from parts that still have their flaws."""
-    parts, (_, padded, replaced) = mending.apply(layout, parts)
-    frame = frame_from_parts(layout, parts, None if padded is None else mending.flaws.padding)
-    missing = frame.missing - mending.filled_values(padded, frame.holes) * layout.channels
+    parts, (_, padded, replaced) = correction.apply(layout, parts)
+    frame = frame_from_parts(
+        layout, parts, None if padded is None else correction.artifacts.padding
+    )
+    missing = frame.missing - correction.filled_values(padded, frame.holes) * layout.channels
     count = 0 if replaced is None else len(replaced)
     return frame._replace(missing=missing, padded=padded, replaced=count)

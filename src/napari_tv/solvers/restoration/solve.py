@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import value_range
-from ...core.inspection.padding import long_runs
 from ...core.iteration import report_of
 from ...core.progress import Monitor
 from ...core.results import Checkpoint, ConvergenceWarning, Report, combine_reports, warn
 from ...core.warm_start import WarmStart, keep_state, take_state
+from ...estimation.inspection.padding import long_runs
 from ..rof.iterations import working_type
 from ..rof.solve import solve_rof
 from .inputs import Frame

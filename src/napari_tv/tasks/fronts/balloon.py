@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core import arrays, checks
-from ...core.inspection import cleaning
 from ...core.layout import Axes, Layout, Spacing
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import ConvergenceWarning, FlowResult, warn
-from ...solvers.appearance.finding import POLARITIES, find_objects
-from ...solvers.appearance.territories import seeds_of
+from ...estimation.inspection import cleaning
+from ...estimation.objects.detection import POLARITIES, find_objects
+from ...estimation.objects.influence_zones import seeds_of
 from ...solvers.fronts.balloon import MODELS, Inflation, inflate
 from ...solvers.fronts.redistancing import WALL
 from ._evolution import Evolution
@@ -135,8 +135,8 @@ def balloon(
     id_type = _id_type(drawn.get("seeds", np.True_), drawn.get("frozen"))
     source = source if run.lazy else arrays.load(source)
     found = cleaning.inspect(source, layout, inspection)
-    flaws = found.flaws
-    settings["inspection"] = cleaning.recorded(flaws)
+    artifacts = found.artifacts
+    settings["inspection"] = cleaning.recorded(artifacts)
     if run.lazy:
         cleaning.tell_of_samples(found)
     tell = None if run.lazy else found.tell  # dask would send the image along with it
@@ -149,7 +149,7 @@ def balloon(
             np.zeros(frames.pixel_shape, id_type) if seeds is None else _read_seeds(seeds, frames)
         )
         marks = marks.astype(id_type, copy=False)
-        data = cleaning.clean("image", image, frames, flaws)
+        data = cleaning.clean("image", image, frames, artifacts)
         if tell is not None:
             tell(data.padded, data.replaced)
         labels, walls = _confine(marks, data.known, **limits)

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from ...core import arrays, checks
-from ...core.inspection import cleaning
 from ...core.iteration import report_of
 from ...core.layout import Axes, Layout, Spacing
 from ...core.memory import require_memory
 from ...core.progress import Monitor, ProgressCallback
 from ...core.repeatable import repeatable
 from ...core.results import Checkpoint, CheegerResult, Report, warn_if_unfinished
-from ...solvers.appearance import features
+from ...estimation.appearance import features
+from ...estimation.inspection import cleaning
 from ...solvers.fronts.cheeger import find_sets
 from ...solvers.fronts.perimeter import NEIGHBORS, PAD
 
@@ -214,9 +214,9 @@ def _read(
         )
         return cleaning.Cleaned(data, None, False, 0), None
     found = cleaning.inspect(source := arrays.load(source), layout, stated)
-    cleaned = cleaning.clean(name, source, layout, found.flaws)
+    cleaned = cleaning.clean(name, source, layout, found.artifacts)
     found.tell(cleaned.padded, cleaned.replaced)
-    return cleaned, cleaning.recorded(found.flaws)
+    return cleaned, cleaning.recorded(found.artifacts)
 
 
 def _metric(

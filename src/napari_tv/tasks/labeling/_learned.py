@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ...core.layout import Layout
-from ...solvers.appearance.classifier import KNOTS, Classifier
-from ...solvers.appearance.features import FeatureMap
-from ...solvers.appearance.strokes import Histograms
-from ...solvers.appearance.teaching import score_costs, without_rims
-from ...solvers.appearance.texture import NAMES, Textures
+from ...estimation.appearance.classifier import KNOTS, Classifier
+from ...estimation.appearance.features import FeatureMap
+from ...estimation.appearance.strokes import Histograms
+from ...estimation.appearance.texture import NAMES, Textures
+from ...estimation.appearance.training import score_costs, without_rims
 
 _FORMAT = 1
 _REMEDY = 'Pass parameters["learned"] of a result that came from strokes, unchanged.'

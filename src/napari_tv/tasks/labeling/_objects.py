@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...core import checks
-from ...solvers.appearance.splitting import split_objects
-from ...solvers.appearance.strays import background_of
+from ...estimation.appearance.unseeded_components import background_of
+from ...estimation.objects.watershed import split_objects
 
 _SMALL_HOLE = 8  # pixels across; such a hole, as of a nucleolus, would pass for two necks
 

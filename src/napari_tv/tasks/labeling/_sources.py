@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.inspection import cleaning
-from ...core.inspection.flaws import Flaws
 from ...core.layout import Layout
 from ...core.progress import Monitor
-from ...solvers.appearance import probabilities, prototypes
-from ...solvers.appearance.features import FeatureMap
-from ...solvers.appearance.statistics import Known, channel_scales, scaled
+from ...estimation.appearance import probabilities, prototypes
+from ...estimation.appearance.features import FeatureMap
+from ...estimation.appearance.statistics import Known, channel_scales, scaled
+from ...estimation.inspection import cleaning
+from ...estimation.inspection.artifacts import Artifacts
 from . import _classes as classes
 from ._classes import Index
 
@@ -37,15 +37,15 @@ class Scene:
         layout: Layout,
         lazy: bool,
         marks: Marks,
-        flaws: Flaws,
+        artifacts: Artifacts,
         scales: np.ndarray | None,
         feature_map: FeatureMap | None = None,
     ) -> None:
         """`scales` are the channels', or None to have them chosen. With them and a `feature_map`
         there is nothing to find out, so no samples are read.
         """
-        self.image, self.layout, self.marks, self.flaws = image, layout, marks, flaws
-        self.cleaned = None if lazy else cleaning.clean("image", image, layout, flaws)
+        self.image, self.layout, self.marks, self.artifacts = image, layout, marks, artifacts
+        self.cleaned = None if lazy else cleaning.clean("image", image, layout, artifacts)
         if feature_map is not None and scales is not None:
             self.scales, self.feature_map = scales, feature_map
             return
@@ -55,7 +55,7 @@ class Scene:
             samples = list(islice((one for one in frames if has_data(one[1])), 1))
         if not samples:
             raise ValueError(
-                f"Every pixel of image is {flaws.padding:g}, the value that means no data; state "
+                f"Every pixel of image is {artifacts.padding:g}, the value that means no data; state "
                 "another, or none."
             )
         self.samples, self.known = [one[0] for one in samples], [one[1] for one in samples]
@@ -67,13 +67,13 @@ class Scene:
     def read(self, index: Index) -> tuple[np.ndarray, Known]:
         layout = self.layout
         if self.cleaned is None:
-            return read_frame(self.image[layout.index(index)], layout.one_frame(), self.flaws)
+            return read_frame(self.image[layout.index(index)], layout.one_frame(), self.artifacts)
         return layout.frame(self.cleaned.values, index), self.cleaned.known_in(layout, index)
 
     def stranded_ids(self) -> list[int]:
         """The classes whose strokes all lie in padding."""
         strokes, ids, marked = self.marks
-        if self.flaws.padding is None or not marked:
+        if self.artifacts.padding is None or not marked:
             return []
         stranded = set(ids.tolist())
         for index in marked:
@@ -86,9 +86,9 @@ def has_data(known: Known) -> bool:
     return known is None or bool(known.any())
 
 
-def read_frame(part: Any, layout: Layout, flaws: Flaws) -> tuple[np.ndarray, Known]:
+def read_frame(part: Any, layout: Layout, artifacts: Artifacts) -> tuple[np.ndarray, Known]:
     """For a layout of one frame."""
-    cleaned = cleaning.clean("image", part, layout, flaws)
+    cleaned = cleaning.clean("image", part, layout, artifacts)
     return layout.as_frame(cleaned.values), cleaned.known_in(layout, (0,) * len(layout.batch_axes))
 
 

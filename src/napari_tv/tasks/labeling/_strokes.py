@@ -14,11 +14,11 @@ import numpy as np
 from ...core import checks
 from ...core.progress import Monitor
 from ...core.warm_start import WarmStart
-from ...solvers.appearance import strokes, teaching
-from ...solvers.appearance.features import squared_steps
-from ...solvers.appearance.statistics import mean_where, sample_pixels
-from ...solvers.appearance.strays import background_of, pieces_of
-from ...solvers.appearance.texture import Textures
+from ...estimation.appearance import strokes, training
+from ...estimation.appearance.features import squared_steps
+from ...estimation.appearance.statistics import mean_where, sample_pixels
+from ...estimation.appearance.texture import Textures
+from ...estimation.appearance.unseeded_components import background_of, pieces_of
 from ...solvers.labeling.blocks import enlarge
 from . import _classes as classes
 from ._classes import Index
@@ -90,7 +90,7 @@ class Strokes(Taught):
         else:
             looks, _, scores, calm = lesson.classified()
             if weight is None:
-                weight = teaching.fitting_weight(scores, calm, lesson.main, scene.layout.spacing)
+                weight = training.fitting_weight(scores, calm, lesson.main, scene.layout.spacing)
             background = background_of(calm, lesson.main.known)
             self._scores = {} if scene.cleaned is None else {lesson.place: scores}
         steps = squared_steps(scene.feature_map(scene.read(lesson.place)[0]))
@@ -111,7 +111,7 @@ class Strokes(Taught):
         if self._cut_out is not None:
             return self._cut_out.costs(frame.place, frame.features)
         scores = self._scores.pop(frame.place, None)
-        return super().costs(frame) if scores is None else teaching.score_costs(scores)
+        return super().costs(frame) if scores is None else training.score_costs(scores)
 
     def cuts_out(self, scene: Scene) -> bool:
         return self._cut_out is not None and len(scene.marks.ids) == 2 and _in_colour(scene)
@@ -159,7 +159,7 @@ class _Lesson:
                 painted[~known] = -1
             if painted.max() >= 0:
                 textures = partial(self._textures, index)
-                self._frames[index] = teaching.Painted(textures, painted, known)
+                self._frames[index] = training.Painted(textures, painted, known)
         # The last frame with most classes, which is the one that `StrokeModel.rough` shows.
         self.place = max(reversed(self._frames), key=self._classes_in)
         self.main = self._frames[self.place]
@@ -210,11 +210,11 @@ class _Lesson:
     def classified(self) -> _Classified:
         if self._classified is None:
             poll = self._monitor.poll
-            classifier, error = teaching.teach(list(self._frames.values()), self._classes, poll)
+            classifier, error = training.teach(list(self._frames.values()), self._classes, poll)
             scores = classifier.of_frame(self.main.textures(), poll)
-            scores = teaching.without_rims(scores, classifier)
+            scores = training.without_rims(scores, classifier)
             looks = TextureLooks(self._centre, self._spread, classifier)
-            calm = teaching.calm_labels(scores, self._spacing)
+            calm = training.calm_labels(scores, self._spacing)
             self._classified = _Classified(looks, error, scores, calm)
         return self._classified
 
@@ -231,7 +231,7 @@ class _Lesson:
         pieces = pieces_of(*rough[:3])
         if not pieces.mostly_stroked or pieces.largest < _MAIN_PIECE * pieces.stroked:
             return self.classified().error > _CONFUSED
-        owners = teaching.numbered_strokes(self.main.labels, self._classes)[1]
+        owners = training.numbered_strokes(self.main.labels, self._classes)[1]
         return np.bincount(owners[1:]).min() < _MANY_STROKES or self._models_agree(rough)
 
     def _needs_nearness(self) -> bool:

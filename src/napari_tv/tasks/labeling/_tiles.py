@@ -9,9 +9,9 @@ import numpy as np
 
 from ...chunked.tiling import Tiling
 from ...core import arrays, checks
-from ...core.inspection.flaws import REACH
 from ...core.layout import Layout
-from ...solvers.appearance import texture
+from ...estimation.appearance import texture
+from ...estimation.inspection.artifacts import REACH
 
 Solve = Callable[[Layout, np.ndarray, np.ndarray | None], np.ndarray]
 

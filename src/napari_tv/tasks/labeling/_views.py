@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...core import arrays
-from ...core.inspection import cleaning
 from ...core.layout import Layout
+from ...estimation.inspection import cleaning
 
 
 class Views:
@@ -27,7 +27,7 @@ class Views:
             image, mask = arrays.load(source), _checked_mask(name, masks[name], layout)
             own = stated.get(name) if apart else stated
             found = self._found[name] = cleaning.inspect(image, layout, own, automatic, mask)
-            self._cleaned[name] = cleaning.clean(name, image, layout, found.flaws, mask)
+            self._cleaned[name] = cleaning.clean(name, image, layout, found.artifacts, mask)
             if (known := self._cleaned[name].known) is not None and not known.any():
                 raise ValueError(
                     f"Every pixel of {name} is masked or padding, so nothing can be matched. "
@@ -36,12 +36,12 @@ class Views:
 
     @property
     def findings(self) -> dict[str, Any]:
-        return {name: cleaning.recorded(found.flaws) for name, found in self._found.items()}
+        return {name: cleaning.recorded(found.artifacts) for name, found in self._found.items()}
 
     def tell(self) -> None:
         """In one sentence, unless the views' padding differs."""
         flawed = {name: one for name, one in self._cleaned.items() if one.padded or one.replaced}
-        values = {self._found[name].flaws.padding for name, one in flawed.items() if one.padded}
+        values = {self._found[name].artifacts.padding for name, one in flawed.items() if one.padded}
         if len(flawed) == 2 and len(values) < 2:
             speaker = self._found["left" if flawed["left"].padded else "right"]
             speaker.tell(bool(values), sum(one.replaced for one in flawed.values()), name="pair")

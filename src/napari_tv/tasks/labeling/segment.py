@@ -11,18 +11,18 @@ from numpy.typing import ArrayLike
 
 from ...chunked.lazy_frames import is_lazy_batch, lazy_frames
 from ...core import arrays, checks
-from ...core.inspection import cleaning
-from ...core.inspection.findings import Inspection
-from ...core.inspection.flaws import Flaws
 from ...core.layout import Axes, Layout, Spacing
 from ...core.memory import BY_FRAMES
 from ...core.progress import Monitor, ProgressCallback
 from ...core.repeatable import repeatable
 from ...core.results import LabelResult, Report
 from ...core.warm_start import WarmStart
-from ...solvers.appearance.features import FeatureMap, edge_weights, inner_edges
-from ...solvers.appearance.statistics import Known
-from ...solvers.appearance.strays import without_strays
+from ...estimation.appearance.features import FeatureMap, edge_weights, inner_edges
+from ...estimation.appearance.statistics import Known
+from ...estimation.appearance.unseeded_components import without_strays
+from ...estimation.inspection import cleaning
+from ...estimation.inspection.artifacts import Artifacts
+from ...estimation.inspection.findings import Inspection
 from ...solvers.labeling.model import Interfaces, Solution
 from ...solvers.labeling.solve import solve_volume
 from . import _classes as classes
@@ -183,7 +183,7 @@ def segment(
         layout=layout.one_frame(),
         ids=marks.ids,
         feature_map=scene.feature_map,
-        flaws=scene.flaws,
+        artifacts=scene.artifacts,
         source=source,
         options=options,
         weight=weight,
@@ -206,7 +206,7 @@ def segment(
         "locality": locality,
         "connected": connected,
         "channel_scales": tuple(scene.scales.tolist()),
-        "inspection": cleaning.recorded(scene.flaws),
+        "inspection": cleaning.recorded(scene.artifacts),
         **{name: options.parameters[name] for name in asked},
         **layout.parameters,
         "tile_shape": tile_shape,
@@ -233,12 +233,12 @@ def _scene(
     lazy = is_lazy_batch(image, layout)
     image = image if lazy else arrays.load(image)
     found = cleaning.inspect_once(image, layout, stated, warm_start)
-    scene = Scene(image, layout, lazy, marks, found.flaws, scales)
+    scene = Scene(image, layout, lazy, marks, found.artifacts, scales)
     if source.count is None and (stranded := scene.stranded_ids()):
-        if found.is_stated("padding") or found.flaws.padding != 0:
+        if found.is_stated("padding") or found.artifacts.padding != 0:
             raise ValueError(
                 f"Every stroke of label {stranded[0]} lies in padding of value "
-                f"{found.flaws.padding:g}, which counts as no data. Paint it on the image too, or "
+                f"{found.artifacts.padding:g}, which counts as no data. Paint it on the image too, or "
                 "pass inspection=False (in the dock, untick “Allow for flaws”)."
             )
         stated = {**(stated if isinstance(stated, Mapping) else {}), "padding": None}
@@ -257,7 +257,7 @@ def _taught_scene(
 ) -> Scene:
     image = image if lazy else arrays.load(image)
     found = cleaning.inspect_once(image, layout, stated, warm_start)
-    scene = Scene(image, layout, lazy, marks, found.flaws, taught.scales, taught.feature_map)
+    scene = Scene(image, layout, lazy, marks, found.artifacts, taught.scales, taught.feature_map)
     return _told(scene, found)
 
 
@@ -324,7 +324,7 @@ class _Segmenter:
     layout: Layout  # of one frame
     ids: np.ndarray
     feature_map: FeatureMap
-    flaws: Flaws
+    artifacts: Artifacts
     source: ClassSource
     options: LabelOptions
     weight: float
@@ -365,7 +365,7 @@ class _Segmenter:
 
     def solve_block(self, index: Index, image: np.ndarray, **parts: np.ndarray) -> dict[str, Any]:
         started = time.perf_counter()
-        pixels, known = read_frame(image, self.layout, self.flaws)
+        pixels, known = read_frame(image, self.layout, self.artifacts)
         solution = self.solve(
             index, pixels, known, parts.get("strokes"), parts.get("maps"), Monitor()
         )

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 
 from ...chunked.identity import EarlierRun
-from ...core.inspection.stated import FLAWS
-from ._settings import Settings
+from ...estimation.inspection.overrides import ARTIFACTS
+from ._options import RestorationOptions
 
 #: For these None is a choice in itself: no constraint, no limit, no levels, no blur.
 _NEVER_CHOSEN = ("sigma", "window", "max_num_iter", "levels", "psf", "own_psfs")
 _SAME_RESIDUAL = 0.02  # relative; two searches for one sigma end on weights this close
 
 
-def left_open(settings: Settings) -> list[str]:
+def left_open(settings: RestorationOptions) -> list[str]:
     """The names of the settings that are still to be chosen."""
     is_open = {
         field.name: getattr(settings, field.name) is None and field.name not in _NEVER_CHOSEN
@@ -34,7 +34,9 @@ def left_open(settings: Settings) -> list[str]:
     return [name for name, holds in is_open.items() if holds]
 
 
-def with_stored_choices(settings: Settings, earlier: EarlierRun | None) -> Settings:
+def with_stored_choices(
+    settings: RestorationOptions, earlier: EarlierRun | None
+) -> RestorationOptions:
     if earlier is None:
         return settings
     adopted = {name: earlier.chosen[name] for name in left_open(settings) if name in earlier.chosen}
@@ -49,11 +51,13 @@ def stored_inspection(stated: Any, is_open: bool, earlier: EarlierRun | None) ->
     """`stated`, with the flaws that the stored run mended where the caller leaves them open."""
     if earlier is None or stated is False or (stated is None and not is_open):
         return stated
-    stored = earlier.parameters.get("inspection") or dict.fromkeys(FLAWS) | {"specks": False}
+    stored = earlier.parameters.get("inspection") or dict.fromkeys(ARTIFACTS) | {"specks": False}
     return {**stored, **(stated if isinstance(stated, Mapping) else {})}
 
 
-def with_stored_weight(chosen: Settings, given: Settings, earlier: EarlierRun | None) -> Settings:
+def with_stored_weight(
+    chosen: RestorationOptions, given: RestorationOptions, earlier: EarlierRun | None
+) -> RestorationOptions:
     """A store knows the weight that a `sigma` led to, but not the sigma."""
     if earlier is None or given.sigma is None or given.window is not None:
         return chosen

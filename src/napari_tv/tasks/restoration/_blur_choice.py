@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.inspection.background import Background, find_background
-from ...core.inspection.noise_model import NoiseModel
-from ...core.inspection.samples import plane_axes
 from ...core.layout import Layout
 from ...core.results import warn
+from ...estimation.blurred_scene import Scene, estimate_scene
+from ...estimation.inspection.background import Background, find_background
+from ...estimation.inspection.noise_model import NoiseModel
+from ...estimation.inspection.samples import plane_axes
 from ...solvers.restoration.blur import unexplained_detail
-from ...solvers.restoration.blurred_scene import Scene, estimate_scene
 from ._defaults import Defaults
-from ._settings import Settings
+from ._options import RestorationOptions
 
 #: Of the roughness: Huber's delta. Photographs have sharp edges. Stained bodies have soft texture,
 #: which needs the more added the more of the frame they fill, or it turns into patches.
@@ -27,7 +27,9 @@ _DETAIL_VALUES = 1 << 18
 _MOST_DETAIL = 1.5  # noise deviations
 
 
-def for_blur(image: Defaults, settings: Settings, psf: np.ndarray, given: Settings) -> Settings:
+def for_blur(
+    image: Defaults, settings: RestorationOptions, psf: np.ndarray, given: RestorationOptions
+) -> RestorationOptions:
     """`given` is `settings` as the caller left them."""
     crops, layout = image.crops, image.layout
     if crops is None or not crops.known.any() or (image.is_clean and len(layout.grid) < 3):
@@ -61,7 +63,7 @@ def _detail_beyond(image: Defaults, psf: np.ndarray) -> float:
     planar = len(image.layout.grid) == 2
     sides = [max(min(4 * n, 96) * planar, min(3 * n // 2, 256)) for n in psf.shape]
     crops = image.inspection.larger_crops(tuple(sides))
-    if crops is None or image.inspection.flaws.saturation is not None:
+    if crops is None or image.inspection.artifacts.saturation is not None:
         return 0.0
     crops = crops.representative(_DETAIL_VALUES)
     return unexplained_detail(crops.values, psf) if crops.known.all() else 0.0
@@ -78,13 +80,13 @@ def _with_photon_noise(noise: NoiseModel, background: Background) -> NoiseModel:
 
 
 def _with_light_model(
-    settings: Settings,
+    settings: RestorationOptions,
     background: Background,
     noise: NoiseModel,
     layout: Layout,
     lowest: float,
     coupled: bool | None,
-) -> Settings:
+) -> RestorationOptions:
     """Photon noise where the noise grows with the intensity, and a floor under the result."""
     photons = noise.slope > 0 and settings.fidelity is None
     settings = replace(settings, fidelity=settings.fidelity or ("poisson" if photons else "l2"))
@@ -103,8 +105,8 @@ def _with_light_model(
 
 
 def _with_weight_for(
-    settings: Settings, scene: Scene, noise: NoiseModel, layout: Layout, tol: float | None
-) -> Settings:
+    settings: RestorationOptions, scene: Scene, noise: NoiseModel, layout: Layout, tol: float | None
+) -> RestorationOptions:
     """`tol` is the one that the caller gave, if any."""
     is_light, finest = settings.background is not None, min(layout.spacing)
     floor = settings.model(layout).floor

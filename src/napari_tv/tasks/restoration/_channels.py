@@ -2,19 +2,23 @@
 
 from dataclasses import replace
 
-from ...core.inspection.channels import axis_of_unlike_frames, channels_differ
-from ...core.inspection.findings import Inspection
 from ...core.progress import Monitor
+from ...estimation.inspection.channels import axis_of_unlike_frames, channels_differ
+from ...estimation.inspection.findings import Inspection
 from ...solvers.restoration.inputs import Inputs
 from ._choice import Chooser
-from ._settings import OWN_SETTINGS, Settings
+from ._options import OWN_SETTINGS, RestorationOptions
 
 _MOST_CHANNELS = 64  # a longer axis is time or depth, and choosing for each would take too long
 
 
 def choose(
-    inputs: Inputs, inspection: Inspection, settings: Settings, monitor: Monitor, chunked: bool
-) -> tuple[Settings, list[str]]:
+    inputs: Inputs,
+    inspection: Inspection,
+    settings: RestorationOptions,
+    monitor: Monitor,
+    chunked: bool,
+) -> tuple[RestorationOptions, list[str]]:
     """The complete settings, and what the image "has" that the user should know of."""
     axis, remarks = _axis_to_split(inputs, inspection, settings)
     if axis is None:
@@ -51,7 +55,7 @@ def choose(
 
 
 def _axis_to_split(
-    inputs: Inputs, inspection: Inspection, settings: Settings
+    inputs: Inputs, inspection: Inspection, settings: RestorationOptions
 ) -> tuple[int | None, list[str]]:
     layout = inputs.layout
     smoothing = settings.weight, settings.sigma, settings.window

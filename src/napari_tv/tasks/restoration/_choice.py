@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from ...core import arrays
-from ...core.inspection.findings import Inspection
-from ...core.inspection.noise_model import NoiseModel
 from ...core.progress import Monitor
 from ...core.warm_start import WarmStart
+from ...estimation.inspection.findings import Inspection
+from ...estimation.inspection.noise_model import NoiseModel
 from ...solvers.restoration.discrepancy import weight_for_residual
 from ...solvers.restoration.inputs import Frame, Inputs
 from ...solvers.restoration.solve import restore
 from ._blur_choice import for_blur
 from ._defaults import DEFAULT_TOL, Defaults
+from ._options import RestorationOptions
 from ._risk_choice import least_risk
-from ._settings import Settings
 
 _UNSEEN_ERROR = 0.15  # of the noise in the brightest parts; the true error is a fifth of the bound
 _FINEST_TOL = 2.5e-4  # of the range; less would take long, where there is hardly any noise
@@ -31,7 +31,7 @@ class Chooser:
         self,
         inputs: Inputs,
         inspection: Inspection,
-        settings: Settings,
+        settings: RestorationOptions,
         monitor: Monitor,
         chunked: bool = False,
     ) -> None:
@@ -41,7 +41,7 @@ class Chooser:
         #: What the image "has" that the user should know of.
         self.remarks: list[str] = []
 
-    def complete(self) -> Settings:
+    def complete(self) -> RestorationOptions:
         settings = replace(self._given, couple_channels=self._given.couple_channels is not False)
         if settings.tol is None:
             settings = replace(settings, tol=max(DEFAULT_TOL * self.image.span, self._least_tol))
@@ -65,7 +65,7 @@ class Chooser:
         self._remark_on_noise(settings)
         return settings
 
-    def _tol_for_noise(self, settings: Settings) -> float:
+    def _tol_for_noise(self, settings: RestorationOptions) -> float:
         """An error far below the noise does not show. TGV is slow to go further than that, and
         the others go on to their usual tolerance."""
         transform, usual = settings.model(self._layout).transform, settings.tol or 0.0
@@ -80,7 +80,7 @@ class Chooser:
     def _least_tol(self) -> float:
         return 2 * arrays.rounding(self.image.limits, arrays.result_dtype(self._inputs.image))
 
-    def _with_method(self, settings: Settings) -> Settings:
+    def _with_method(self, settings: RestorationOptions) -> RestorationOptions:
         layout, method, span = self._layout, settings.method, self.image.span
         if method == "auto" and settings.beyond_rof(mapped=False):
             method = "primal_dual"
@@ -98,7 +98,7 @@ class Chooser:
             )
         return replace(settings, method=method)
 
-    def _remark_on_noise(self, settings: Settings) -> None:
+    def _remark_on_noise(self, settings: RestorationOptions) -> None:
         noise = self.image.noise
         if not settings.data_term.has_variance:
             return
@@ -127,7 +127,7 @@ class Chooser:
         scatter = math.sqrt(2 / math.prod(sides))
         return self.image.noise.sigma * math.sqrt(1 + scatter)
 
-    def _for_sigma(self, settings: Settings, sigma: float) -> Settings:
+    def _for_sigma(self, settings: RestorationOptions, sigma: float) -> RestorationOptions:
         """Local constraints only start from a weight; a global one amounts to a weight."""
         self.image.noise = NoiseModel(sigma, 0.0, *self.image.limits)
         settings = self.image.by_rule(settings)

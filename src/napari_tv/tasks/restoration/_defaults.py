@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from ...core.inspection.findings import Inspection
-from ...core.inspection.noise_model import NoiseModel, pooled
-from ...core.inspection.samples import Crops
+from ...estimation.inspection.findings import Inspection
+from ...estimation.inspection.noise_model import NoiseModel, pooled
+from ...estimation.inspection.samples import Crops
 from ...solvers.restoration.inputs import Inputs
-from ._settings import Settings
+from ._options import RestorationOptions
 
 DEFAULT_TOL = 1e-3  # of the intensity range
 _CLEAN = 2e-5  # of the range; no camera has so little noise
@@ -28,7 +28,7 @@ class Defaults:
 
     @cached_property
     def crops(self) -> Crops | None:
-        crops, ceiling = self.inspection.crops, self.inspection.flaws.saturation
+        crops, ceiling = self.inspection.crops, self.inspection.artifacts.saturation
         if crops is None or ceiling is None or not self._blurred:
             return crops
         return crops._replace(known=crops.known & (crops.values < ceiling).all(axis=0))
@@ -54,7 +54,7 @@ class Defaults:
     def is_clean(self) -> bool:
         return pooled(self.inspection.noise).sigma <= _CLEAN * self.span
 
-    def shaped(self, settings: Settings, **changes: Any) -> Settings:
+    def shaped(self, settings: RestorationOptions, **changes: Any) -> RestorationOptions:
         """With `changes`, and with defaults for all that the model needs but the weight."""
         settings = replace(settings, **changes)
         settings = replace(
@@ -74,11 +74,11 @@ class Defaults:
             settings = replace(settings, second_order=_SECOND_ORDER)
         return settings
 
-    def deviation(self, settings: Settings) -> float:
+    def deviation(self, settings: RestorationOptions) -> float:
         """Of the noise that the solver sees."""
         return settings.gain or 0.0 if settings.stabilize else self.noise.sigma
 
-    def by_rule(self, settings: Settings) -> Settings:
+    def by_rule(self, settings: RestorationOptions) -> RestorationOptions:
         """With a weight that suits typical images; the search starts from it."""
         model = settings.model(self.layout)
         stencil = model.regularizer.stencil

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.inspection.samples import Crops, plane_axes
 from ...core.layout import Layout
 from ...core.progress import Monitor
-from ...solvers.restoration.risk import Risk, noise_like
+from ...estimation.inspection.samples import Crops, plane_axes
+from ...estimation.sure import Risk, noise_like
 from ._defaults import Defaults
-from ._settings import Settings
+from ._options import RestorationOptions
 
 _RISK_VALUES, _LEAST_RISK_VALUES = (64_000, 160_000), 256
 _RISK_SHARE = 25  # one value in this many, between those limits
@@ -25,9 +25,9 @@ class _Trials:
 
     def __init__(self, risk: Risk, layout: Layout, monitor: Monitor) -> None:
         self._risk, self._layout, self._monitor = risk, layout, monitor
-        self._tried: list[tuple[float, Settings]] = []
+        self._tried: list[tuple[float, RestorationOptions]] = []
 
-    def attempt(self, start: Settings, walk: bool = True) -> Settings:
+    def attempt(self, start: RestorationOptions, walk: bool = True) -> RestorationOptions:
         self._monitor.update(len(self._tried) / _MOST_ATTEMPTS)
         risk, model = self._risk.best_weight(start.model(self._layout), self._monitor.poll, walk)
         self.last_risk = risk + _TGV_HANDICAP * abs(risk) * (start.regularizer == "tgv")
@@ -38,14 +38,16 @@ class _Trials:
     def least_risk(self) -> float:
         return min(risk for risk, _ in self._tried)
 
-    def best(self) -> Settings:
+    def best(self) -> RestorationOptions:
         return min(self._tried, key=lambda entry: entry[0])[1]
 
     def forget(self) -> None:
         self._tried.clear()
 
 
-def least_risk(image: Defaults, settings: Settings, monitor: Monitor) -> Settings:
+def least_risk(
+    image: Defaults, settings: RestorationOptions, monitor: Monitor
+) -> RestorationOptions:
     start = image.by_rule(image.shaped(settings, regularizer=settings.regularizer or "isotropic"))
     estimable = settings.data_term.has_variance and settings.regularizer != "oscillation"
     if not (estimable and start.weight and image.noise.sigma):
@@ -64,7 +66,7 @@ def _risk(image: Defaults, crops: Crops, coupled: bool) -> Risk:
     channels = image.inspection.noise
     models = channels if len(channels) > 1 else [image.noise]
     probe = noise_like(crops, models, plane_axes(image.layout))
-    if (ceiling := image.inspection.flaws.saturation) is not None:
+    if (ceiling := image.inspection.artifacts.saturation) is not None:
         probe[crops.values >= ceiling] = 0  # noise does not move a clipped pixel
     if not coupled:  # channels that are solved alone count as more crops
         known = np.concatenate([crops.known] * len(channels))
@@ -72,7 +74,9 @@ def _risk(image: Defaults, crops: Crops, coupled: bool) -> Risk:
     return Risk(crops, probe.reshape(crops.values.shape))
 
 
-def _best_model(image: Defaults, trials: _Trials, settings: Settings, start: Settings) -> Settings:
+def _best_model(
+    image: Defaults, trials: _Trials, settings: RestorationOptions, start: RestorationOptions
+) -> RestorationOptions:
     """TGV's risk is a valley with a bend. Along one arm the second-order weight decides, and
     along the other, where it is plain TV, the first. So the arms are searched, and the bend is
     tried if the first loses narrowly. Huber's best is hardly ever better than theirs."""
@@ -95,7 +99,7 @@ def _best_model(image: Defaults, trials: _Trials, settings: Settings, start: Set
     if not free:
         trials.forget()
 
-    def tgv(arm: tuple[float, float]) -> Settings:
+    def tgv(arm: tuple[float, float]) -> RestorationOptions:
         return replace(
             plain, regularizer="tgv", second_order=arm[0], weight=(plain.weight or 0) * arm[1]
         )

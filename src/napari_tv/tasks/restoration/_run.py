@@ -13,19 +13,19 @@ from ...chunked.lazy_frames import is_lazy_batch
 from ...chunked.ome import OmeZarr
 from ...chunked.tiled import restore_lazily, restore_to_store
 from ...core import arrays, checks
-from ...core.inspection.findings import Inspection
-from ...core.inspection.stated import FLAWS
 from ...core.memory import available_bytes, require_memory
 from ...core.progress import Monitor
 from ...core.results import ImageResult, Report, combine_reports
 from ...core.warm_start import WarmStart
+from ...estimation.inspection.defect_correction import DefectCorrection
+from ...estimation.inspection.findings import Inspection
+from ...estimation.inspection.overrides import ARTIFACTS
 from ...solvers.restoration.inputs import Frame, Inputs
-from ...solvers.restoration.mending import Mending
 from ...solvers.restoration.model import Model
 from ...solvers.restoration.solve import judge, restore
 from ._adoption import left_open, stored_inspection, with_stored_choices, with_stored_weight
 from ._channels import choose
-from ._settings import Settings, checked
+from ._options import RestorationOptions, checked
 
 _CHOOSING_SHARE, _QUICK_CHOOSING_SHARE = 0.35, 0.03  # of the progress bar
 _ATTAINABLE = 1.1  # roundings; a tol below this cannot be met, so no room is left for them
@@ -50,7 +50,7 @@ def split_weight(weight: Any, weight_map: Any) -> tuple[Any, Any]:
 
 def run_restoration(
     inputs: Inputs,
-    settings: Settings,
+    settings: RestorationOptions,
     *,
     stated: Any,
     left_out: tuple[str, ...],
@@ -82,7 +82,9 @@ def run_restoration(
     inspection = Inspection(inputs.image, layout, stated, automatic, inputs.mask)
     if settings.psf is not None:  # blurred texture looks just like correlated noise
         inspection.assume(correlation=0.0)
-    inputs = replace(inputs, mending=Mending(inspection.flaws, settings.psf is not None))
+    inputs = replace(
+        inputs, correction=DefectCorrection(inspection.artifacts, settings.psf is not None)
+    )
     share = (_QUICK_CHOOSING_SHARE if stored or settings.psf is not None else _CHOOSING_SHARE) * (
         settings.weight is None
     )
@@ -96,7 +98,7 @@ def run_restoration(
     if lazy:
         solved = _Solved({"image": restore_lazily(inputs, model, tol)}, Report(None))
         solved = solved._replace(
-            padded=inspection.flaws.padding is not None, replaced=inspection.has_outliers()
+            padded=inspection.artifacts.padding is not None, replaced=inspection.has_outliers()
         )
         monitor.update(1.0)
     elif stored:
@@ -114,7 +116,7 @@ def run_restoration(
     if (
         stated is None
         and settings.psf is not None
-        and (padding := inspection.unmended_padding) is not None
+        and (padding := inspection.uncorrected_padding) is not None
     ):
         remarks.append(f"padding of value {padding:g}, which rings unless you pass inspection=True")
     inspection.tell(solved.padded, solved.replaced, *remarks)
@@ -125,10 +127,10 @@ def run_restoration(
     return ImageResult(**solved.outputs, parameters=parameters, report=report)
 
 
-def _model(settings: Settings, inputs: Inputs, inspection: Inspection) -> Model:
+def _model(settings: RestorationOptions, inputs: Inputs, inspection: Inspection) -> Model:
     """Its `tol` leaves room for the rounding of the result, which may lie beyond the range."""
     tol, rounding = settings.tol or 0.0, _rounding(inspection.limits, inputs)
-    model = settings.model(inputs.layout, inspection.flaws.saturation)
+    model = settings.model(inputs.layout, inspection.artifacts.saturation)
     return replace(
         model,
         tol=max(tol - 2 * rounding, (tol - rounding) / 2) if tol > _ATTAINABLE * rounding else tol,
@@ -146,11 +148,11 @@ def _solve_stored(
     monitor: Monitor,
 ) -> _Solved:
     # Of the findings, only those that change the problem belong to a store's identity.
-    flaws = {name: getattr(inspection.flaws, name) for name in FLAWS} | {
+    artifacts = {name: getattr(inspection.artifacts, name) for name in ARTIFACTS} | {
         "saturation": model.saturation
     }
-    has_flaws = inspection.flaws.change_values or model.saturation is not None
-    identity = parameters | {"inspection": flaws if has_flaws else None}
+    has_artifacts = inspection.artifacts.change_values or model.saturation is not None
+    identity = parameters | {"inspection": artifacts if has_artifacts else None}
     levels, report, record = restore_to_store(
         inputs, model, out, tile_shape, identity, chosen, inspection.limits, monitor
     )
@@ -176,7 +178,7 @@ def _checked_tile_shape(tile_shape: Any, inputs: Inputs) -> tuple[int, ...] | No
     return tuple(checks.whole("tile_shape", side, minimum=4) for side in sides)
 
 
-def _is_large(inputs: Inputs, settings: Settings) -> bool:
+def _is_large(inputs: Inputs, settings: RestorationOptions) -> bool:
     """Whether a frame is better tiled."""
     layout = inputs.layout
     size = settings.at_most_costly(layout).working_bytes(
@@ -214,12 +216,12 @@ def _solve_frames(
             whole = inputs.image.astype(dtype)
             for done in itertools.takewhile(index.__ne__, np.ndindex(layout.batch_shape)):
                 layout.frame(whole, done)[...] = layout.frame(outputs["image"], done)
-            layout.frame(whole, index)[...] = inputs.mending.put_back(estimate, frame.padded)
+            layout.frame(whole, index)[...] = inputs.correction.put_back(estimate, frame.padded)
             return np.asarray(whole)
 
         restored = restore(frame, model.for_frame(index), dtype, part.showing(shown), warm_start)
         ends += arrays.value_range(restored.image)
-        restored = restored._replace(image=inputs.mending.put_back(restored.image, frame.padded))
+        restored = restored._replace(image=inputs.correction.put_back(restored.image, frame.padded))
         for name in ("image", "multipliers") if model.local_noise else ("image",):
             if name not in outputs:  # only now, when the solver has let go of its memory
                 outputs[name] = np.empty(layout.shape, dtype)

@@ -15,8 +15,8 @@ from ...core.stencils import Neighbors
 from ...core.warm_start import WarmStart
 from ...solvers.restoration.inputs import Inputs
 from ._channel_psfs import read_psfs
+from ._options import RestorationOptions
 from ._run import run_restoration, split_weight
-from ._settings import Settings
 
 
 def deconvolve(
@@ -107,7 +107,7 @@ def deconvolve(
     shared, own = read_psfs(psf, layout)
     if own and (sigma is not None or window is not None):
         raise ValueError("sigma and window take one PSF; deconvolve each channel by itself.")
-    settings = Settings(
+    settings = RestorationOptions(
         weight=number,
         regularizer=regularizer,
         neighbors=neighbors,

@@ -14,8 +14,8 @@ from ...core.results import ImageResult
 from ...core.stencils import Neighbors
 from ...core.warm_start import WarmStart
 from ...solvers.restoration.inputs import Inputs
+from ._options import RestorationOptions
 from ._run import run_restoration, split_weight
-from ._settings import Settings
 
 
 def denoise(
@@ -146,7 +146,7 @@ def denoise(
     source = arrays.array_like("image", image)
     layout = Layout.of(source.shape, spacing, channel_axis, batch_axes)
     number, weight_map = split_weight(weight, weight_map)
-    settings = Settings(
+    settings = RestorationOptions(
         weight=number,
         regularizer=regularizer,
         neighbors=neighbors,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core import checks
-from ...core.results import warn
+from ...core.results import UndersamplingWarning, warn
 from ...solvers.optics.diffraction import Objective
 from ...solvers.optics.microscope import Microscope
 from ._psf import one_an_axis
@@ -161,5 +161,6 @@ def _warn_if_undersampled(microscope: Microscope, steps: Sequence[float]) -> Non
     if coarse:
         warn(
             f"The image is undersampled for this objective: {', and '.join(coarse)}. "
-            "Deconvolution still removes haze, but cannot bring back what fell between them."
+            "Deconvolution still removes haze, but cannot bring back what fell between them.",
+            UndersamplingWarning,
         )

@@ -10,18 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core import arrays, checks
-from ...core.inspection.findings import Inspection
 from ...core.layout import Axes, Layout, Spacing
 from ...core.memory import require_memory
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import ImageResult, Report
 from ...core.stencils import Neighbors
+from ...estimation.inspection.defect_correction import DefectCorrection
+from ...estimation.inspection.findings import Inspection
 from ...solvers.restoration.inputs import Inputs
-from ...solvers.restoration.mending import Mending
 from ...solvers.rof.posterior import sample_posterior
 from ...solvers.rof.solve import solve_rof
 from ._choice import Chooser
-from ._settings import Settings, checked
+from ._options import RestorationOptions, checked
 
 #: Averaging leaves more noise than minimising does, so the best weight is larger.
 _WEIGHT_FACTOR = 1.5
@@ -80,7 +80,9 @@ def posterior_mean(
     n_samples, seed = checks.whole("n_samples", n_samples), checks.whole("seed", seed, minimum=0)
     if regularizer is not None:
         checks.one_of("regularizer", regularizer, ("isotropic", "anisotropic"))
-    settings = checked(Settings(weight, regularizer, neighbors, method="dual"), layout, False)
+    settings = checked(
+        RestorationOptions(weight, regularizer, neighbors, method="dual"), layout, False
+    )
     directions = len(settings.model(layout).regularizer.stencil.weights)
     require_memory(
         24 * math.prod(layout.shape) + layout.frame_size * (140 + 25 * directions),
@@ -88,7 +90,7 @@ def posterior_mean(
     )
     inputs, dtype = Inputs(source, layout).loaded(), arrays.result_dtype(source)
     found = Inspection(inputs.image, layout, inspection, automatic=weight is None)
-    inputs = replace(inputs, mending=Mending(found.flaws))
+    inputs = replace(inputs, correction=DefectCorrection(found.artifacts))
     choosing = monitor.part(0, _CHOOSING_SHARE, "Choosing settings")
     chooser = Chooser(inputs, found, settings, choosing)
     if sigma is None:
@@ -108,7 +110,7 @@ def posterior_mean(
             estimate, layout.frame(std, index)[...] = sample_posterior(
                 frame, estimate, problem.stencil, sigma, sweeps, stream, part
             )
-        layout.frame(mean, index)[...] = inputs.mending.put_back(estimate, padded)
+        layout.frame(mean, index)[...] = inputs.correction.put_back(estimate, padded)
         energy += problem.energy(estimate, frame)
     arrays.warn_missing("image", counts[0])
     found.tell(counts[1] > 0, counts[2], *chooser.remarks)

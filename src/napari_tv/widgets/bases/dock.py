@@ -13,9 +13,9 @@ from qtpy.QtWidgets import QApplication
 
 from ...core.progress import Cancelled
 from ...core.warm_start import WarmStart
-from ..form.attention import Attention
 from ..form.calibration import CalibrationOffer
 from ..form.choices import Choice, LayerChoice
+from ..form.layer_selection import LayerSelection
 from ..form.numbers import Number
 from ..form.panel import Panel
 from ..form.source import Source
@@ -23,13 +23,13 @@ from ..layers.calibration import calibrate
 from ..layers.outputs import LiveLayer, Output
 from ..layers.region import Region, level_data
 from ..layers.results import Results
+from ..running.jit_warm_up import JitWarmUp
 from ..running.job import Finished, Job
 from ..running.lifetime import on_destroyed
-from ..running.rehearsal import Rehearsal
 from ..running.runner import Runner, Work
 from .canvas import Canvas
 from .file_buttons import FileButtons
-from .keeping import Keeper
+from .settings_controller import SettingsController
 from .tiffs import with_tiff_output
 
 _DEBOUNCE_MS = 30  # changes this close together start one preview
@@ -59,21 +59,21 @@ class Dock(Panel):
         self._settled_for: object = None
         self.solved: Region | None = None  # by the last finished run
         self._solving: tuple[Any, Any] = None, None  # the running job's region and settings
-        self._errand: tuple[Callable[[Any], None], str] | None = None
+        self._background_task: tuple[Callable[[Any], None], str] | None = None
         self._by_hand = False
         self._aside = ""  # for the next preview's status
-        self._quiet = False
+        self._blocked = False
         self.live = LiveLayer(napari_viewer)
         self.results = Results(napari_viewer)
         self._canvas = Canvas()
-        self._rehearsal = Rehearsal(self.title)
+        self._warm_up = JitWarmUp(self.title)
         self._runner, self._previewer = Runner(self), Runner(self)
         self._debounce = QTimer(self, singleShot=True, interval=_DEBOUNCE_MS)
         self.build()
         main = next(field for field in self.fields.values() if isinstance(field, LayerChoice))
-        self._attention = Attention(napari_viewer, main, follows=not self.source.planar)
-        self._keeper = Keeper(self)
-        self.files = FileButtons(self, self._keeper)
+        self._selection = LayerSelection(napari_viewer, main, follows=not self.source.planar)
+        self._controller = SettingsController(self)
+        self.files = FileButtons(self, self._controller)
         self.offer = CalibrationOffer(self, self.source)
         self.offer.button.clicked.connect(self._calibrate)
         self.defaults = {
@@ -102,7 +102,7 @@ class Dock(Panel):
         self._links: list[tuple[Any, Any]] = []
         on_destroyed(self, lambda dock: _unlink(dock._links))
         self._layers_changed()
-        self._keeper.recall()
+        self._controller.recall()
         self._layers_changed()
 
     def add_source(
@@ -123,7 +123,7 @@ class Dock(Panel):
         """Fill in the plots, and say in plain words how the run went."""
         raise NotImplementedError
 
-    def adapt(self) -> None:
+    def update_visibility(self) -> None:
         """Show the fields that apply. Called whenever a field or the layer list changes."""
 
     def drawn_on(self) -> Any:
@@ -136,15 +136,15 @@ class Dock(Panel):
         front = self.live.layer or (self.results.main if self.results.are_of(source) else None)
         if front is None or source not in layers or front.ndim < 3:
             return []
-        earlier = [x for x in layers if x.unique_id in self._attention.made and x is not front]
+        earlier = [x for x in layers if x.unique_id in self._selection.made and x is not front]
         latest = [] if self.live.exists else self.results.layers
         return [source, *(x for x in earlier if x not in latest and _overlays(x, source))]
 
     def set(self, **values: Any) -> None:
         """Set fields by name, in the order given. A layer may be given by its name."""
         plain = (not isinstance(self.fields.get(name), LayerChoice) for name in values)
-        if any(plain) and not self._quiet:
-            self._keeper.note_script()
+        if any(plain) and not self._blocked:
+            self._controller.note_script()
         for name, value in values.items():
             if name not in self.fields:
                 raise ValueError(f"{self.title} has no field {name!r}; it has {list(self.fields)}.")
@@ -157,20 +157,20 @@ class Dock(Panel):
         if self._runner.busy:
             return
         if not self._by_hand:
-            self._keeper.note_script()
+            self._controller.note_script()
         self._added, self._error = [], None
         try:
             job, region = self.job(preview=False), self.source.region()
-            self._solving = region, self._keeper.of_job(job, region)
+            self._solving = region, self._controller.of_job(job, region)
             self._job = with_tiff_output(job, *self._solving)
         except ValueError as error:
             self._fail(error)
             return
         finally:
             self._stop_preview()
-        self._rehearsal.stop()
+        self._warm_up.stop()
         self.set_running(True)
-        self.say("Starting…")
+        self.set_status("Starting…")
         self._runner.start(self._job.run, self.title, animate=self._job.frame is not None)
 
     def _run_by_hand(self) -> None:
@@ -180,23 +180,25 @@ class Dock(Panel):
         finally:
             self._by_hand = False
 
-    def errand(self, work: Work, then: Callable[[Any], None], if_cancelled: str = "") -> None:
+    def run_in_background(
+        self, work: Work, then: Callable[[Any], None], if_cancelled: str = ""
+    ) -> None:
         """Other work than a run, with the same bar, Cancel and `wait`."""
         if self._runner.busy:
             raise ValueError(f"{self.title} is still at work. Wait for it, or press Cancel.")
-        self._added, self._error, self._errand = [], None, (then, if_cancelled)
+        self._added, self._error, self._background_task = [], None, (then, if_cancelled)
         self._stop_preview()
-        self._rehearsal.stop()
+        self._warm_up.stop()
         self.set_running(True)
         self._runner.start(work, self.title)
 
     def _succeeded(self, outcome: Any, warnings: list[str]) -> None:
-        errand, self._errand = self._errand, None
-        if errand is None:
+        run_in_background, self._background_task = self._background_task, None
+        if run_in_background is None:
             self._finish(outcome, warnings)
         else:
             self.set_running(False)
-            errand[0](outcome)
+            run_in_background[0](outcome)
 
     def set_running(self, running: bool) -> None:
         super().set_running(running)
@@ -221,11 +223,11 @@ class Dock(Panel):
             self._runner.cancel()
             resumes = self._job is not None and "out" in self._job.inputs
             said = "Cancelled. Run again to carry on from here." * resumes
-            self._fail(Cancelled(self._errand[1] if self._errand else said))
+            self._fail(Cancelled(self._background_task[1] if self._background_task else said))
 
     def _show_progress(self, fraction: float, stage: str) -> None:
         self.bar.setValue(round(100 * fraction))
-        self.say(f"{stage}…")
+        self.set_status(f"{stage}…")
 
     def show_frame(self, array: Any) -> None:
         if self._job is not None and self._job.frame is not None:
@@ -237,13 +239,13 @@ class Dock(Panel):
         record = finished.job.record(finished.result)
         region, settings = self._solving
         inputs = [region.layer, *finished.job.layers]
-        if settings := self._keeper.note_run(settings, finished.result.parameters):
+        if settings := self._controller.note_run(settings, finished.result.parameters):
             record["settings"] = settings.to_dict()
         try:
-            with self.quietly():
+            with self.signals_blocked():
                 self.live.remove()
                 added = [output.add_to(self.viewer, dict(record)) for output in finished.outputs]
-                self._attention.made |= {layer.unique_id for layer in added}
+                self._selection.made |= {layer.unique_id for layer in added}
                 names = [output.options["name"] for output in finished.outputs]
                 replacing = self.replace_box.isChecked()
                 kept = self.results.adopt(added, names, inputs, replacing)
@@ -279,39 +281,39 @@ class Dock(Panel):
         else:
             summary = self.summary(finished)
         self.plot_fold.setVisible(any(len(plot.points) > 1 for plot in self.plots))
-        self.say(" ".join([opening, summary, *finished.job.notes, *_merged(warnings)]))
+        self.set_status(" ".join([opening, summary, *finished.job.notes, *_merged(warnings)]))
 
     def _fail(self, error: Exception) -> None:
         if self._job is not None and self._job.frame is not None:
             self.live.remove()
-        self._job, self._errand, self._error = None, None, error
+        self._job, self._background_task, self._error = None, None, error
         self.set_running(False)
         self.explain(error)
 
     def explain(self, error: Exception) -> None:
         if isinstance(error, Cancelled):
-            self.say(str(error) or "Cancelled.")
+            self.set_status(str(error) or "Cancelled.")
         elif isinstance(error, ValueError | MemoryError | OSError):
-            self.say(str(error), problem=True)
+            self.set_status(str(error), problem=True)
         else:
             logging.getLogger("napari_tv").error("%s failed", self.title, exc_info=error)
-            self.say(f"{type(error).__name__}: {error}", problem=True)
+            self.set_status(f"{type(error).__name__}: {error}", problem=True)
 
     def _copy(self) -> None:
         if self._last is not None:
             job, result, outputs, _ = self._last
             QApplication.clipboard().setText(job.script(result.parameters, outputs))
-            self.say("The script is on the clipboard. Paste it into napari's console.")
+            self.set_status("The script is on the clipboard. Paste it into napari's console.")
 
     def _reset(self) -> None:
-        with self.quietly():
+        with self.signals_blocked():
             self.restore_defaults()
-        self.say("")
+        self.set_status("")
         self.fields_changed()
 
     def restore_defaults(self, keep_layers: bool = False) -> None:
         """With `keep_layers` the layers stay, and so does whether they are previewed."""
-        self._keeper.forget()
+        self._controller.forget()
         self.set(**{n: x for n, x in self.defaults.items() if n != "live" or not keep_layers})
         self.source.reset()
         for field in self.fields.values():
@@ -319,9 +321,9 @@ class Dock(Panel):
                 field.reset()
         self._layers_changed()
 
-    def say_with_preview(self, text: str) -> None:
+    def set_status_with_preview(self, text: str) -> None:
         """Now, and again with the preview that is about to take over the status."""
-        self.say(text)
+        self.set_status(text)
         self._aside = text * self._debounce.isActive()
 
     def _calibrate(self) -> None:
@@ -333,25 +335,27 @@ class Dock(Panel):
             self._layers_changed()
             if previewing:
                 self._request_preview()
-            self.say_with_preview(f"The layer now has {calibration.describe() or 'its axes'}.")
+            self.set_status_with_preview(
+                f"The layer now has {calibration.describe() or 'its axes'}."
+            )
 
     @contextmanager
-    def quietly(self) -> Iterator[None]:
+    def signals_blocked(self) -> Iterator[None]:
         """Changes made in here are ours, and start no preview."""
-        before, self._quiet = self._quiet, True
+        before, self._blocked = self._blocked, True
         try:
             yield
         finally:
-            self._quiet = before
+            self._blocked = before
 
     def fields_changed(self, *_: Any) -> None:
-        if self._quiet:
+        if self._blocked:
             return
         self._layers_changed()
         self._request_preview()
 
     def _request_preview(self, *_: Any) -> None:
-        if "live" not in self.fields or self._quiet:
+        if "live" not in self.fields or self._blocked:
             return
         if not self.fields["live"].value:
             self._stop_preview()
@@ -383,14 +387,14 @@ class Dock(Panel):
 
     def showEvent(self, event: QShowEvent | None) -> None:
         self._canvas.find_from(self)  # a closed dock has left the window when its preview goes
-        self._rehearse()
+        self._start_warm_up()
         super().showEvent(event)
 
-    def _rehearse(self) -> None:
+    def _start_warm_up(self) -> None:
         layer = self.source.layer.value
         if self.isVisible():
             double = isinstance(layer, Image) and layer.dtype == "float64"
-            self._rehearsal.start(self.source.ndim, double)
+            self._warm_up.start(self.source.ndim, double)
 
     def _live_outdated(self) -> None:
         self._previewer.cancel()
@@ -412,7 +416,7 @@ class Dock(Panel):
     def start_preview(self, job: Job) -> None:
         self._debounce.stop()
         if not self._runner.busy:
-            self._rehearsal.stop()
+            self._warm_up.stop()
             self._previewer.start(job.run, f"{self.title} preview")
 
     def _stop_preview(self) -> None:
@@ -421,43 +425,43 @@ class Dock(Panel):
 
     def _show_preview_progress(self, fraction: float, stage: str) -> None:
         if self._previewer.seconds > _STALE_SECONDS:
-            self.say(f"Preview: {stage.lower()}… {fraction:.0%}")
+            self.set_status(f"Preview: {stage.lower()}… {fraction:.0%}")
 
     def show_preview(self, finished: Finished, warnings: list[str]) -> None:
-        with self.quietly():
-            self.adapt()  # the sliders' ends follow what the preview has found
+        with self.signals_blocked():
+            self.update_visibility()  # the sliders' ends follow what the preview has found
         if not self.fields["live"].value:
             self._report(finished, warnings, "Ready to run.")
             return
         main: Output = finished.outputs[0]
         main = replace(main, options={**main.options, "name": f"{self.title} preview"})
-        with self.quietly():
+        with self.signals_blocked():
             self.live.show(main, finished.job.record(finished.result))
         self._show_outcome()
         aside, self._aside = self._aside, ""
         self._report(finished, warnings, f"Preview; Run keeps it. {aside}".strip())
 
     def _opened(self, event: Any) -> None:
-        self._attention.opened(event.value)
+        self._selection.opened(event.value)
         self._layers_changed()
 
     def _selected(self, event: Any) -> None:
-        if event.value is not None and not self._quiet:
-            self._attention.note(event.value)
+        if event.value is not None and not self._blocked:
+            self._selection.note(event.value)
             self._layers_changed()
 
     def _layers_changed(self, *_: Any) -> None:
-        with self.quietly():
-            self._attention.refresh([x for x in self.fields.values() if isinstance(x, LayerChoice)])
+        with self.signals_blocked():
+            self._selection.refresh([x for x in self.fields.values() if isinstance(x, LayerChoice)])
             self.source.refresh()
             self._take_sample_settings()
-            self.adapt()
+            self.update_visibility()
             self.offer.refresh()
         if self._job and not all(layer in self.viewer.layers for layer in self._job.layers):
             self._runner.cancel()
             self._fail(Cancelled("Stopped, because an input layer was deleted."))
         self._show_outcome()
-        self._rehearse()
+        self._start_warm_up()
         self._relink()
 
     def _take_sample_settings(self) -> None:
@@ -504,8 +508,8 @@ class Dock(Panel):
             if self.parent() is None:
                 self.cancel()
                 self._stop_preview()
-                self._keeper.remember()
-                self._rehearsal.stop()
+                self._controller.remember()
+                self._warm_up.stop()
                 self.live.remove()
                 _unlink(self._links)
             else:

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMenu, QPushButton
 from ... import files
 from ..layers.calibration import source_path
 from ..layers.outputs import METADATA_KEY, is_result
-from .keeping import Keeper
+from .settings_controller import SettingsController
 from .tiffs import SUFFIXES, saving
 
 _FLOAT = "TIFF, float32 (*.tif *.tiff)"
@@ -24,8 +24,8 @@ _OF_ONE_IMAGE = ("mask", "weight_map", "seeds", "frozen")
 class FileButtons:
     """Each button asks for its paths, and then calls the public method that takes them."""
 
-    def __init__(self, dock: Any, keeper: Keeper) -> None:
-        self._dock, self._keeper = dock, keeper
+    def __init__(self, dock: Any, controller: SettingsController) -> None:
+        self._dock, self._controller = dock, controller
         self.save_button = QPushButton("Save…", enabled=False)
         self.save_button.setToolTip("Save the last result as a TIFF, with voxel size and settings.")
         self.save_button.clicked.connect(partial(self._explained, self._ask_to_save))
@@ -43,7 +43,7 @@ class FileButtons:
         ):
             self.menu.addAction(text).triggered.connect(partial(self._explained, action))
         self.settings_button.setMenu(self.menu)
-        if keeper.task is not None:
+        if controller.task is not None:
             row = QHBoxLayout()
             row.addWidget(self.folder_button, 2)
             row.addWidget(self.settings_button, 1)
@@ -75,7 +75,7 @@ class FileButtons:
     def _ask_to_save(self) -> None:
         layer, dtype = self._result(), self._dock.solved.layer.dtype
         as_input = f"TIFF, {dtype} as the input (*.tif *.tiff)"
-        kinds = [_FLOAT] + [as_input] * (dtype != "float32" and self._keeper.task is not None)
+        kinds = [_FLOAT] + [as_input] * (dtype != "float32" and self._controller.task is not None)
         kinds = ["TIFF (*.tif *.tiff)"] if isinstance(layer, Labels) else kinds
         name = re.sub(r"[^\w -]", "_", layer.name)[:_NAME_LETTERS]
         path, kind = QFileDialog.getSaveFileName(
@@ -89,18 +89,20 @@ class FileButtons:
         dock, layer = self._dock, self._result()
         work = saving(layer, dock.solved, Path(path), as_input, list(dock.viewer.layers))
         note = ["That is the last Run's result, and not the preview."] * dock.live.exists
-        dock.errand(work, lambda it: dock.say(" ".join([f"Saved {it.path}.", *it.notes, *note])))
+        dock.run_in_background(
+            work, lambda it: dock.set_status(" ".join([f"Saved {it.path}.", *it.notes, *note]))
+        )
 
     def _ask_to_save_settings(self) -> None:
-        self._keeper.current()  # what is wrong with them is said before the dialog
-        name = self._near(f"{self._keeper.task} settings.json")
+        self._controller.current()  # what is wrong with them is said before the dialog
+        name = self._near(f"{self._controller.task} settings.json")
         path, _ = QFileDialog.getSaveFileName(self._dock, "Save settings", name, "JSON (*.json)")
         if path:
             self.save_settings(_suffixed(path, (".json",)))
 
     def save_settings(self, path: str | Path) -> None:
-        self._keeper.current().save(path)
-        self._dock.say(f"Saved the settings to {path}.{self._left_out()}")
+        self._controller.current().save(path)
+        self._dock.set_status(f"Saved the settings to {path}.{self._left_out()}")
 
     def _ask_to_load(self) -> None:
         kinds = "Settings or results (*.json *.tif *.tiff .zattrs);;All files (*)"
@@ -120,10 +122,12 @@ class FileButtons:
 
     def load_settings(self, source: Any) -> None:
         """From a JSON file, a saved result, or a layer's record."""
-        self._dock.say_with_preview(" ".join(["Settings loaded.", *self._keeper.load(source)]))
+        self._dock.set_status_with_preview(
+            " ".join(["Settings loaded.", *self._controller.load(source)])
+        )
 
     def _ask_for_folders(self) -> None:
-        self._keeper.current()
+        self._controller.current()
         ask = partial(QFileDialog.getExistingDirectory, self._dock)
         folder = ask("Choose the folder of images", self._near())
         if folder and (
@@ -133,14 +137,14 @@ class FileButtons:
 
     def run_on_folder(self, folder: str | Path, out: str | Path) -> None:
         """Start what the command line does with these settings."""
-        settings, left_out = self._keeper.current(), self._left_out()
+        settings, left_out = self._controller.current(), self._left_out()
 
         def report(run: Any) -> None:
             failed = [f"{Path(each.source).name}: {each.message}" for each in run.failed]
             said = [run.describe() + left_out, f"See {run.summary}.", *failed[:_LISTED_FAILURES]]
-            self._dock.say(" ".join(said), problem=bool(failed))
+            self._dock.set_status(" ".join(said), problem=bool(failed))
 
-        self._dock.errand(
+        self._dock.run_in_background(
             lambda progress: files.run_files([folder], out, settings, progress=progress),
             report,
             "Cancelled. Finished files stay, and the same run carries on after them.",

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...files.lengths import Lengths
+from ...image.lengths import Lengths
 from ..form.choices import Tick
 from ..form.destination import Destination
 from ..form.table import ObjectTable
@@ -39,7 +39,7 @@ class FrontDock(StoppableDock):
         self.table = ObjectTable(self, self.viewer)
         self.add_stop_button("Stop, and keep the labels as they stand.")
 
-    def adapt_output_fields(self, shown: bool = True, lazy: bool = True) -> None:
+    def update_output_fields(self, shown: bool = True, lazy: bool = True) -> None:
         self.destination.refresh(offered=shown and lazy)
         self.show_only(shown and self.destination.in_memory, "movie", "boundary")
 

@@ -10,10 +10,10 @@ from napari.layers import Image
 
 from ...core.arrays import finite_range
 from ...core.results import Report
-from ..form.adopted import Adopted
+from ..form.autofill import Autofill
 from ..form.choices import Choice, LayerChoice, Tick
 from ..form.destination import Destination
-from ..form.flaws import FlawFields, Survey
+from ..form.inspection import InspectionFields, PreviewInspection
 from ..form.numbers import LogNumber, Number
 from ..form.own_settings import OwnSettings
 from ..form.panel import rounded_up
@@ -85,7 +85,7 @@ class RestorationDock(Dock):
         self._choosing: Job | None = None
         self._across: int | None = None  # the axis that Auto's job is being made to take in
         self._own: OwnSettings | None = None
-        self._adopted = Adopted(self)
+        self._autofill = Autofill(self)
         self._automatic: _Automatic | None = None
         self._tuning: object = None  # the id of the layer that these three belong to
         self._tuned: dict[object, tuple[Any, ...]] = {}  # the same, for the layers that were left
@@ -133,7 +133,7 @@ class RestorationDock(Dock):
             Choice({"Automatic": None, "Yes": True, "No": False}),
             "Smoothing few photons loses light. This scales the result back to the image's total.",
         )
-        self.flaws = FlawFields(self, self.source, restores=True)
+        self.inspection = InspectionFields(self, self.source, restores=True)
         add(
             "weight_map",
             "Weight map",
@@ -154,7 +154,7 @@ class RestorationDock(Dock):
             "Stop after this many iterations, even short of the tolerance.",
         )
 
-    def adapt(self) -> None:
+    def update_visibility(self) -> None:
         mode, fields = self.value("mode"), self.fields
         self.destination.refresh(offered=mode != "posterior")
         self.show_only(mode in ("weight", "posterior"), "weight")
@@ -171,13 +171,13 @@ class RestorationDock(Dock):
         photons = noise.get("fidelity") == "poisson" or noise.get("stabilize") is True
         self.show_only(photons, "gain", "offset")
         self.show_only(noise.get("fidelity") == "poisson", "keep_light")
-        self.flaws.refresh()
+        self.inspection.refresh()
         if not fields["weight"].box.text():
             self._own = None
         if noise.get("fidelity") == "l1":  # this weight has no unit
             fields["weight"].set_range(*_L1_WEIGHTS)
         elif self.source.layer.value is not None:
-            least = self.flaws.span() * self.least_weight
+            least = self.inspection.span() * self.least_weight
             if usual := self._automatic and self._automatic.parameters["weight"]:
                 least = usual / _SLIDER_SPAN**0.5
             fields["weight"].set_range(least, _SLIDER_SPAN * least)
@@ -204,34 +204,39 @@ class RestorationDock(Dock):
     def _weight_changed(self) -> None:
         """Whoever moves the slider from the automatic weight means the automatic model."""
         auto = self._automatic
-        with self.quietly(), suppress(ValueError):  # Run will name a mistyped field
+        with self.signals_blocked(), suppress(ValueError):  # Run will name a mistyped field
             if not self.fields["weight"].box.text():
-                self._adopted.empty()
-            elif self._goes_on and not self._adopted and auto and auto.model == self._model():
+                self._autofill.empty()
+            elif self._goes_on and not self._autofill and auto and auto.model == self._model():
                 self._take_model(auto.parameters, auto.region)
 
     def _take_model(self, chosen: dict[str, Any], region: Region) -> None:
-        unlike = self.flaws.survey().unlike_axis
+        unlike = self.inspection.survey().unlike_axis
         shared, levels = self.chosen_with_weight(chosen)
         names = shared + levels * (unlike is None or region.shape[unlike] > 1)
-        self._adopted.fill({name: chosen[name] for name in names})
-        self.adapt()
+        self._autofill.fill({name: chosen[name] for name in names})
+        self.update_visibility()
         self._own = OwnSettings.of(chosen["per_channel"], region, self._model())
 
     def _layer_changed(self) -> None:
         """Another image has other levels, so a tuning stays with its layer, and returns with it."""
         weight, layer = self.fields["weight"], self.source.layer.value
-        with self.quietly(), suppress(ValueError):
+        with self.signals_blocked(), suppress(ValueError):
             automatic, self._automatic = self._automatic, None
-            if self._adopted:
-                self._tuned[self._tuning] = weight.value, self._adopted.held(), self._own, automatic
+            if self._autofill:
+                self._tuned[self._tuning] = (
+                    weight.value,
+                    self._autofill.held(),
+                    self._own,
+                    automatic,
+                )
                 weight.value = None
             there = {each.unique_id for each in self.viewer.layers}
             self._tuned = {key: kept for key, kept in self._tuned.items() if key in there}
             self._tuning = layer and layer.unique_id
             if self._tuning in self._tuned and weight.value is None:
                 weight.value, held, own, automatic = self._tuned.pop(self._tuning)
-                self._adopted.fill(held)
+                self._autofill.fill(held)
                 self._own, self._automatic = own, automatic
 
     def _report(self, finished: Finished, warnings: list[str], opening: str) -> None:
@@ -239,10 +244,10 @@ class RestorationDock(Dock):
         if job.options.get("weight") is None and self.value("mode") == "weight":
             region = cast(Region, job.inputs["image"])
             chosen, previewed = finished.result.parameters, "warm_start" in job.options
-            with self.quietly(), suppress(ValueError):
+            with self.signals_blocked(), suppress(ValueError):
                 if region.layer is self.source.layer.value:
                     self._automatic = _Automatic(chosen, region, self._model(), previewed)
-                self.adapt()
+                self.update_visibility()
         super()._report(finished, warnings, opening)
 
     def region(self, preview: bool) -> Region:
@@ -265,7 +270,7 @@ class RestorationDock(Dock):
     ) -> Job:
         options = options | self.applying(*_OPTIONS, "max_num_iter") | self.source.options(region)
         options["channel_axis"] = -1 if region.rgb else None
-        options |= self.flaws.options
+        options |= self.inspection.options
         if self._own is not None and self.value("mode") == "weight":
             options["per_channel"] = self._own.for_run(region, self._model(), options["tol"])
         if self.value("mode") == "sigma" and options["sigma"] is None:
@@ -281,7 +286,7 @@ class RestorationDock(Dock):
             options["warm_start"] = self.warm_start
         residual = not preview and self.applying("residual").get("residual", False)
         layers = RestoredLayers(region, suffix, residual)
-        survey: Any = self.flaws.survey() if preview else None
+        survey: Any = self.inspection.survey() if preview else None
         slow = options["regularizer"] == "tgv" and options.get("weight") is not None
         if preview and slow and task == "denoise" and options["tol"] is None:
             survey = partial(_with_rough_tol, survey)
@@ -289,12 +294,12 @@ class RestorationDock(Dock):
 
     def _channel_axis(self) -> int | None:
         """The batch axis, if one is known, along which Run would choose for each frame."""
-        axis = self.flaws.survey().unlike_axis
+        axis = self.inspection.survey().unlike_axis
         shape = self.source.nearest_region().shape
         return axis if axis is not None and shape[axis] <= _MOST_CHANNELS else None
 
     def _choose(self) -> None:
-        with self.quietly():
+        with self.signals_blocked():
             self.fields["weight"].value = None
         try:
             self._across = self._channel_axis()
@@ -324,7 +329,7 @@ class RestorationDock(Dock):
         super().show_preview(finished, warnings)
 
     def _adopt(self, chosen: dict[str, Any], region: Region) -> None:
-        with self.quietly():
+        with self.signals_blocked():
             self._automatic = None
             for name in self.fields.keys() & _CHOSEN:
                 self.fields[name].value = None
@@ -349,7 +354,7 @@ class RestorationDock(Dock):
         return " ".join(sentences)
 
 
-def _with_rough_tol(survey: Survey, arrays: dict[str, Any]) -> dict[str, Any]:
+def _with_rough_tol(survey: PreviewInspection, arrays: dict[str, Any]) -> dict[str, Any]:
     options = survey(arrays)
     span = min(survey.span, float(np.ptp(finite_range(arrays["image"]))))  # a dim channel's own
     return options | {"tol": _PREVIEW_TOL * span or None}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...files import Settings
-from ...files.settings import RESTORATIONS
+from ...workflow.settings import RESTORATIONS
 from ..layers.axes import is_channel
 from ..layers.calibration import calibration_of, source_path, stated_by_file
 from ..layers.inputs import Call

@@ -30,4 +30,4 @@ class StoppableDock(Dock):
         if self.stop_button.isEnabled():
             kept = self.keep_frame()
             self.cancel()
-            self.say(f"Stopped. {kept}")
+            self.set_status(f"Stopped. {kept}")

@@ -178,7 +178,7 @@ class Panel(QWidget):
     def values(self, *names: str) -> dict[str, Any]:
         return {name: self.value(name) for name in names}
 
-    def say(self, text: str, problem: bool = False) -> None:
+    def set_status(self, text: str, problem: bool = False) -> None:
         self.status.setText(text[:_STATUS_LETTERS] + "…" * (len(text) > _STATUS_LETTERS))
         if (style := _PROBLEM_STYLE * problem) != self.status.styleSheet():
             self.status.setStyleSheet(style)

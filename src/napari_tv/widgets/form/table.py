@@ -10,9 +10,9 @@ import numpy as np
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog
 
-from ...files.measurements import Table
+from ...image.measurements import Table
 from ..layers.features import Features
-from ..layers.measurements import Measured
+from ..layers.measurements import MeasuredOutput
 from .panel import Panel
 
 _POLL_MS = 150  # an edit is measured before the mouse has come to rest on the object
@@ -37,7 +37,7 @@ class ObjectTable:
 
     def adopt(self, finished: Any) -> str:
         """Take over a finished run's measured layer, and say how many objects it has."""
-        output = next((each for each in finished.outputs if isinstance(each, Measured)), None)
+        output = next((each for each in finished.outputs if isinstance(each, MeasuredOutput)), None)
         if output is None:
             return ""
         table, sources = output.table, finished.job.inputs | finished.job.extras
@@ -64,7 +64,7 @@ class ObjectTable:
             raise ValueError("There is no measured layer to save. Press Run first.")
         table = self._last.current()
         _write(table, Path(path))
-        self._panel.say(f"Saved {_count(table)} of “{self._last.layer.name}” to {path}.")
+        self._panel.set_status(f"Saved {_count(table)} of “{self._last.layer.name}” to {path}.")
 
     def _ask(self) -> None:
         name = re.sub(r"[^\w -]", "_", self._last.layer.name)[:100] if self._last else ""
@@ -75,10 +75,12 @@ class ObjectTable:
             if path:
                 self.save(path)
         except ValueError as error:
-            self._panel.say(str(error), problem=True)
+            self._panel.set_status(str(error), problem=True)
         except OSError as error:
             reason = error.strerror or error
-            self._panel.say(f"Cannot write {path}: {reason}. Choose another place.", problem=True)
+            self._panel.set_status(
+                f"Cannot write {path}: {reason}. Choose another place.", problem=True
+            )
 
 
 def _count(table: Table) -> str:

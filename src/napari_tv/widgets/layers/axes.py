@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from napari.utils.transforms import Affine
 
-from ...files.measurements import given_name
+from ...image.measurements import given_name
 from .region import data_to_world, level_data, level_factors
 
 _CHANNEL = {"c", "ch", "channel", "channels"}

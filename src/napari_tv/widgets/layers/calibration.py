@@ -10,7 +10,7 @@ import numpy as np
 from napari.layers import Image, Labels
 
 from ...files import Calibration, read_image
-from ...files.reading import PICTURE_SUFFIXES
+from ...formats.reading import PICTURE_SUFFIXES
 from .axes import axis_name, is_channel
 from .outputs import is_result
 from .region import data_to_world, level_data, pixel_sizes

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...files.measurements import Table, measure
+from ...image.measurements import Table, measure
 from .axes import slider_position
 from .inputs import Input
-from .measurements import Measured
+from .measurements import MeasuredOutput
 from .region import data_to_world
 
 _CHANGES = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
@@ -26,7 +26,7 @@ class _Measurement(NamedTuple):
 class Features:
     """Call `poll` now and then. A table to which the user added columns is left as it is."""
 
-    def __init__(self, layer: Any, dims: Any, output: Measured, images: Mapping[str, Input]):
+    def __init__(self, layer: Any, dims: Any, output: MeasuredOutput, images: Mapping[str, Input]):
         self.layer = layer
         self._dims, self._axes, self._images = dims, output.axes, images
         self._shown = _Measurement(_state(layer.data, _placement(layer)), output.table)

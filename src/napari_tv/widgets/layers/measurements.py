@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from napari.utils.transforms import Affine
 
-from ...files.measurements import Table, measure
+from ...image.measurements import Table, measure
 from .outputs import Output
 
 
 @dataclass(frozen=True)
-class Measured(Output):
+class MeasuredOutput(Output):
     """A Labels layer with `features`. `images` names the job's input for each mean."""
 
     axes: tuple[int, ...] = ()
@@ -46,4 +46,4 @@ def measured(
     features = table, f"measure({output.code}, {{{named}}}, {options})"
     setup = f"{output.setup}\nfrom napari_tv.widgets import measure".lstrip()
     extra = output.arrays | {"features": features}
-    return Measured(output.kind, output.data, output.code, look, extra, setup, axes, images)
+    return MeasuredOutput(output.kind, output.data, output.code, look, extra, setup, axes, images)

@@ -1,0 +1,189 @@
+"""Label costs learned from strokes: how a class looks, and how far its strokes are.
+
+Both are refined on a coarse copy of the image, by labelling it and learning from the labels.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.progress import Monitor
+from ...solvers.labeling.blocks import block_factors, enlarge, reduce_blocks, shrink
+from ...solvers.labeling.model import Interfaces, normalise
+from ...solvers.labeling.trws import pass_messages
+from .features import blur, edge_weights, inner_edges
+from .geodesic import GeodesicMetric
+from .statistics import Known
+
+_COARSE_PIXELS = 40_000
+_ROUNDS = 3
+_BINS = {1: 128, 2: 64, 3: 24}
+_BANDWIDTH = 0.12  # of the colour density, in units of the features' spread
+_STRONGEST_EVIDENCE = 5.0  # nats; a histogram's far tails say no more than this
+_LOCALITY = 2.0  # nats for each factor e in geodesic distance
+_WIDE_BANDWIDTH = 4 * _BANDWIDTH  # of a second density, which judges colours that no stroke has
+_WIDE_SHARE = 0.1  # of the first density, so that it decides only where that is empty
+_LEAST_DENSITY = 1e-3  # for each unit of feature volume; keeps the logarithm finite
+
+_SIDES_PER_WEIGHT = 20  # at a nat a pixel, discs under a fifth of the image across do not pay
+_LARGEST_WEIGHT = 30  # nats for each pixel of boundary; more would round off large images' corners
+
+# The geodesic distance, in which crossing the whole image counts 1.
+_METRIC_BLUR = 0.7  # coarse pixels; keeps noise from adding up along a path
+_FEATURE_LENGTH = 0.5  # of a change by the features' spread
+_BELIEF_LENGTH = 0.7  # of a change of one class's probability from 0 to 1
+_NEAR = 0.3  # added to distances, so that all pixels beside a stroke are about equally near
+_FIRST_TRUST = 1.5  # factor on distance while only the strokes' colours have been seen
+
+_COARSE_TOL = 0.01  # share of the energy; the coarse labels only feed the histograms
+_COARSE_SWEEPS = 6
+
+
+def _side(grid: tuple[int, ...], spacing: tuple[float, ...], known: Known) -> float:
+    """Of a square or cube as large as the image without its padding."""
+    share = 1 if known is None else float(known.mean())
+    return (share * math.prod(n * h for n, h in zip(grid, spacing, strict=True))) ** (1 / len(grid))
+
+
+def _where_known(labels: np.ndarray, known: Known) -> np.ndarray:
+    return labels if known is None else np.where(known, labels, np.int32(-1))
+
+
+def default_weight(grid: tuple[int, ...], spacing: tuple[float, ...], known: Known) -> float:
+    """Grows with the image, so that a finer copy of a scene is segmented alike."""
+    return min(_side(grid, spacing, known) / _SIDES_PER_WEIGHT, _LARGEST_WEIGHT * min(spacing))
+
+
+class Rough(NamedTuple):
+    """A frame's labelling on the coarse grid."""
+
+    labels: np.ndarray
+    seeds: list[np.ndarray]  # each class's strokes
+    known: Known
+    factors: tuple[int, ...]
+
+
+class Histograms:
+    """Each class's density over the features."""
+
+    def __init__(self, low: np.ndarray, high: np.ndarray) -> None:
+        self._shape = (_BINS[len(low)],) * len(low)
+        self.limits, self.size = np.array([low, high]), math.prod(self._shape)
+        self._low, self._step = low, np.maximum(high - low, _BANDWIDTH) / self._shape[0]
+
+    def bins(self, features: np.ndarray) -> np.ndarray:
+        index = np.zeros(features.shape[1:], np.intp)
+        for feature, low, step in zip(features, self._low, self._step, strict=True):
+            index *= self._shape[0]
+            index += ((feature - low) / step).clip(0, self._shape[0] - 1).astype(np.uint8)
+        return index
+
+    def count(self, bins: np.ndarray, labels: np.ndarray, classes: int) -> np.ndarray:
+        """(classes, bins) counts of the pixels whose label is not negative."""
+        size, known = self.size, labels >= 0
+        joint = labels[known].astype(np.intp) * size + bins[known]
+        return np.bincount(joint, minlength=classes * size).reshape(classes, size)
+
+    def costs(self, counts: np.ndarray) -> np.ndarray:
+        """(bins, classes) negative log-densities, relative to each bin's likeliest class."""
+        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+        shares = shares.astype(np.float32).reshape(-1, *self._shape)
+        near, far = (
+            ndimage.gaussian_filter(shares, [0, *(width / self._step)], mode="constant", truncate=3)
+            for width in (_BANDWIDTH, _WIDE_BANDWIDTH)
+        )
+        density = (near + _WIDE_SHARE * far) / np.prod(self._step)
+        costs = -np.log(density + _LEAST_DENSITY).reshape(len(counts), -1)
+        return np.ascontiguousarray(
+            (costs - costs.min(axis=0)).clip(max=_STRONGEST_EVIDENCE).T, np.float32
+        )
+
+
+class StrokeModel:
+    """Frames share the classes' looks. Distances count where a frame has strokes of every class."""
+
+    def __init__(
+        self,
+        samples: Iterable[np.ndarray],
+        classes: int,
+        spacing: tuple[float, ...],
+        weight: float,
+        locality: float,
+    ) -> None:
+        ranges = np.array([[(f.min(), f.max()) for f in features] for features in samples])
+        self.histograms = Histograms(ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0))
+        self._classes, self._spacing = classes, spacing
+        self._weight, self._locality = weight, locality * _LOCALITY
+        self.counts: np.ndarray | int = 0
+        self._remoteness: dict[object, np.ndarray] = {}
+        self.rough: Rough | None = None  # of the last frame that has strokes of every class
+
+    def learn(
+        self, key: object, features: np.ndarray, strokes: np.ndarray, known: Known, monitor: Monitor
+    ) -> None:
+        """`strokes` holds each painted pixel's class, and −1 elsewhere."""
+        bins, strokes = self.histograms.bins(features), _where_known(strokes, known)
+        counts = self.histograms.count(bins, strokes, self._classes)
+        if counts.any(axis=1).all():
+            factors = block_factors(strokes.shape, self._spacing, _COARSE_PIXELS)
+            labels, self._remoteness[key] = self._refine(
+                features, strokes, known, counts, factors, monitor
+            )
+            # Strokes keep a share, so that a class which the coarse labels lost stays known.
+            found = self.histograms.count(
+                bins, _where_known(enlarge(labels, factors, strokes.shape), known), self._classes
+            )
+            counts = found + counts
+        self.counts = self.counts + counts
+
+    def costs(self, key: object, features: np.ndarray) -> np.ndarray:
+        costs = self.histograms.costs(np.asarray(self.counts)).take(
+            self.histograms.bins(features), axis=0
+        )
+        if key in self._remoteness:
+            grid = features.shape[1:]
+            factors = block_factors(grid, self._spacing, _COARSE_PIXELS)
+            costs += np.moveaxis(enlarge(self._remoteness[key], factors, grid), 0, -1)
+        return costs
+
+    def _refine(
+        self,
+        features: np.ndarray,
+        strokes: np.ndarray,
+        known: Known,
+        counts: np.ndarray,
+        factors: tuple[int, ...],
+        monitor: Monitor,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        features = shrink(features, factors)
+        seeds = [reduce_blocks(strokes == n, factors, np.logical_or) for n in range(self._classes)]
+        grid, bins = features.shape[1:], self.histograms.bins(features)
+        spacing = tuple(h * f for h, f in zip(self._spacing, factors, strict=True))
+        known = None if known is None else reduce_blocks(known, factors, np.logical_or)
+        side, weights = _side(grid, spacing, known), edge_weights(features, known=known)
+        if known is not None:
+            weights = weights * inner_edges(known, per_axis=True)
+        interfaces = Interfaces.of(grid, spacing, self._weight * weights)
+        ruled_out = np.moveaxis(np.any(seeds, axis=0) & ~np.array(seeds), 0, -1)
+        smooth, painted = _FEATURE_LENGTH * blur(features, _METRIC_BLUR, spacing), counts
+        for number in range(_ROUNDS):
+            table = self.histograms.costs(counts)
+            belief = np.exp(-table.T) / np.exp(-table.T).sum(axis=0)
+            belief = _BELIEF_LENGTH * blur(belief.take(bins, axis=1), _METRIC_BLUR, spacing)
+            metric = GeodesicMetric(np.concatenate([smooth, belief]), spacing, 1 / side)
+            remoteness = self._locality * np.log([metric.distance(seed) + _NEAR for seed in seeds])
+            trust = 1 if number else _FIRST_TRUST
+            costs = table.take(bins, axis=0) + np.moveaxis(remoteness, 0, -1) * trust
+            costs[ruled_out] = np.inf
+            labels = pass_messages(
+                normalise(costs, interfaces, 1), 1, _COARSE_TOL, _COARSE_SWEEPS, monitor.part(0, 0)
+            ).labels
+            counts = self.histograms.count(
+                bins, _where_known(labels, known), self._classes
+            ) + painted / math.prod(factors)
+            monitor.update((number + 1) / _ROUNDS)
+        self.rough = Rough(labels, seeds, known, factors)
+        return labels, remoteness

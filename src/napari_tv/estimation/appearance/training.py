@@ -1,0 +1,170 @@
+"""From strokes to a classifier and a weight, and from its scores to label costs."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from .classifier import CAUTIOUS, FOLDS, Classifier, Examples
+from .separating_strokes import parting_lines
+from .statistics import Known
+from .texture import Textures, smooth
+
+_EXAMPLES = 800  # pixels of each class; neighbours in a stroke say little more
+_ANYWHERE = 2000  # pixels, from which the classes' shares of the image are judged
+_PRIOR = 0.3  # power of a class's share in its odds; the shares are only a first labelling's
+_RARE = 0.2  # a smaller share counts as this, or a rare class would vanish
+_STRONGEST_EVIDENCE = 8.0  # nats; a linear score grows without end, but certainty does not
+_SOUND_JUDGE = 0.2  # share of stroke pixels; who errs on more cannot say where the objects are
+_RIM = 2  # pixels from an edge's middle, within which blur mixes the two sides
+_SPECK_BLUR = 2.0  # pixels; keeps noise from counting as thin structure
+_WEIGHT_SHARE = 0.1  # of the weight at which the thinnest class would no longer pay
+_WEIGHTS = (0.5, 8.0)  # nats for each pixel of boundary: from dropping lone pixels to small discs
+
+
+class Painted(NamedTuple):
+    """A frame that has strokes. `textures` is a function, so that frames are held one at a time."""
+
+    textures: Callable[[], Textures]
+    labels: np.ndarray  # each pixel's painted class, or −1
+    known: Known
+
+
+def numbered_strokes(labels: np.ndarray, classes: int) -> tuple[np.ndarray, np.ndarray]:
+    """A number from 1 for each connected stroke, and for each number its class."""
+    numbers, owners = np.zeros(labels.shape, np.int32), [-1]
+    for label in range(classes):
+        own = labels == label
+        pieces, count = ndimage.label(own, np.ones((3,) * labels.ndim))
+        numbers[own] = pieces[own] + len(owners) - 1
+        owners += [label] * count
+    return numbers, np.array(owners)
+
+
+def teach(
+    frames: Sequence[Painted], classes: int, poll: Callable[[], None]
+) -> tuple[Classifier, float]:
+    """With the share of stroke pixels that it gets wrong in its worst class."""
+    rng, parts, others, numbered, first = np.random.default_rng(0), [], [], [], 0
+    for frame in frames:
+        numbers, owners = numbered_strokes(frame.labels, classes)
+        # Every n-th pixel of each stroke, so that a new stroke leaves the others' examples alone.
+        places = np.flatnonzero(numbers)
+        places = places[np.argsort(numbers.take(places), kind="stable")]
+        strokes = numbers.take(places)
+        rank = np.arange(len(places)) - np.searchsorted(strokes, strokes)
+        step = 1 + np.bincount(owners[strokes], minlength=classes) * len(frames) // _EXAMPLES // 2
+        chosen = rank % step[owners[strokes]] == 0
+        places, strokes = places[chosen], strokes[chosen]
+        data = numbers.size if frame.known is None else np.flatnonzero(frame.known)
+        anywhere = rng.choice(data, 1 + _ANYWHERE // len(frames))
+        rows = frame.textures().at(np.concatenate([places, anywhere]), poll)
+        parts.append((rows[: len(places)], owners[strokes], first + strokes))
+        others.append(rows[len(places) :])
+        numbered.append((first, numbers))
+        first += len(owners)
+    rows, labels, strokes = map(np.concatenate, zip(*parts, strict=True))
+    anywhere = np.concatenate(others)
+
+    while True:  # a line that is set aside may have hidden another
+        examples = Examples(rows, labels, anywhere, classes)
+        cautious = examples.fit(CAUTIOUS)
+        background = int(np.bincount(cautious.of_rows(anywhere).argmax(axis=1)).argmax())
+        lines = [
+            first + number
+            for frame, (first, numbers) in zip(frames, numbered, strict=True)
+            for number in _partings(frame, numbers, cautious, background, poll)
+        ]
+        teaches = ~np.isin(strokes, lines)
+        if teaches.all() or not (labels[teaches] == background).any():
+            break
+        missed = (cautious.of_rows(rows).argmax(axis=1) == background) != (labels == background)
+        # The more of the background's strokes would go, the sounder the judge has to be.
+        if missed[teaches].mean() > _SOUND_JUDGE * teaches[labels == background].mean():
+            break
+        rows, labels, strokes = rows[teaches], labels[teaches], strokes[teaches]
+
+    best, error = examples.best(_folds(labels, strokes), poll)
+    shares = np.bincount(best.of_rows(anywhere).argmax(axis=1), minlength=classes) / len(anywhere)
+    priors = _PRIOR * np.log(shares.clip(_RARE, 1 - _RARE))
+    return best._replace(biases=best.biases + priors), error
+
+
+def _partings(
+    frame: Painted, numbers: np.ndarray, judge: Classifier, label: int, poll: Callable[[], None]
+) -> list[int]:
+    if len(judge.biases) < 2:
+        return []
+    scores = judge.of_frame(frame.textures(), poll)
+    objectness = np.delete(scores, label, axis=0).max(axis=0) - scores[label]
+    on_objects = objectness[(frame.labels >= 0) & (frame.labels != label)]
+    usual = float(np.median(on_objects)) if on_objects.size else 0.0
+    return parting_lines(numbers * (frame.labels == label), objectness, usual)
+
+
+def _folds(labels: np.ndarray, strokes: np.ndarray) -> np.ndarray:
+    """Whole strokes take turns; a class's only stroke is cut into lengths."""
+    folds = np.empty(len(labels), int)
+    for label in np.unique(labels):
+        own = np.flatnonzero(labels == label)
+        turns = np.unique(strokes[own], return_inverse=True)[1]
+        folds[own] = turns % FOLDS if turns.any() else np.arange(len(own)) * FOLDS // len(own)
+    return folds
+
+
+def score_costs(scores: np.ndarray) -> np.ndarray:
+    """(*grid, classes), from (classes, *grid)."""
+    costs = np.minimum(scores.max(axis=0) - scores, np.float32(_STRONGEST_EVIDENCE))
+    return np.stack(list(costs), axis=-1)
+
+
+def without_rims(scores: np.ndarray, classifier: Classifier) -> np.ndarray:
+    """A blurred edge between two classes passes through the looks of any that lies between them.
+    Such a class loses its lead where both are near. `scores` is changed in place.
+    """
+    if len(scores) < 3:
+        return scores
+    labels, gains = scores.argmax(axis=0), classifier.coefficients
+    near = [ndimage.maximum_filter(labels == n, 2 * _RIM + 1) for n in range(len(scores))]
+    for first, second in itertools.combinations(range(len(scores)), 2):
+        between = ((gains - gains[first]) * (gains[second] - gains)).sum(axis=1) > 0
+        if between.any():
+            rim = np.nonzero(near[first] & near[second] & between[labels])
+            scores[labels[rim], *rim] = np.maximum(scores[first][rim], scores[second][rim]) - 1
+    return scores
+
+
+def calm_labels(scores: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
+    """A quick labelling without specks."""
+    labels, best = np.zeros(scores.shape[1:], np.int32), np.zeros_like(scores[0])
+    for label, score in enumerate(scores[1:], start=1):
+        score = smooth(score - scores[0], _SPECK_BLUR, spacing)
+        labels[score > best], best = label, np.maximum(best, score)
+    return labels
+
+
+def fitting_weight(
+    scores: np.ndarray, calm: np.ndarray, frame: Painted, spacing: tuple[float, ...]
+) -> float:
+    """A class pays for its boundary while weight < evidence · volume / surface. The evidence is
+    that under the strokes, and the class with the thinnest pieces decides.
+    """
+    classes, painted = len(scores), frame.labels >= 0
+    calm = calm if frame.known is None else np.where(frame.known, calm, classes)
+    surface = np.zeros(classes + 1)
+    for axis, step in enumerate(spacing):
+        along = np.moveaxis(calm, axis, 0)
+        jumps = along[1:] != along[:-1]
+        sides = np.array([along[1:][jumps], along[:-1][jumps]])
+        sides = sides[:, (sides < classes).all(axis=0)]
+        surface += np.bincount(sides.ravel(), minlength=classes + 1) * min(spacing) / step
+    if not surface.any():
+        return _WEIGHTS[0] * min(spacing)
+    volume = np.bincount(calm.ravel(), minlength=classes + 1)
+    thickness = (volume[surface > 0] / surface[surface > 0]).min()
+    evidence = np.sort(score_costs(scores[:, painted]), axis=-1)[:, 1]
+    weight = np.clip(_WEIGHT_SHARE * thickness * float(np.median(evidence)), *_WEIGHTS)
+    # In steps of √2, so that a small stroke seldom moves boundaries far from it.
+    return float(2 ** (np.round(2 * np.log2(weight)) / 2)) * min(spacing)

@@ -1,0 +1,89 @@
+"""Dropping the pieces of an object that none of its strokes touch."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ...solvers.labeling.model import Interfaces, Solution, pick
+
+_LARGEST_STRAY_SHARE = 0.4  # of the object's pixels; more means that many objects are wanted
+
+
+class Pieces(NamedTuple):
+    """Of the classes other than the background."""
+
+    area: int
+    stroked: int  # the area of the pieces that touch a stroke of their class
+    largest: int  # the area of each class's largest such piece, added up
+
+    @property
+    def mostly_stroked(self) -> bool:
+        return self.area - self.stroked < _LARGEST_STRAY_SHARE * self.area
+
+
+def background_of(labels: np.ndarray, known: np.ndarray | None = None) -> int:
+    """The class that holds most of the image's border, or of the rim of its data."""
+    if known is not None and known.any():
+        labels = _spread_into(~known, labels)
+    rim = np.concatenate([labels.take([0, -1], axis).ravel() for axis in range(labels.ndim)])
+    return int(np.bincount(rim).argmax())
+
+
+def pieces_of(labels: np.ndarray, seeds: Sequence[np.ndarray], known: np.ndarray | None) -> Pieces:
+    """`seeds` are the masks of each class's strokes."""
+    area = stroked = largest = 0
+    for label in set(range(len(seeds))) - {background_of(labels, known)}:
+        own = labels == label if known is None else (labels == label) & known
+        pieces = ndimage.label(own, np.ones((3,) * labels.ndim))[0]
+        sizes = np.bincount(pieces.ravel())[np.unique(pieces[seeds[label] & own])]
+        area, stroked = area + int(own.sum()), stroked + int(sizes.sum())
+        largest += int(sizes.max(initial=0))
+    return Pieces(area, stroked, largest)
+
+
+def stray_pieces(labels: np.ndarray, strokes: np.ndarray, classes: int) -> np.ndarray:
+    """Pixels of pieces that touch no stroke of their class. The background may show through
+    holes.
+    """
+    stray = np.zeros(labels.shape, bool)
+    for label in set(range(classes)) - {background_of(labels)}:
+        pieces, count = ndimage.label(labels == label, np.ones((3,) * labels.ndim))
+        anchored = np.zeros(count + 1, bool)
+        anchored[0] = anchored[pieces[strokes == label]] = True
+        if anchored[1:].any():
+            stray |= ~anchored[pieces]
+    return stray
+
+
+def _spread_into(gaps: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
+    return np.asarray(labels[tuple(nearest)])
+
+
+def without_strays(
+    solution: Solution,
+    costs: np.ndarray,
+    interfaces: Interfaces,
+    painted: np.ndarray,
+    always: bool,
+    known: np.ndarray | None,
+) -> Solution:
+    """Give each stray pixel its nearest other label. The lower bound still holds."""
+    labels = solution.labels
+    if known is not None:  # so that the rim of the data stands for the image's border
+        labels, painted = _spread_into(~known, labels), np.where(known, painted, -1)
+    stray = stray_pieces(labels, painted, costs.shape[-1])
+    objects = np.isin(labels, np.unique(labels[stray]))
+    if known is not None:
+        stray, objects = stray & known, objects & known
+    if not stray.any() or not (always or stray.sum() < _LARGEST_STRAY_SHARE * objects.sum()):
+        return solution
+    if costs.shape[-1] == 2:
+        labels = np.where(stray, 1 - labels, labels)
+    else:
+        labels = _spread_into(stray, labels)
+    energy = float(pick(costs, labels).sum(dtype=float)) + interfaces.energy(labels)
+    return solution._replace(labels=labels, report=replace(solution.report, energy=energy))

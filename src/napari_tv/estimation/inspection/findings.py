@@ -1,0 +1,244 @@
+"""The one look that every task takes at its image, before it chooses anything.
+
+Only samples are read, and only as far as a finding is asked for. What the caller states in
+`inspection=` takes the place of the finding.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...core import arrays
+from ...core.layout import Layout
+from ...core.results import InspectionWarning, warn
+from .artifacts import Artifacts
+from .noise_model import NoiseModel, fit_noise
+from .outliers import find_fences, find_saturation, has_specks
+from .overrides import ARTIFACTS, checked_findings
+from .padding import find_marker, find_padding
+from .samples import Crops, plane_axes, sample_crops, sample_planes
+
+_LEAST_SIDE = 16  # pixels; in a smaller plane nothing can be called an exception
+_GLANCE_VALUES = 2048
+_UNSOLVABLE = 1e6  # ranges; beside a marker this far off, rounding would swallow the image
+
+
+class Inspection:
+    """`stated` is the task's `inspection` argument, and `mask` is true on pixels to ignore.
+
+    Flaws are mended only if the task is `automatic`, or if `stated` asks for it. Range and noise
+    leave them out either way.
+    """
+
+    def __init__(
+        self, image: Any, layout: Layout, stated: Any, automatic: bool = True, mask: Any = None
+    ) -> None:
+        self._image, self._layout, self._mask = image, layout, mask
+        self._stated = checked_findings(stated, layout.channels)
+        self._mends = automatic or stated is True or isinstance(stated, Mapping)
+        self._plane = plane_axes(layout)
+        self._in_memory = type(image) is np.ndarray and mask is None
+
+    @cached_property
+    def _samples(self) -> np.ndarray:
+        return sample_crops(self._image, self._layout, self._mask)
+
+    @cached_property
+    def _extremes(self) -> tuple[float, float]:
+        return arrays.finite_range(self._image if self._in_memory else self._samples)
+
+    @cached_property
+    def _spotless(self) -> bool:
+        """A glance that spares a quick solve the inspection: no extreme is far out, or common."""
+        if not self._in_memory:
+            return False
+        glance = self._image.flat[:: max(1, self._image.size // _GLANCE_VALUES) | 1]
+        fences, (low, high) = find_fences(glance), self._extremes
+        common = np.count_nonzero((glance == low) | (glance == high)) > 2
+        return fences is not None and fences[0] <= low <= high <= fences[1] and not common
+
+    @cached_property
+    def _found(self) -> Artifacts:
+        """Each step looks at samples from which the flaws before it are gone."""
+        artifacts, stated = Artifacts(plane=self._plane), self._stated
+        if set(ARTIFACTS) <= set(stated):
+            return replace(artifacts, **{name: stated[name] for name in ARTIFACTS})
+        sides = [self._layout.grid[axis] for axis in self._plane]
+        large = len(sides) == 2 and min(sides) >= _LEAST_SIDE
+        padding = stated.get("padding")
+        if "padding" not in stated:
+            padding = find_marker(self._samples, self._extremes)
+            if padding is None and large:
+                padding = find_padding(sample_planes(self._image, self._layout, self._mask))
+        artifacts = replace(artifacts, padding=padding)
+        values = _mended(self._samples, artifacts)
+        artifacts = replace(
+            artifacts, outliers=stated.get("outliers", find_fences(values) if large else None)
+        )
+        dirty, values = values, _mended(values, replace(artifacts, padding=None))
+        specks = artifacts.outliers is not None and has_specks(
+            dirty[dirty < values], artifacts.outliers
+        )
+        ceiling = find_saturation(values, arrays.finite_range(values)[1]) if large else None
+        return replace(
+            artifacts,
+            saturation=stated.get("saturation", ceiling),
+            specks=stated.get("specks", specks),
+        )
+
+    @cached_property
+    def artifacts(self) -> Artifacts:
+        """What the task is to mend."""
+        if self._mends:
+            return self._found
+        (low, high), padding = self.limits, None
+        if "_found" in vars(self) and (marker := self._found.padding) is not None:
+            padding = marker if abs(marker - low) > _UNSOLVABLE * (high - low) > 0 else None
+        return Artifacts(padding, plane=self._plane)
+
+    @property
+    def uncorrected_padding(self) -> float | None:
+        if self.artifacts.padding is not None or self._spotless:
+            return None
+        return self._found.padding
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        """The intensity range, without padding and outliers."""
+        if (stated := self._stated.get("range")) is not None:
+            return stated
+        if not self._mends and self._spotless:
+            return self._extremes
+        if self.crops is None or not np.ptp(values := _known_values(self.crops)):
+            # A small object can escape the samples.
+            return arrays.finite_range(
+                self._image if self._in_memory else arrays.as_dask(self._image)
+            )
+        return arrays.value_range(values)
+
+    @cached_property
+    def crops(self) -> Crops | None:
+        """Samples without padding and outliers; None if they hold no data."""
+        return _as_crops(_mended(self._samples, self._found))
+
+    def larger_crops(self, at_least: tuple[int, ...]) -> Crops | None:
+        samples = sample_crops(self._image, self._layout, self._mask, at_least)
+        return _as_crops(_mended(samples, self._found))
+
+    @cached_property
+    def noise(self) -> tuple[NoiseModel, ...]:
+        """Of each channel."""
+        if self.crops is None:
+            return (NoiseModel(0.0, 0.0, self.limits[0], self.limits[0]),) * self._layout.channels
+        models, ceiling = [], self._found.saturation
+        sigmas = self._stated.get("noise") or (None,) * self._layout.channels
+        for values, sigma in zip(self.crops.values, sigmas, strict=True):
+            known = self.crops.known if ceiling is None else self.crops.known & (values < ceiling)
+            model = fit_noise(
+                values, self._layout.spacing, known, self._stated.get("correlation") == 0
+            )
+            if sigma is not None:
+                slope = model.slope * (sigma / (model.sigma or 1)) ** 2
+                model = replace(model, sigma=sigma, slope=slope, doubtful=False)
+            if (correlation := self._stated.get("correlation")) is not None:
+                model = replace(model, correlation=correlation)
+            models.append(model)
+        return tuple(models)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """For `inspection=`. Nothing is looked at for its sake that the task had no use for."""
+        noise = vars(self).get("noise")
+        measured = noise and {
+            "noise": tuple(model.sigma for model in noise),
+            "correlation": float(np.median([model.correlation for model in noise])),
+        }
+        artifacts = {name: getattr(self.artifacts, name) for name in ARTIFACTS}
+        stated = {name: self._stated.get(name) for name in ("noise", "correlation")}
+        return artifacts | {"range": self.limits} | (measured or stated)
+
+    def has_outliers(self) -> bool:
+        """Whether the samples have any, for data that is not read whole."""
+        if self.artifacts.outliers is None:
+            return False
+        unpadded = _mended(self._samples, Artifacts(self.artifacts.padding))
+        return _mended(unpadded, replace(self.artifacts, padding=None)) is not unpadded
+
+    def tell(self, padded: bool, replaced: int, *more: str, name: str = "image") -> None:
+        """Say in one sentence what was changed, unless the caller had stated it.
+
+        `replaced` is a count, or True if they were not counted. `more` are further things that the
+        image "has".
+        """
+        found = []
+        if padded and "padding" not in self._stated:
+            found.append(f"padding of value {self.artifacts.padding:g}, which counts as no data")
+        if self.artifacts.specks and "specks" not in self._stated:
+            found.append("specks of noise, which were cut back")
+        elif replaced and "outliers" not in self._stated:
+            pixels = "pixel, which was" if replaced == 1 else "pixels, which were"
+            counted = f"{replaced} hot or dead {pixels}"
+            what = "hot or dead pixels, which are" if replaced is True else counted
+            found.append(f"{what} filled in")
+        if found := [*found, *more]:
+            warning = InspectionWarning(f"The {name} has {', and '.join(found)}.")
+            if name == "image":
+                warning.findings = tuple(found)
+            warn(warning)
+
+    def assume(self, **findings: Any) -> None:
+        """State findings on the caller's behalf, where the caller has not."""
+        self._stated = self._stated | {
+            name: value for name, value in findings.items() if self._stated.get(name) is None
+        }
+
+    def is_stated(self, name: str) -> bool:
+        return self._stated.get(name) is not None
+
+    def along(self, axis: int, number: int) -> "Inspection":
+        """Of one channel or frame, with the flaws that were found in the whole."""
+        layout, index = self._layout, np.s_[:,] * axis + np.s_[number : number + 1,]
+        mask = self._mask
+        if mask is not None and tuple(mask.shape) == layout.pixel_shape:
+            mask = mask[
+                tuple((*index, *np.s_[:,] * len(layout.shape))[a] for a in layout.pixel_axes)
+            ]
+        noise = self._stated.get("noise")
+        stated = {name: getattr(self._found, name) for name in ARTIFACTS} | {
+            "noise": noise and (noise[number] if axis == layout.channel_axis else noise),
+            "correlation": self._stated.get("correlation"),
+        }
+        image = (
+            self._image
+            if arrays.is_dask(self._image) or self._in_memory
+            else arrays.as_dask(self._image)
+        )
+        return Inspection(image[index], layout.one_along(axis), stated, mask=mask)
+
+
+def _mended(samples: np.ndarray, artifacts: Artifacts) -> np.ndarray:
+    """All crops at once, as one frame with a further axis."""
+    values = samples
+    if artifacts.padding is not None:  # a run cut short by a crop's edge is padding all the same
+        values = np.where((samples == artifacts.padding).all(axis=0), math.nan, samples)
+    plane = tuple(axis + 1 for axis in artifacts.plane)
+    return Artifacts(outliers=artifacts.outliers, plane=plane).correct(values).values
+
+
+def _as_crops(values: np.ndarray) -> Crops | None:
+    """Unknown pixels get their crop's mean."""
+    known = np.isfinite(values).all(axis=0)
+    if known.all():
+        return Crops(values, known)
+    values, known = Crops(values, known).pick(known.reshape(len(known), -1).any(axis=1))
+    grid = tuple(range(2, values.ndim))
+    means = np.mean(values, axis=grid, where=known, keepdims=True)
+    return Crops(np.where(known, values, means), known) if len(known) else None
+
+
+def _known_values(crops: Crops) -> np.ndarray:
+    return crops.values if crops.known.all() else crops.values[:, crops.known]

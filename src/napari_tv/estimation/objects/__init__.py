@@ -1,0 +1,1 @@
+"""Detecting round objects, and dividing the image among them. Start with `detection`."""

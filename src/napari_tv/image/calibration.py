@@ -1,0 +1,190 @@
+"""What a file's axes are and how large its voxels, and the roles that follow for a task."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..core import checks
+from ..formats.channels import Channel
+
+#: Time, channel, depth, rows, columns, the samples of an RGB(A) pixel, and unknown.
+LETTERS = "TCZYXSQ"
+SCOPES = (None, "slices", "volumes")
+_FORMATS = ("imagej", "ome", "tiff", "zarr")
+#: OME-Zarr's name: OME-XML's symbol, and the size in micrometres or in seconds.
+LENGTHS = {
+    "picometer": ("pm", 1e-6),
+    "angstrom": ("Å", 1e-4),
+    "nanometer": ("nm", 1e-3),
+    "micrometer": ("µm", 1.0),
+    "millimeter": ("mm", 1e3),
+    "centimeter": ("cm", 1e4),
+    "inch": ("in", 25400.0),
+    "meter": ("m", 1e6),
+    "kilometer": ("km", 1e9),
+}
+TIMES = {
+    "nanosecond": ("ns", 1e-9),
+    "microsecond": ("µs", 1e-6),
+    "millisecond": ("ms", 1e-3),
+    "second": ("s", 1.0),
+    "minute": ("min", 60.0),
+    "hour": ("h", 3600.0),
+    "day": ("d", 86400.0),
+}
+SYMBOLS = {name: symbol for name, (symbol, _) in (LENGTHS | TIMES).items()}
+_SPELLINGS: dict[str, str | None] = {
+    **{spelling: name for name in SYMBOLS for spelling in (name, f"{name}s")},
+    **{name.replace("meter", "metre"): name for name in LENGTHS},
+    **{symbol.lower(): name for name, symbol in SYMBOLS.items()},
+    **dict.fromkeys(("um", "μm", "\\u00b5m", "micron", "microns"), "micrometer"),
+    **{"\\u00c5": "angstrom", "inches": "inch", "us": "microsecond", "msec": "millisecond"},
+    **{"sec": "second", "hr": "hour"},
+    **dict.fromkeys(("", "pixel", "pixels", "px", "dimensionless", "none")),
+}
+
+
+def unit_named(spelling: Any) -> str | None:
+    """One name for each unit, None for pixels; a unit that is not known stays as it is."""
+    text = str(spelling).strip()
+    return _SPELLINGS.get(text.lower(), text)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """How an array lies in the world. The first four fields have one entry for each axis.
+
+    Attributes
+    ----------
+    axes : str
+        T for time, Z, Y and X, C for channels, S for the samples of RGB(A), Q for unknown.
+    scale : sequence of float
+    units : sequence of str or None
+        Such as "micrometer" and "second". None where nothing was measured.
+    translate : sequence of float
+    format : {"imagej", "ome", "tiff", "zarr"}
+        Of the file. A result is saved in the same kind of TIFF; "zarr" gives OME-TIFF.
+    channels : tuple
+        The `name` and ImageJ `lut` of each channel along C, if the file states them.
+    """
+
+    axes: str
+    scale: Sequence[float] = ()
+    units: Sequence[str | None] = ()
+    translate: Sequence[float] = ()
+    format: str = "imagej"
+    channels: tuple[Channel, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        axes = checked_axes(self.axes)
+        checks.one_of("format", self.format, _FORMATS)
+        object.__setattr__(self, "axes", axes)
+        object.__setattr__(self, "channels", tuple(self.channels) if "C" in axes else ())
+        for name, default, convert in (
+            ("scale", 1.0, lambda value: checks.positive("scale", value)),
+            ("units", None, unit_named),
+            ("translate", 0.0, lambda value: checks.finite("translate", value)),
+        ):
+            values = tuple(getattr(self, name)) or (default,) * len(axes)
+            if len(values) != len(axes):
+                raise ValueError(f"{name} needs one entry for each of {axes}, got {values!r}.")
+            object.__setattr__(self, name, tuple(map(convert, values)))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Labels for the axes; empty where unknown."""
+        return tuple({"Q": "", "S": "rgb"}.get(letter, letter.lower()) for letter in self.axes)
+
+    def describe(self) -> str:
+        """The steps that are known, such as "z 2 µm, y 0.5 µm, x 0.5 µm"."""
+        return ", ".join(
+            f"{name or 'step'} {step:.3g} {SYMBOLS.get(unit or '', unit or '')}".strip()
+            for name, step, unit in zip(self.names, self.scale, self.units, strict=True)
+            if unit or step != 1
+        )
+
+    def take(self, axes: Sequence[int]) -> "Calibration":
+        """Of these axes, in this order."""
+        fields = self.scale, self.units, self.translate
+        kept: list[Any] = [[values[axis] for axis in axes] for values in fields]
+        letters = "".join(self.axes[axis] for axis in axes)
+        return Calibration(letters, kept[0], kept[1], kept[2], self.format, self.channels)
+
+    def without(self, axis: int) -> "Calibration":
+        count = len(self.axes)
+        return self.take([other for other in range(count) if other != axis % count])
+
+    def with_voxel_size(self, micrometres: Sequence[float]) -> "Calibration":
+        """With these sizes along (z,) y and x. A depth makes Z of an unknown axis."""
+        axes, scale, units = list(self.axes), list(self.scale), list(self.units)
+        if len(micrometres) == 3 and (depth := self._depth("volumes")) is not None:
+            axes[depth] = "Z"
+        shift = list(self.translate)
+        for letter, size in zip("XYZ", micrometres[::-1], strict=False):
+            if letter in axes:
+                axis = axes.index(letter)
+                shift[axis] *= size / scale[axis]
+                scale[axis], units[axis] = size, "micrometer"
+        return replace(self, axes="".join(axes), scale=scale, units=units, translate=shift)
+
+    def channels_of(self, shape: Sequence[int]) -> tuple[Channel, ...]:
+        """Empty for an array that has only some of the channels, since it is not known which."""
+        fits = self.channels and shape[self.axes.index("C")] == len(self.channels)
+        return self.channels if fits else ()
+
+    def micrometres(self, axis: int) -> float | None:
+        """The step along an axis, if it is a known length."""
+        unit = self.units[axis]
+        return self.scale[axis] * LENGTHS[unit][1] if unit in LENGTHS else None
+
+    def spatial_axes(self, scope: str | None = None) -> list[int]:
+        depth = self._depth(checks.one_of("scope", scope, SCOPES))
+        return [axis for axis, letter in enumerate(self.axes) if letter in "YX" or axis == depth]
+
+    def layout(self, scope: str | None = None) -> dict[str, Any]:
+        """A task's `spacing`, relative to the finest axis, `channel_axis` and `batch_axes`.
+
+        Z is solved as depth unless `scope` is "slices", or its step alone is unknown. "volumes"
+        takes it even then, or else an unknown axis; never one of time or of channels.
+        """
+        spatial = self.spatial_axes(scope)
+        channel = next((self.axes.index(c) for c in "SC" if c in self.axes), None)
+        steps = [self.micrometres(axis) or self.scale[axis] for axis in spatial]
+        if any(self.units[axis] for axis in spatial):  # an unknown step is taken as the finest
+            pairs = zip(steps, spatial, strict=True)
+            steps = [step if self.units[axis] else math.inf for step, axis in pairs]
+        finest = min(steps)
+        return {
+            "spacing": tuple(1.0 if s == math.inf else float(f"{s / finest:.6g}") for s in steps),
+            "channel_axis": channel,
+            "batch_axes": tuple(a for a in range(len(self.axes)) if a not in (*spatial, channel)),
+        }
+
+    def _depth(self, scope: str | None) -> int | None:
+        if scope == "slices":
+            return None
+        if "Z" in self.axes:
+            depth = self.axes.index("Z")
+            comparable = self.units[depth] or not self.units[self.axes.index("X")]
+            return depth if comparable or scope == "volumes" else None
+        return self.axes.rindex("Q") if scope == "volumes" and "Q" in self.axes else None
+
+
+def checked_axes(axes: Any) -> str:
+    text = str(axes).upper()
+    named = text.replace("Q", "")
+    if not {"Y", "X"} <= set(text) <= set(LETTERS) or len(set(named)) < len(named):
+        raise ValueError(
+            "axes must be letters such as 'TZYX', with Y and X, each once: T for time, Z, C for "
+            f"channels, S for RGB, and Q for any other; got {axes!r}."
+        )
+    return text
+
+
+def guessed_axes(shape: Sequence[int]) -> str:
+    """For a file that names none. As in napari, a short last axis is colour."""
+    colour = len(shape) > 2 and shape[-1] in (3, 4)
+    if len(shape) < 2:
+        raise ValueError(f"An image needs at least two axes, and this has shape {tuple(shape)}.")
+    return "Q" * (len(shape) - 2 - colour) + "YX" + "S" * colour

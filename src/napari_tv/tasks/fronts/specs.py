@@ -1,0 +1,78 @@
+"""The parameters of `balloon`, `curvature_flow`, `grow_crystal` and `cheeger_sets`."""
+
+from ...core.checks import finite, non_negative, positive, whole
+from ...core.parameters import Param, Role, TaskSpec, choice, flag, layout, per_image
+
+_anisotropy = choice("isotropic", "square", "hexagonal", "octagonal", "near_isotropic")
+_SHARED = (*layout("spacing", "batch_axes"), *per_image("progress"))
+_ON_AN_IMAGE = (*_SHARED, Param("inspection"), *layout("channel_axis"))
+_IN_TIME = (
+    *_SHARED,
+    Param("time", non_negative),
+    Param("step", positive, Role.ESTIMATED),
+    *per_image("n_snapshots"),
+)
+
+BALLOON = TaskSpec(
+    "balloon",
+    "fronts.balloon",
+    main="image",
+    consumes="image",
+    produces="labels",
+    params=(
+        *_ON_AN_IMAGE,
+        Param("diameter", positive),
+        Param("polarity", choice("bright", "dark")),
+        Param("separate", flag, default=True),
+        Param("model", choice("region", "edges"), default="region"),
+        Param("force", finite, default=1.0),
+        Param("smoothing", positive, default=1.0),
+        Param("sigma", non_negative, default=1.0),
+        Param("anisotropy", _anisotropy, default="isotropic"),
+        Param("max_num_iter", whole),
+        *per_image("seeds", "mask", "frozen", "n_snapshots"),
+    ),
+)
+CURVATURE_FLOW = TaskSpec(
+    "curvature_flow",
+    "fronts.curvature_flow",
+    main="shape",
+    consumes="labels",
+    produces="labels",
+    params=(
+        *_IN_TIME,
+        Param("anisotropy", _anisotropy, default="isotropic"),
+        Param("force"),
+        Param("preserve_volume", flag, default=False),
+    ),
+)
+GROW_CRYSTAL = TaskSpec(
+    "grow_crystal",
+    "fronts.grow_crystal",
+    main="shape",
+    consumes="labels",
+    produces="labels",
+    params=(
+        *_IN_TIME,
+        Param("anisotropy", _anisotropy, default="square"),
+        Param("undercooling", finite, default=0.55),
+        Param("surface_tension", positive, default=0.04),
+        Param("latent_heat", non_negative, default=1.0),
+        Param("diffusivity", positive, default=6.0),
+    ),
+)
+CHEEGER_SETS = TaskSpec(
+    "cheeger_sets",
+    "fronts.cheeger_sets",
+    main="image",
+    consumes="image",
+    produces="labels",
+    params=(
+        *_ON_AN_IMAGE,
+        Param("sigma", non_negative, default=1.5),
+        Param("max_sets", whole),
+        Param("tol", positive, default=0.003),
+        Param("max_num_iter", whole, default=20_000),
+        *per_image("domain", "metric", "edges", "barriers", "volume_weights"),
+    ),
+)
