@@ -85,14 +85,14 @@ def restore_to_store(
     out: OmeZarr | None,
     tile_shape: Sequence[int] | None,
     parameters: dict[str, Any],
-    chosen: Sequence[str],
+    request: dict[str, Any],
     limits: tuple[float, float],
     monitor: Monitor,
 ) -> tuple[list[Any], Report, Record]:
     """The pyramid's levels, the report, and the store's record of the run.
 
-    Without `out` the store is a temporary one. `chosen` names the `parameters` that the caller
-    left open. The solver's tol follows from `parameters["tol"]`. `limits` is the range of the
+    Without `out` the store is a temporary one. `request` is recorded for a later call that
+    resumes it. The solver's tol follows from `parameters["tol"]`. `limits` is the range of the
     mended data.
     """
     layout, dtype = inputs.layout, arrays.result_dtype(inputs.image)
@@ -131,7 +131,7 @@ def restore_to_store(
         try:
             remedy = "That is for one tile; pass a smaller tile_shape."
             require_memory(job.tile_bytes(inputs.has_maps), remedy)
-            store.begin({"chosen": list(chosen), "spacing": pixel_sizes(layout)})
+            store.begin(request | {"spacing": pixel_sizes(layout)})
             store.finish(**(record := _solve(job, inputs, monitor)))
         except BaseException:
             if temporary is not None:  # only a store with a name of the user's can be resumed

@@ -4,6 +4,7 @@ Only samples are read, and only as far as a finding is asked for. What the calle
 `inspection=` takes the place of the finding.
 """
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -38,7 +39,7 @@ class Inspection:
         self, image: Any, layout: Layout, stated: Any, automatic: bool = True, mask: Any = None
     ) -> None:
         self._image, self._layout, self._mask = image, layout, mask
-        self._stated = checked_findings(stated, layout.channels)
+        self.overrides = checked_findings(stated, layout.channels)
         self._mends = automatic or stated is True or isinstance(stated, Mapping)
         self._plane = plane_axes(layout)
         self._in_memory = type(image) is np.ndarray and mask is None
@@ -64,7 +65,7 @@ class Inspection:
     @cached_property
     def _found(self) -> Artifacts:
         """Each step looks at samples from which the flaws before it are gone."""
-        artifacts, stated = Artifacts(plane=self._plane), self._stated
+        artifacts, stated = Artifacts(plane=self._plane), self.overrides
         if set(ARTIFACTS) <= set(stated):
             return replace(artifacts, **{name: stated[name] for name in ARTIFACTS})
         sides = [self._layout.grid[axis] for axis in self._plane]
@@ -109,7 +110,7 @@ class Inspection:
     @cached_property
     def limits(self) -> tuple[float, float]:
         """The intensity range, without padding and outliers."""
-        if (stated := self._stated.get("range")) is not None:
+        if (stated := self.overrides.get("range")) is not None:
             return stated
         if not self._mends and self._spotless:
             return self._extremes
@@ -135,16 +136,16 @@ class Inspection:
         if self.crops is None:
             return (NoiseModel(0.0, 0.0, self.limits[0], self.limits[0]),) * self._layout.channels
         models, ceiling = [], self._found.saturation
-        sigmas = self._stated.get("noise") or (None,) * self._layout.channels
+        sigmas = self.overrides.get("noise") or (None,) * self._layout.channels
         for values, sigma in zip(self.crops.values, sigmas, strict=True):
             known = self.crops.known if ceiling is None else self.crops.known & (values < ceiling)
             model = fit_noise(
-                values, self._layout.spacing, known, self._stated.get("correlation") == 0
+                values, self._layout.spacing, known, self.overrides.get("correlation") == 0
             )
             if sigma is not None:
                 slope = model.slope * (sigma / (model.sigma or 1)) ** 2
                 model = replace(model, sigma=sigma, slope=slope, doubtful=False)
-            if (correlation := self._stated.get("correlation")) is not None:
+            if (correlation := self.overrides.get("correlation")) is not None:
                 model = replace(model, correlation=correlation)
             models.append(model)
         return tuple(models)
@@ -158,7 +159,7 @@ class Inspection:
             "correlation": float(np.median([model.correlation for model in noise])),
         }
         artifacts = {name: getattr(self.artifacts, name) for name in ARTIFACTS}
-        stated = {name: self._stated.get(name) for name in ("noise", "correlation")}
+        stated = {name: self.overrides.get(name) for name in ("noise", "correlation")}
         return artifacts | {"range": self.limits} | (measured or stated)
 
     def has_outliers(self) -> bool:
@@ -175,11 +176,11 @@ class Inspection:
         image "has".
         """
         found = []
-        if padded and "padding" not in self._stated:
+        if padded and "padding" not in self.overrides:
             found.append(f"padding of value {self.artifacts.padding:g}, which counts as no data")
-        if self.artifacts.specks and "specks" not in self._stated:
+        if self.artifacts.specks and "specks" not in self.overrides:
             found.append("specks of noise, which were cut back")
-        elif replaced and "outliers" not in self._stated:
+        elif replaced and "outliers" not in self.overrides:
             pixels = "pixel, which was" if replaced == 1 else "pixels, which were"
             counted = f"{replaced} hot or dead {pixels}"
             what = "hot or dead pixels, which are" if replaced is True else counted
@@ -192,12 +193,18 @@ class Inspection:
 
     def assume(self, **findings: Any) -> None:
         """State findings on the caller's behalf, where the caller has not."""
-        self._stated = self._stated | {
-            name: value for name, value in findings.items() if self._stated.get(name) is None
+        self.overrides = self.overrides | {
+            name: value for name, value in findings.items() if self.overrides.get(name) is None
         }
 
     def is_stated(self, name: str) -> bool:
-        return self._stated.get(name) is not None
+        return self.overrides.get(name) is not None
+
+    def of_equal(self, image: Any, mask: Any) -> "Inspection":
+        """These findings, for another array that holds the same pixels."""
+        other = copy.copy(self)
+        other._image, other._mask = image, mask
+        return other
 
     def along(self, axis: int, number: int) -> "Inspection":
         """Of one channel or frame, with the flaws that were found in the whole."""
@@ -207,10 +214,10 @@ class Inspection:
             mask = mask[
                 tuple((*index, *np.s_[:,] * len(layout.shape))[a] for a in layout.pixel_axes)
             ]
-        noise = self._stated.get("noise")
+        noise = self.overrides.get("noise")
         stated = {name: getattr(self._found, name) for name in ARTIFACTS} | {
             "noise": noise and (noise[number] if axis == layout.channel_axis else noise),
-            "correlation": self._stated.get("correlation"),
+            "correlation": self.overrides.get("correlation"),
         }
         image = (
             self._image

@@ -11,13 +11,23 @@ from typing import Any
 
 import numpy as np
 
-from ...chunked.identity import EarlierRun
+from ...chunked.identity import EarlierRun, earlier_run
 from ...estimation.inspection.overrides import ARTIFACTS
 from ._options import RestorationOptions
+from ._tuning import Tuning
 
 #: For these None is a choice in itself: no constraint, no limit, no levels, no blur.
 _NEVER_CHOSEN = ("sigma", "window", "max_num_iter", "levels", "psf", "own_psfs")
+_NEVER_CHOSEN += ("strength", "adaptive")
 _SAME_RESIDUAL = 0.02  # relative; two searches for one sigma end on weights this close
+
+
+def run_to_resume(path: Any, tuning: Tuning) -> EarlierRun | None:
+    """The run stored at `path`, unless it was tuned otherwise: its weight is not this call's."""
+    earlier = earlier_run(path)
+    if earlier is None or Tuning(**(earlier.request or {}).get("tuning", {})) != tuning:
+        return None
+    return earlier
 
 
 def left_open(settings: RestorationOptions) -> list[str]:

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.layout import Layout
-from ...core.results import warn
 from ...estimation.blurred_scene import Scene, estimate_scene
 from ...estimation.inspection.background import Background, find_background
 from ...estimation.inspection.noise_model import NoiseModel
@@ -49,7 +48,7 @@ def for_blur(
     if not noise.sigma or not settings.data_term.has_variance:
         return image.by_rule(shaped)
     if too_wide := detail > _MOST_DETAIL * noise.sigma:  # the surplus then counts as noise
-        warn(
+        image.cautions.append(
             "The image has finer detail than this PSF would leave, so the weight was chosen "
             "with caution. The PSF is probably too wide."
         )

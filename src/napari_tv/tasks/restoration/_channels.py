@@ -6,7 +6,7 @@ from ...core.progress import Monitor
 from ...estimation.inspection.channels import axis_of_unlike_frames, channels_differ
 from ...estimation.inspection.findings import Inspection
 from ...solvers.restoration.inputs import Inputs
-from ._choice import Chooser
+from ._choice import Choice, Chooser
 from ._options import OWN_SETTINGS, RestorationOptions
 
 _MOST_CHANNELS = 64  # a longer axis is time or depth, and choosing for each would take too long
@@ -18,13 +18,15 @@ def choose(
     settings: RestorationOptions,
     monitor: Monitor,
     chunked: bool,
-) -> tuple[RestorationOptions, list[str]]:
-    """The complete settings, and what the image "has" that the user should know of."""
+) -> Choice:
+    """Complete the settings, for each channel by itself if they are too unlike."""
     axis, remarks = _axis_to_split(inputs, inspection, settings)
     if axis is None:
         chooser = Chooser(inputs, inspection, settings, monitor, chunked)
-        return chooser.complete(), remarks + chooser.remarks
-    count, parts = inputs.layout.shape[axis], []
+        return Choice(
+            chooser.complete(), (*remarks, *chooser.remarks), tuple(chooser.image.cautions)
+        )
+    count, parts, cautions = inputs.layout.shape[axis], [], []
     single = replace(inputs, layout=inputs.layout.one_along(axis))
     if axis == inputs.layout.channel_axis:
         settings = replace(settings, couple_channels=False)
@@ -35,6 +37,7 @@ def choose(
         )
         parts.append(chooser.complete())
         remarks += [remark for remark in chooser.remarks if remark not in remarks]
+        cautions += chooser.image.cautions
     weight, tol = (max(getattr(part, name) for part in parts) for name in ("weight", "tol"))
     own = tuple(
         {name: getattr(part, name) for name in OWN_SETTINGS}
@@ -45,13 +48,14 @@ def choose(
         for part in parts
     )
     strongest = next(part for part in parts if part.weight == weight)
-    return replace(
+    settings = replace(
         strongest,
         psf=settings.psf,
         own_psfs=settings.own_psfs,
         tol=tol,
         per_channel={"axis": axis, "settings": own},
-    ), remarks
+    )
+    return Choice(settings, tuple(remarks), tuple(dict.fromkeys(cautions)))
 
 
 def _axis_to_split(

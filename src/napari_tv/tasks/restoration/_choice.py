@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,16 @@ _GRAPH_CUT_BELOW = 2e-4  # for a tighter tol, graph cuts beat the dual method
 _KEPT_NOISE = 0.92  # of the noise's deviation, in the residual of a good denoising
 _WHOLE_FRAME_VALUES, _SIGMA_VALUES = 1 << 22, 320_000  # of a larger lazy frame, crops are searched
 _SEARCH_TOLS = 0.02, 0.2  # of sigma, while its weight is searched for: without and with blur
+
+NO_NOISE = "no noise that can be measured, so it is returned as it is"
+
+
+class Choice(NamedTuple):
+    """Complete settings, with what the image "has" that the user should know of, and warnings."""
+
+    settings: RestorationOptions
+    remarks: tuple[str, ...]
+    cautions: tuple[str, ...]
 
 
 class Chooser:
@@ -103,7 +114,7 @@ class Chooser:
         if not settings.data_term.has_variance:
             return
         if not settings.weight and self.image.span:
-            self.remarks.append("no noise that can be measured, so it is returned as it is")
+            self.remarks.append(NO_NOISE)
         elif noise.doubtful:
             self.remarks.append(
                 "noise that cannot be told from its texture, so check the result, and set the "

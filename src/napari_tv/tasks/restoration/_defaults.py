@@ -25,6 +25,8 @@ class Defaults:
     def __init__(self, inputs: Inputs, inspection: Inspection, blurred: bool) -> None:
         self.inspection, self.layout, self._blurred = inspection, inputs.layout, blurred
         self._needs_weight = blurred or inputs.mask is not None
+        #: Warnings about what was chosen, which the task gives.
+        self.cautions: list[str] = []
 
     @cached_property
     def crops(self) -> Crops | None:

@@ -20,6 +20,7 @@ METHODS = ("auto", *SCHEDULES, "graph_cut")
 
 _NUMBERS = {
     "weight": checks.non_negative,
+    "strength": checks.non_negative,
     "delta": checks.positive,
     "second_order": checks.positive,
     "gain": checks.positive,
@@ -45,6 +46,8 @@ class RestorationOptions:
     """Named as the tasks' arguments. None is still to be chosen, or does not apply."""
 
     weight: float | None = None
+    strength: float | None = None
+    adaptive: bool | None = None
     regularizer: str | None = None
     neighbors: Neighbors = None
     delta: float | None = None
@@ -163,28 +166,28 @@ class RestorationOptions:
         return next((reason for reason, holds in reasons.items() if holds), None)
 
 
-def checked(given: RestorationOptions, layout: Layout, mapped: bool) -> RestorationOptions:
-    """Refuse what is wrong or contradictory, and fill in what follows without seeing the data."""
+def checked_values(given: RestorationOptions) -> RestorationOptions:
     numbers: dict[str, Any] = {
         name: check(name, value)
         for name, check in _NUMBERS.items()
         if (value := getattr(given, name)) is not None
     }
-    settings = replace(
+    for name in ("stabilize", "non_negative", "couple_channels", "keep_light", "adaptive"):
+        numbers[name] = checks.one_of(name, getattr(given, name), (None, True, False))
+    return replace(
         given,
         **numbers,
         fidelity=None
         if given.fidelity is None and given.psf is not None
         else checks.one_of("fidelity", given.fidelity, FIDELITIES),
         method=checks.one_of("method", given.method, METHODS),
-        stabilize=checks.one_of("stabilize", given.stabilize, (None, True, False)),
-        non_negative=checks.one_of("non_negative", given.non_negative, (None, True, False)),
-        couple_channels=checks.one_of(
-            "couple_channels", given.couple_channels, (None, True, False)
-        ),
-        keep_light=checks.one_of("keep_light", given.keep_light, (None, True, False)),
         levels=_levels(given.levels),
     )
+
+
+def checked(given: RestorationOptions, layout: Layout, mapped: bool) -> RestorationOptions:
+    """Refuse what is wrong or contradictory, and fill in what follows without seeing the data."""
+    settings = checked_values(given)
     _check_noise(settings)
     settings = _with_regularizer(settings, layout)
     settings = replace(settings, method=_required_method(settings, mapped))

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...chunked.identity import earlier_run
 from ...chunked.lazy_frames import is_lazy_batch
 from ...chunked.ome import OmeZarr
 from ...chunked.tiled import restore_lazily, restore_to_store
 from ...core import arrays, checks
 from ...core.memory import available_bytes, require_memory
 from ...core.progress import Monitor
-from ...core.results import ImageResult, Report, combine_reports
+from ...core.results import ImageResult, Report, combine_reports, warn
 from ...core.warm_start import WarmStart
 from ...estimation.inspection.defect_correction import DefectCorrection
 from ...estimation.inspection.findings import Inspection
@@ -23,9 +22,16 @@ from ...estimation.inspection.overrides import ARTIFACTS
 from ...solvers.restoration.inputs import Frame, Inputs
 from ...solvers.restoration.model import Model
 from ...solvers.restoration.solve import judge, restore
-from ._adoption import left_open, stored_inspection, with_stored_choices, with_stored_weight
+from ._adoption import (
+    left_open,
+    run_to_resume,
+    stored_inspection,
+    with_stored_choices,
+    with_stored_weight,
+)
 from ._channels import choose
-from ._options import RestorationOptions, checked
+from ._options import RestorationOptions, checked, checked_values
+from ._tuning import Tuning, choose_once, split_tuning
 
 _CHOOSING_SHARE, _QUICK_CHOOSING_SHARE = 0.35, 0.03  # of the progress bar
 _ATTAINABLE = 1.1  # roundings; a tol below this cannot be met, so no room is left for them
@@ -61,10 +67,12 @@ def run_restoration(
 ) -> ImageResult:
     """`stated` is the `inspection` argument. The task has none for the settings `left_out`."""
     started, given, layout = time.perf_counter(), inputs, inputs.layout
+    settings, tuning = split_tuning(checked_values(settings))
     settings = checked(settings, layout, inputs.has_maps)
     out = None if out is None else OmeZarr.of(out)
     tile_shape = _checked_tile_shape(tile_shape, inputs)
-    chosen, earlier = left_open(settings), None if out is None else earlier_run(out.path)
+    request = {"chosen": left_open(settings), "tuning": tuning._asdict()}
+    earlier = None if out is None else run_to_resume(out.path, tuning)
     automatic = settings.weight is None and settings.sigma is None
     stated, settings = (
         stored_inspection(stated, automatic, earlier),
@@ -89,8 +97,15 @@ def run_restoration(
         settings.weight is None
     )
     choosing, monitor = monitor.part(0, share, "Choosing settings"), monitor.part(share, 1)
-    complete, remarks = choose(inputs, inspection, settings, choosing, stored or lazy)
-    settings = with_stored_weight(complete, settings, earlier)
+    if warm_start is not None and automatic and not (stored or lazy):
+        choice, inspection = choose_once(inputs, inspection, settings, choosing, warm_start)
+    else:
+        choice = choose(inputs, inspection, settings, choosing, stored or lazy)
+    if settings.weight is None and tuning != Tuning():  # a stored weight is tuned already
+        choice = tuning.applied(choice)
+    for caution in choice.cautions:
+        warn(caution)
+    settings, remarks = with_stored_weight(choice.settings, settings, earlier), [*choice.remarks]
     tol, model = settings.tol or 0.0, _model(settings, inputs, inspection)
     if settings.window is not None:
         settings = replace(settings, weight=None)
@@ -103,7 +118,7 @@ def run_restoration(
         monitor.update(1.0)
     elif stored:
         solved = _solve_stored(
-            inputs, model, inspection, out, tile_shape, parameters, chosen, monitor
+            inputs, model, inspection, out, tile_shape, parameters, request, monitor
         )
     else:
         _require_memory(inputs, model)
@@ -144,7 +159,7 @@ def _solve_stored(
     out: OmeZarr | None,
     tile_shape: tuple[int, ...] | None,
     parameters: dict[str, Any],
-    chosen: list[str],
+    request: dict[str, Any],
     monitor: Monitor,
 ) -> _Solved:
     # Of the findings, only those that change the problem belong to a store's identity.
@@ -154,7 +169,7 @@ def _solve_stored(
     has_artifacts = inspection.artifacts.change_values or model.saturation is not None
     identity = parameters | {"inspection": artifacts if has_artifacts else None}
     levels, report, record = restore_to_store(
-        inputs, model, out, tile_shape, identity, chosen, inspection.limits, monitor
+        inputs, model, out, tile_shape, identity, request, inspection.limits, monitor
     )
     outputs = {"image": levels[0], "pyramid": levels if out else None}
     if out is None and not arrays.is_dask(inputs.image):

@@ -24,6 +24,8 @@ def deconvolve(
     psf: ArrayLike | Sequence[ArrayLike],
     weight: ArrayLike | None = None,
     *,
+    strength: float | None = None,
+    adaptive: bool | None = None,
     regularizer: str | None = None,
     neighbors: Neighbors = None,
     delta: float | None = None,
@@ -109,6 +111,8 @@ def deconvolve(
         raise ValueError("sigma and window take one PSF; deconvolve each channel by itself.")
     settings = RestorationOptions(
         weight=number,
+        strength=strength,
+        adaptive=adaptive,
         regularizer=regularizer,
         neighbors=neighbors,
         delta=delta,

@@ -22,6 +22,8 @@ def denoise(
     image: ArrayLike,
     weight: ArrayLike | None = None,
     *,
+    strength: float | None = None,
+    adaptive: bool | None = None,
     regularizer: str | None = None,
     neighbors: Neighbors = None,
     delta: float | None = None,
@@ -63,6 +65,13 @@ def denoise(
     weight : float or array, optional
         Larger is smoother, in the image's own units. By default the one with the least
         estimated error. An array is a `weight_map`.
+    strength : float, optional
+        In place of `weight`: a factor on the weight that would be chosen. Everything else is
+        still estimated for each image and channel, so one strength suits many images.
+    adaptive : bool, optional
+        With a `weight`, True chooses all that is left open just as without one, and `weight` then
+        replaces the chosen weight (the largest channel's). By default yes, unless `weight` is
+        given. `parameters` records the outcome, with None for `strength` and `adaptive`.
     regularizer : {"isotropic", "anisotropic", "oscillation", "huber", "tgv"}, optional
         With a `weight`, isotropic by default; anisotropic for `levels` or a graph cut.
     neighbors : {4, 8, 16, "hexagonal"} or, in 3D, {6, 18, 26}, optional
@@ -126,7 +135,7 @@ def denoise(
         Solve in tiles of this size. By default only `out` and dask frames too large for memory
         are tiled.
     warm_start : WarmStart, optional
-        Carries the solver's state between similar calls.
+        Carries the solver's state and the automatic choice between similar calls.
     progress : True or callable, optional
         True shows a bar. A function is called with a `Progress`; raise `Cancelled` in it to stop.
 
@@ -148,6 +157,8 @@ def denoise(
     number, weight_map = split_weight(weight, weight_map)
     settings = RestorationOptions(
         weight=number,
+        strength=strength,
+        adaptive=adaptive,
         regularizer=regularizer,
         neighbors=neighbors,
         delta=delta,

@@ -81,7 +81,9 @@ def posterior_mean(
     if regularizer is not None:
         checks.one_of("regularizer", regularizer, ("isotropic", "anisotropic"))
     settings = checked(
-        RestorationOptions(weight, regularizer, neighbors, method="dual"), layout, False
+        RestorationOptions(weight, regularizer=regularizer, neighbors=neighbors, method="dual"),
+        layout,
+        False,
     )
     directions = len(settings.model(layout).regularizer.stencil.weights)
     require_memory(

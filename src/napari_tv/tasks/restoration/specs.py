@@ -17,6 +17,8 @@ _SHARED = (
 )
 _MINIMIZED = (
     *_SHARED,
+    Param("strength", non_negative),
+    Param("adaptive", flag),
     Param("delta", positive),
     Param("second_order", positive),
     Param("gain", positive, Role.ESTIMATED),
