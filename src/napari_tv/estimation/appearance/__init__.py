@@ -1,8 +1,7 @@
-"""What classes and objects look like, as label costs or as a force on a front.
+"""Appearance models: what classes look like, as label costs.
 
-Start at `features.py`, which rests on `statistics`. Then there is one model for each thing a user
-may give: `prototypes`, `probabilities`, `seeds` and strokes. Those have two: `strokes` cuts out an
-object by colour (with `geodesic` and `strays`), and `teaching` trains a `classifier` on `texture`
-(with `partings`).
-Objects come from `finding`, which uses `splitting`; `territories` shares them out among seeds.
+Start at `features.py`, which rests on `statistics.py`. Then there is a model for each thing that a
+user may give: `prototypes.py`, `probabilities.py` and strokes. Strokes have two. `strokes.py` cuts
+out an object by colour, with `geodesic.py` and `unseeded_components.py`. `training.py` trains
+`classifier.py` on the features of `texture.py`, leaving out `separating_strokes.py`'s lines.
 """

@@ -13,8 +13,6 @@ from scipy import ndimage
 from ..appearance.statistics import Known, channel_scales, mean_noise, sample_pixels
 from .watershed import depth_in, split_at_necks
 
-POLARITIES = ("bright", "dark")
-
 _LEAST_BLUR = 0.8  # pixels
 _BLUR = 0.03  # diameters; calms the texture of large objects
 _CALM = 0.12  # of the contrast; more noise than this frays outlines, so the blur is widened
@@ -168,7 +166,7 @@ def _thinned(steps: np.ndarray, shape: tuple[int, ...]) -> tuple[tuple[slice, ..
 def _polarity(grey: np.ndarray, steps: np.ndarray, known: np.ndarray) -> str:
     """Most of an outline curves round its object, even in a crowd. Strong edges have the vote."""
     if min(grey.shape) < 2:
-        return POLARITIES[bool(grey.mean() < np.median(grey))]
+        return "dark" if grey.mean() < np.median(grey) else "bright"
     votes = 0.0
     for sigma in _CURVATURE_BLURS:
         smooth = ndimage.gaussian_filter(grey, sigma * steps.min() / steps)
@@ -178,7 +176,7 @@ def _polarity(grey: np.ndarray, steps: np.ndarray, known: np.ndarray) -> str:
         bend = sum(np.gradient(s / length, steps[axis], axis=axis) for axis, s in enumerate(slopes))
         weights = squares[known]
         votes += np.sign(np.asarray(bend)[known]) @ weights / (weights.sum() or 1)
-    return POLARITIES[bool(votes > 0)]
+    return "dark" if votes > 0 else "bright"
 
 
 def _diameter(grey: np.ndarray, steps: np.ndarray, known: np.ndarray) -> float:

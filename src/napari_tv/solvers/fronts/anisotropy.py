@@ -8,8 +8,6 @@ import numpy as np
 
 from ...core.stencils import Stencil, make_stencil
 
-ANISOTROPIES = ("isotropic", "square", "hexagonal", "octagonal", "near_isotropic")
-
 _NEIGHBORS = {"octagonal": {2: 8, 3: 18}, "near_isotropic": {2: 16, 3: 26}}
 #: At 0° and ±63.4°, the closest that short lattice steps come to a regular hexagon.
 _HEXAGON = np.array([(0, 1), (2, 1), (2, -1)])

@@ -1,7 +1,7 @@
 """Balloons: the flow of an edge-weighted perimeter under a pressure, until they rest.
 
 A boundary moves down the energy ∫ g ds − ∫ pressure dx, where g is small on the image's edges.
-The pressure is constant times g, or follows how much a pixel looks like the balloon's own seed.
+The caller reads g and the pressure off the image, and hands them over as `Guidance`.
 A balloon whose volume has stopped changing is taken out of the band, and only blocks the others.
 Lengths are in pixels of the finest axis.
 """
@@ -13,18 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.progress import Monitor
-from ...estimation.appearance import features
-from ...estimation.objects import influence_zones, seeds
-from ...estimation.objects.detection import Found
 from .front import LONGEST_TRAVEL, Front, Steps
 
 #: Per pixel, at force 1 and smoothing 1: gaps under 2 / this are not entered. Edges alone hold
 #: back less, so that model pushes less.
 _PRESSURE = {"region": 0.55, "edges": 0.35}
-MODELS = tuple(_PRESSURE)
 
-_EDGE_CONTRAST = 1.4  # times the mean gradient; weaker gradients are texture, and barely lower g
-_COLOUR_BLUR = 0.4  # of sigma; colours need less calming than gradients, and blur shifts outlines
 _LONGEST_STEP = 4.0  # squared pixels; a longer step would lose thin parts
 _EFFORT = 0.5  # of a flow's iterations a step; only where the front comes to rest matters
 _FIRST_BOOST = 5  # times the pressure, for each curved direction: a small seed is all curvature
@@ -52,28 +46,33 @@ class Inflation(NamedTuple):
         return _PRESSURE[self.model] * self.force / self.smoothing
 
 
+class Guidance(NamedTuple):
+    """What an image tells the balloons. Pixels are numbered as in `Front.pad`."""
+
+    metric: np.ndarray  # g, at each pixel
+    #: From the nodes' pixels and phases: the share of the full pressure that acts on each.
+    pressure: Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
 def inflate(
     front: Front,
-    frame: np.ndarray,
-    known: np.ndarray | None,
+    guide: Callable[[Front, Inflation], Guidance],
     settings: Inflation,
     monitor: Monitor,
-    found: Found | None = None,
 ) -> Steps:
-    """Move the balloons on a (channels, *grid) frame. `front.moving` tells which did not rest.
+    """Move the balloons until they rest. Afterwards `front.moving` tells which did not.
 
-    Only `known` pixels, if any are named, say what is an edge or how an object looks. Balloons
-    that grow in `found` objects keep to their own.
+    `guide` is called once, and only if there is a balloon to move.
     """
     front.moving &= front.counts > 0
     if front.at_rest():
         return
-    look = features.FeatureMap.fit([frame], front.spacing, [known])(frame)
-    metric = front.pad(
-        features.edge_metric(look, settings.sigma, front.spacing, _EDGE_CONTRAST, known)
-    )
+    metric, share = guide(front, settings)
     anchors = front.pad(front.phases, 0, np.int32)
-    pressure = _pressure(front, look, known, metric, anchors, settings, found)
+
+    def pressure(boost: float, pixels: np.ndarray, phases: np.ndarray) -> np.ndarray:
+        return boost * settings.push * share(pixels, phases)
+
     push, growing, curved = abs(settings.push), settings.force > 0, len(front.grid) - 1
     step = min(LONGEST_TRAVEL / push, _LONGEST_STEP) if push else _LONGEST_STEP
     limit = settings.max_num_iter or _STEPS_PER_PIXEL * sum(front.grid) + _SPARE_STEPS
@@ -97,57 +96,3 @@ def inflate(
         yield now, 1 - front.moving[1:].mean() * _PROGRESS_DECAY**number
         if front.at_rest():
             return
-
-
-def _pressure(
-    front: Front,
-    look: np.ndarray,
-    known: np.ndarray | None,
-    metric: np.ndarray,
-    anchors: np.ndarray,
-    settings: Inflation,
-    found: Found | None,
-) -> Callable[[float, np.ndarray, np.ndarray], np.ndarray]:
-    """A `Force` that first takes the boost."""
-    push, count = settings.push, len(front.counts)
-    look = features.blur(look, _COLOUR_BLUR * settings.sigma, front.spacing)
-    lands = found and influence_zones.share_out(found, front.phases, count, look, front.spacing)
-    keep_out = _fence(front, lands)
-    if settings.model == "edges":
-        return lambda boost, pixels, phases: boost * push * keep_out(metric[pixels], pixels, phases)
-    learned = (
-        seeds.look_outwards(look, front.phases, count, front.spacing, known)
-        if settings.force >= 0
-        else seeds.look_inwards(look, front.phases, count)
-    )
-    if lands is not None:
-        learned = learned.relearned(
-            lands.at_home | lands.misled(learned.axis), lands.inside, lands.outside
-        )
-    colours = np.stack([front.pad(channel) for channel in look], axis=1)
-
-    def by_likeness(boost: float, pixels: np.ndarray, phases: np.ndarray) -> np.ndarray:
-        likeness = learned.likeness(colours[pixels], phases) * np.sqrt(metric[pixels])
-        if settings.force < 0:  # a deflating balloon stays inside its seed
-            return -push * np.where(anchors[pixels] == phases, likeness, -1)
-        return boost * push * keep_out(likeness, pixels, phases)
-
-    return by_likeness
-
-
-def _fence(
-    front: Front, lands: influence_zones.Territories | None
-) -> Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
-    """Turns the nodes' outward forces, given with their pixels and phases, back on others' land."""
-    if lands is None:
-        return lambda force, *_: force
-    owners, within = front.pad(lands.owners, 0, np.int32), front.pad(lands.within, 0, bool)
-
-    def keep_out(force: np.ndarray, pixels: np.ndarray, phases: np.ndarray) -> np.ndarray:
-        owner = owners[pixels]
-        claimed = np.where(
-            lands.at_home[phases], owner != influence_zones.FREE, within[pixels] & (owner > 0)
-        )
-        return np.where(claimed & (owner != phases), -1, force)
-
-    return keep_out

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,20 @@ from ...chunked.lazy_frames import is_lazy_batch, lazy_frames
 from ...core import checks
 from ...core.layout import Layout
 from ...core.memory import BY_FRAMES, require_memory
+from ...core.parameters import TaskSpec
 from ...core.progress import Monitor
 from ...core.results import FlowResult, Report
-from ...solvers.fronts.anisotropy import ANISOTROPIES, make_anisotropy
+from ...solvers.fronts.anisotropy import make_anisotropy
 from ...solvers.fronts.front import BYTES_PER_PIXEL, Front
 from ._recording import Index, Recording
+from .specs import ANISOTROPIES
 
 _RESULT_BYTES, _SNAPSHOT_BYTES = 20, 4  # a pixel, of every frame that is held in memory
+
+
+def timed_settings(spec: TaskSpec, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The checked settings of a task that runs for a `time`, which is never automatic."""
+    return spec.checked(values) | {"time": spec["time"].check("time", values.get("time"))}
 
 
 class Evolution:
@@ -78,5 +85,5 @@ class Evolution:
             perimeters=np.zeros(0),
             vanished={},
             parameters=parameters | {"n_snapshots": 0},
-            report=Report(None, seconds=time.perf_counter() - started),
+            report=Report(None, converged=None, seconds=time.perf_counter() - started),
         )

@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core import arrays, checks
+from ...core import arrays
 from ...core.layout import Axes, Layout, Spacing
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import ConvergenceWarning, FlowResult, warn
 from ...estimation.inspection import cleaning
-from ...estimation.objects.detection import POLARITIES, find_objects
+from ...estimation.objects.detection import find_objects
+from ...estimation.objects.guidance import read_guidance
 from ...estimation.objects.influence_zones import seeds_of
-from ...solvers.fronts.balloon import MODELS, Inflation, inflate
+from ...solvers.fronts.balloon import Inflation, inflate
 from ...solvers.fronts.redistancing import WALL
 from ._evolution import Evolution
 from ._recording import Recording
 from ._shapes import number_phases, read_ids
+from .specs import BALLOON
 
 _FEATURE_BYTES, _CHANNEL_BYTES = 110, 8  # a pixel: for features, metric and objects; for a channel
 
@@ -98,34 +100,20 @@ def balloon(
     >>> int(tv.balloon(np.hstack([distance < 15] * 3)).labels.max())
     3
     """
+    settings = _checked(locals(), seeded=seeds is not None)
     monitor = Monitor(progress, "Inflating")
     source = arrays.array_like("image", image)
     layout = Layout.of(source.shape, spacing, channel_axis, batch_axes)
-    inflation = Inflation(
-        model=checks.one_of("model", model, MODELS),
-        force=checks.finite("force", force),
-        smoothing=checks.positive("smoothing", smoothing),
-        sigma=checks.non_negative("sigma", sigma),
-        max_num_iter=None if max_num_iter is None else checks.whole("max_num_iter", max_num_iter),
-    )
-    diameter = None if diameter is None else checks.positive("diameter", diameter)
-    polarity = None if polarity is None else checks.one_of("polarity", polarity, POLARITIES)
-    if seeds is None and inflation.force <= 0:
-        raise ValueError(
-            f"Seeds that are found lie inside their objects, so force must be positive, got "
-            f"{force!r}. To deflate, draw seeds round the objects."
-        )
-    separate = bool(separate)
+    inflation = Inflation(*(settings[name] for name in Inflation._fields))
+    diameter, separate = settings["diameter"], settings["separate"]
     extra_bytes = _FEATURE_BYTES + _CHANNEL_BYTES * layout.channels
     run = Evolution(source, layout, anisotropy, n_snapshots, extra_bytes)
-    settings = inflation._asdict() | {"mask": mask, "frozen": frozen, "anisotropy": anisotropy}
-    settings |= {"diameter": diameter, "polarity": polarity, "separate": separate}
-    settings |= layout.parameters
+    settings |= {"mask": mask, "frozen": frozen, **layout.parameters}
     search = partial(
         find_objects,
         spacing=run.spacing,
         diameter=diameter and diameter / run.unit,
-        polarity=polarity,
+        polarity=settings["polarity"],
     )
     drawn = {
         name: arrays.per_pixel(name, value, layout.pixel_shape)
@@ -153,9 +141,7 @@ def balloon(
         if tell is not None:
             tell(data.padded, data.replaced)
         labels, walls = _confine(marks, data.known, **limits)
-        if (
-            frames == layout and seeds is not None
-        ):  # a single frame of a series may well have no seeds
+        if frames == layout and seeds is not None:  # one frame of a series may have no seeds
             _require_seeds(marks, walls, data.known)
         record.start(labels)
         rested, last_id = True, int(labels.max())
@@ -171,7 +157,8 @@ def balloon(
                 np.copyto(start, dots, where=dots > 0)
             ids, phases = number_phases(np.where(blocked, 0, start))
             front = run.front(np.where(blocked, WALL, phases.astype(np.int32)), gaps=True)
-            steps = inflate(front, frame, known, inflation, part, objects if separate else None)
+            guide = partial(read_guidance, frame, known, objects if separate else None)
+            steps = inflate(front, guide, inflation, part)
             record.follow(index, front, ids, steps, part)
             rested &= front.at_rest()
         result = record.result(settings, converged=rested, seeds=marks if seeds is None else None)
@@ -188,6 +175,21 @@ def balloon(
     outputs = {"labels": id_type, "level_set": np.float32}
     outputs |= {"seeds": id_type} if seeds is None else {}
     return run.solve(evolve, {"image": source, **drawn}, outputs, settings, monitor)
+
+
+def check_settings(parameters: Mapping[str, Any]) -> None:
+    """Refuse parameters with which `balloon` would fail on any image that has no seeds."""
+    _checked(parameters, seeded=False)
+
+
+def _checked(values: Mapping[str, Any], seeded: bool) -> dict[str, Any]:
+    settings = BALLOON.checked(values)
+    if not seeded and "force" in settings and settings["force"] <= 0:
+        raise ValueError(
+            "Seeds that are found lie inside their objects, so force must be positive, got "
+            f"{values['force']!r}. To deflate, draw seeds round the objects."
+        )
+    return settings
 
 
 def _id_type(seeds: Any, frozen: Any) -> np.dtype:

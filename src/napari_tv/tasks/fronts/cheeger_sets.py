@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from ...core import arrays, checks
+from ...core import arrays
 from ...core.iteration import report_of
 from ...core.layout import Axes, Layout, Spacing
 from ...core.memory import require_memory
@@ -21,6 +21,7 @@ from ...estimation.appearance import features
 from ...estimation.inspection import cleaning
 from ...solvers.fronts.cheeger import find_sets
 from ...solvers.fronts.perimeter import NEIGHBORS, PAD
+from .specs import CHEEGER_SETS
 
 _BYTES_PER_PIXEL, _BYTES_PER_NEIGHBOR = 100, 20  # of one frame, while it is solved
 _WEIGHTED_BYTES = 1.5  # times as many with volume weights
@@ -93,6 +94,7 @@ def cheeger_sets(
     >>> round(float(tv.cheeger_sets(square, spacing=1 / 64).ratios[0]), 1)  # 2 + √π
     3.8
     """
+    settings = CHEEGER_SETS.checked(locals())
     started = time.perf_counter()
     monitor = Monitor(progress, "Finding Cheeger sets")
     given = {"metric": metric, "image": image, "edges": edges}
@@ -110,9 +112,7 @@ def cheeger_sets(
     name, source = next(iter(sources.items()), ("domain", domain))
     source = arrays.array_like(name, source)
     layout = Layout.of(source.shape, spacing, channel_axis, batch_axes, name)
-    sigma, tol = checks.non_negative("sigma", sigma), checks.positive("tol", tol)
-    max_num_iter = checks.whole("max_num_iter", max_num_iter)
-    max_sets = None if max_sets is None else checks.whole("max_sets", max_sets)
+    sigma, tol, max_num_iter = settings["sigma"], settings["tol"], settings["max_num_iter"]
     pixel_bytes = _BYTES_PER_PIXEL + _BYTES_PER_NEIGHBOR * NEIGHBORS[len(layout.grid)]
     frame_bytes = pixel_bytes * math.prod(length + 2 * PAD for length in layout.grid)
     require_memory(
@@ -149,7 +149,7 @@ def cheeger_sets(
         cost = _metric(name, frame, cleaned.known_in(layout, index), sigma, layout.spacing)
         mass = None if masses is None else layout.plane(masses, index)
         sets = find_sets(inside, cost, mass, layout.spacing, tol, max_num_iter, part)
-        kept = sets.ratios[:max_sets]
+        kept = sets.ratios[: settings["max_sets"]]
         layout.plane(labels, index)[...] = np.where(
             (sets.labels > 0) & (sets.labels <= len(kept)), sets.labels + len(ratios), 0
         )
@@ -160,15 +160,7 @@ def cheeger_sets(
     rank = np.append(0, np.argsort(np.argsort(ratios, kind="stable")) + 1).astype(np.int32)
     report = replace(_least_over_frames(reports), seconds=time.perf_counter() - started)
     warn_if_unfinished(report)
-    settings = {
-        "barriers": barriers,
-        "volume_weights": volume_weights,
-        "sigma": sigma,
-        "max_sets": max_sets,
-        "tol": tol,
-        "max_num_iter": max_num_iter,
-        "inspection": findings,
-    }
+    settings |= {"barriers": barriers, "volume_weights": volume_weights, "inspection": findings}
     return CheegerResult(
         labels=rank[labels],
         ratios=np.sort(ratios),

@@ -1,7 +1,7 @@
 """`curvature_flow`: motion by crystalline or isotropic curvature (Chambolle and Darbon §5–6)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -13,9 +13,10 @@ from ...core.layout import Axes, Layout, Spacing
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import ConvergenceWarning, FlowResult, warn
 from ...solvers.fronts.flow import Speed, automatic_step, flow, missed_volumes, sparing_step
-from ._evolution import Evolution
+from ._evolution import Evolution, timed_settings
 from ._recording import Index, Recording
 from ._shapes import label_type, number_phases, read_shape
+from .specs import CURVATURE_FLOW
 
 _IDS_SHOWN = 12  # in a warning; more would bury its remedy
 
@@ -69,33 +70,19 @@ def curvature_flow(
     >>> round(float(np.sqrt(tv.curvature_flow(disc, 72).volumes[-1] / np.pi)))
     16
     """
+    settings = timed_settings(CURVATURE_FLOW, locals())
     monitor = Monitor(progress, "Moving the front")
     source = arrays.array_like("shape", shape)
     layout = Layout.of(source.shape, spacing, None, batch_axes, "shape")
-    time = checks.non_negative("time", time)
-    preserve_volume = checks.one_of("preserve_volume", preserve_volume, (True, False))
+    time, step, force = settings["time"], settings["step"], settings["force"]
     run = Evolution(source, layout, anisotropy, n_snapshots)
-    field, constant = None, None
-    if force is not None and not callable(force):
-        if np.ndim(force):
-            field = arrays.per_pixel("force", force, layout.shape)
-        else:
-            constant = checks.finite("force", force)
-
-    step = None if step is None else checks.positive("step", step)
-    settings: dict[str, Any] = {
-        "time": time,
-        "anisotropy": anisotropy,
-        "step": step,
-        "force": force,
-        "preserve_volume": preserve_volume,
-        "spacing": layout.spatial_spacing,
-        "batch_axes": layout.batch_axes,
-    }
+    settings |= {"spacing": layout.spatial_spacing, "batch_axes": layout.batch_axes}
+    field = arrays.per_pixel("force", force, layout.shape) if np.ndim(force) else None
+    constant = force if isinstance(force, float) else None
 
     def evolve(record: Recording, monitor: Monitor, shape: Any, field: Any = None) -> FlowResult:
         frames = record.layout
-        steady = constant if field is None else _checked_force(field, frames)
+        steady = constant if field is None else _checked_force(field, frames.shape)
         labels, level_set = read_shape(shape, frames)
         sparing = math.inf
         if preserve_volume and step is None:
@@ -133,24 +120,30 @@ def curvature_flow(
     return run.solve(evolve, {"shape": source, "field": field}, outputs, settings, monitor)
 
 
+def check_settings(parameters: Mapping[str, Any]) -> None:
+    """Refuse parameters with which `curvature_flow` would fail on any shape."""
+    force: Any = timed_settings(CURVATURE_FLOW, parameters).get("force")
+    if np.ndim(force):
+        _checked_force(force, np.shape(force))
+
+
 def _force_at(force: Callable[[float], Any], record: Recording, index: Index, now: float) -> Speed:
     value = force(now)
     if np.ndim(value):
         value = arrays.array_like("force", value)[record.window]
-    return _in_frame(_checked_force(value, record.layout), record.layout, index)
+    return _in_frame(_checked_force(value, record.layout.shape), record.layout, index)
 
 
 def _in_frame(speed: Speed, layout: Layout, index: Index) -> Speed:
     return layout.plane(speed, index) if isinstance(speed, np.ndarray) else speed
 
 
-def _checked_force(force: Any, layout: Layout) -> float | np.ndarray:
+def _checked_force(force: Any, shape: tuple[int, ...]) -> float | np.ndarray:
     if np.ndim(force) == 0:
         return checks.finite("force", force)
     values = arrays.load(arrays.array_like("force", force))
-    if values.shape != layout.shape or not np.isfinite(values).all():
+    if values.shape != shape or not np.isfinite(values).all():
         raise ValueError(
-            f"force must be a number, or finite with shape {layout.shape}; got shape "
-            f"{values.shape}."
+            f"force must be a number, or finite with shape {shape}; got shape {values.shape}."
         )
     return values

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core import arrays, checks
+from ...core import arrays
 from ...core.layout import Axes, Layout, Spacing
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import FlowResult
 from ...solvers.fronts.stefan import Melt, automatic_step, freeze
-from ._evolution import Evolution
+from ._evolution import Evolution, timed_settings
 from ._recording import Recording
 from ._shapes import read_shape
+from .specs import GROW_CRYSTAL
 
 _HEAT_BYTES = 40  # a pixel, for the temperature and its transforms
 
@@ -63,26 +64,14 @@ def grow_crystal(
     >>> bool(tv.grow_crystal(seed, 5).labels.sum() > seed.sum())
     True
     """
+    settings = timed_settings(GROW_CRYSTAL, locals())
     monitor = Monitor(progress, "Growing")
     source = arrays.array_like("shape", shape)
     layout = Layout.of(source.shape, spacing, None, batch_axes, "shape")
-    time = checks.non_negative("time", time)
-    melt = Melt(
-        undercooling=checks.finite("undercooling", undercooling),
-        surface_tension=checks.positive("surface_tension", surface_tension),
-        latent_heat=checks.non_negative("latent_heat", latent_heat),
-        diffusivity=checks.positive("diffusivity", diffusivity),
-    )
+    time, melt = settings["time"], Melt(*(settings[name] for name in Melt._fields))
     run = Evolution(source, layout, anisotropy, n_snapshots, _HEAT_BYTES)
-    length = checks.positive("step", automatic_step(melt, run.unit) if step is None else step)
-    settings: dict[str, Any] = {
-        "time": time,
-        **melt._asdict(),
-        "anisotropy": anisotropy,
-        "step": length,
-        "spacing": layout.spatial_spacing,
-        "batch_axes": layout.batch_axes,
-    }
+    length = GROW_CRYSTAL["step"].checked(settings["step"] or automatic_step(melt, run.unit))
+    settings |= {"step": length, "spacing": layout.spatial_spacing, "batch_axes": layout.batch_axes}
 
     def evolve(record: Recording, monitor: Monitor, shape: Any) -> FlowResult:
         frames = record.layout

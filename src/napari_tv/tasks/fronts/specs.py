@@ -1,11 +1,30 @@
 """The parameters of `balloon`, `curvature_flow`, `grow_crystal` and `cheeger_sets`."""
 
+from typing import Any
+
+import numpy as np
+
 from ...core.checks import finite, non_negative, positive, whole
 from ...core.parameters import Param, Role, TaskSpec, choice, flag, layout, per_image
+from ..labeling.specs import check_inspection
 
-_anisotropy = choice("isotropic", "square", "hexagonal", "octagonal", "near_isotropic")
+ANISOTROPIES = ("isotropic", "square", "hexagonal", "octagonal", "near_isotropic")
+
+
+def _speed(name: str, value: Any) -> Any:
+    """A number. An array or a function of time is checked later, against the shape."""
+    if callable(value) or np.ndim(value) > 0:
+        return value
+    return finite(name, value)
+
+
+def _separate(name: str, value: Any) -> bool:
+    return value is not None and flag(name, value)
+
+
+_anisotropy = choice(*ANISOTROPIES)
 _SHARED = (*layout("spacing", "batch_axes"), *per_image("progress"))
-_ON_AN_IMAGE = (*_SHARED, Param("inspection"), *layout("channel_axis"))
+_ON_AN_IMAGE = (*_SHARED, Param("inspection", check_inspection), *layout("channel_axis"))
 _IN_TIME = (
     *_SHARED,
     Param("time", non_negative),
@@ -23,7 +42,7 @@ BALLOON = TaskSpec(
         *_ON_AN_IMAGE,
         Param("diameter", positive),
         Param("polarity", choice("bright", "dark")),
-        Param("separate", flag, default=True),
+        Param("separate", _separate, default=True),
         Param("model", choice("region", "edges"), default="region"),
         Param("force", finite, default=1.0),
         Param("smoothing", positive, default=1.0),
@@ -42,7 +61,7 @@ CURVATURE_FLOW = TaskSpec(
     params=(
         *_IN_TIME,
         Param("anisotropy", _anisotropy, default="isotropic"),
-        Param("force"),
+        Param("force", _speed),
         Param("preserve_volume", flag, default=False),
     ),
 )

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core import arrays, checks
+from ...core import arrays
+from ...core.checks import ArgumentError
 from ...core.layout import Layout
 from ...core.progress import Monitor
 
@@ -26,23 +27,32 @@ class TooFewLabelsError(ValueError):
         )
 
 
-def checked_prototypes(prototypes: Any, layout: Layout) -> np.ndarray:
-    typical = arrays.load(arrays.array_like("prototypes", prototypes)).astype(float)
-    typical = typical[:, None] if typical.ndim == 1 else typical
-    if typical.shape[1:] != (layout.channels,) or not np.isfinite(typical).all():
+def prototype_table(prototypes: Any) -> np.ndarray:
+    """As floats, shaped (classes, channels)."""
+    table = arrays.load(arrays.array_like("prototypes", prototypes)).astype(float)
+    return table.reshape(len(table), -1)
+
+
+def require_channels(settings: dict[str, Any], channels: int) -> None:
+    """Refuse prototypes or channel scales that are for another number of channels."""
+    prototypes, scales = settings["prototypes"], settings["channel_scales"]
+    if prototypes is not None and prototype_table(prototypes).shape[1] != channels:
         raise ValueError(
-            f"prototypes must be {layout.channels} finite value(s) for each class, got shape "
+            f"prototypes must be {channels} finite value(s) for each class, got shape "
             f"{np.shape(prototypes)}. For a colour image, pass channel_axis."
         )
-    return typical
-
-
-def checked_scales(scales: Any, layout: Layout) -> np.ndarray:
-    if np.shape(scales) != (layout.channels,):
-        raise ValueError(
-            f"channel_scales must be {layout.channels} number(s), one a channel, got {scales!r}."
+    if scales is not None and len(scales) != channels:
+        raise ArgumentError(
+            "channel_scales", f"must be {channels} number(s), one a channel, got {scales!r}."
         )
-    return np.array([checks.positive("channel_scales", scale) for scale in scales])
+
+
+def require_class(split: bool | int, ids: np.ndarray) -> None:
+    """Refuse to split a class that does not exist."""
+    if not isinstance(split, bool) and split not in ids.tolist():
+        raise ArgumentError(
+            "split", f"is {split}, but the classes are {ids.tolist()}; name one of them."
+        )
 
 
 def checked_probabilities(probabilities: Any, layout: Layout) -> Any:
@@ -55,35 +65,23 @@ def checked_probabilities(probabilities: Any, layout: Layout) -> Any:
     return maps
 
 
-def class_count(
-    n_classes: int | None, typical: np.ndarray | None, maps: Any, layout: Layout
-) -> int | None:
-    if typical is not None and maps is not None:
-        raise ValueError("Give prototypes or probabilities, not both.")
-    given = None if typical is None else len(typical)
-    if maps is not None:
-        given = 2 if tuple(maps.shape) == layout.pixel_shape else int(maps.shape[-1])
-    count = given if n_classes is None else checks.whole("n_classes", n_classes)
-    if given not in (None, count):
-        raise ValueError(f"n_classes is {count} but {given} classes are given; leave it out.")
-    return count
+def unpainted_ids(count: int | None, learned: bool) -> np.ndarray:
+    """The ids of `count` classes where there are no strokes. A learned model brings its own."""
+    if count is None and not learned:
+        raise ValueError(
+            "Nothing says what the classes are. Paint scribbles, one label for each class "
+            "(the background too), or give n_classes, prototypes, probabilities or learned."
+        )
+    return np.arange(1, (count or 0) + 1, dtype=np.int32)
 
 
-def class_ids(
-    strokes: Any, count: int | None, layout: Layout, monitor: Monitor, learned: bool = False
+def painted_ids(
+    strokes: Any, count: int | None, layout: Layout, monitor: Monitor, learned: bool
 ) -> tuple[np.ndarray, list[Index]]:
-    """The classes' ids, and the frames that have strokes. Beside `learned` classes, the ids are
-    those of the strokes, however few.
+    """The classes' ids, and the frames that have strokes.
+
+    Beside `learned` classes, the ids are those of the strokes, however few.
     """
-    if strokes is None:
-        if learned:
-            return np.empty(0, np.int32), []
-        if count is None:
-            raise ValueError(
-                "Nothing says what the classes are. Paint scribbles, one label for each class "
-                "(the background too), or give n_classes, prototypes, probabilities or learned."
-            )
-        return np.arange(1, count + 1, dtype=np.int32), []
     used, all_painted = {}, True
     for index in np.ndindex(layout.batch_shape):
         marks = arrays.whole_numbers("scribbles", layout.plane(strokes, index))
@@ -94,7 +92,9 @@ def class_ids(
         raise ValueError(f"scribbles must be 0 (unpainted) or a positive id, got {ids[0]}.")
     if count is not None:
         if len(ids) and ids[-1] > count:
-            raise ValueError(f"scribbles uses id {ids[-1]}, but the classes are 1 to {count}.")
+            raise ArgumentError(
+                "scribbles", f"uses id {ids[-1]}, but the classes are 1 to {count}."
+            )
         ids = np.arange(1, count + 1, dtype=np.int32)
     elif len(ids) < 2 and not (all_painted or learned):
         raise TooFewLabelsError(ids.tolist())

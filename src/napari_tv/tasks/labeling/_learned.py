@@ -1,20 +1,19 @@
 """What strokes have taught, and its plain form in `parameters`."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ...core import checks
 from ...core.layout import Layout
 from ...estimation.appearance.classifier import KNOTS, Classifier
 from ...estimation.appearance.features import FeatureMap
 from ...estimation.appearance.strokes import Histograms
 from ...estimation.appearance.texture import NAMES, Textures
 from ...estimation.appearance.training import score_costs, without_rims
-
-_FORMAT = 1
-_REMEDY = 'Pass parameters["learned"] of a result that came from strokes, unchanged.'
+from .specs import LEARNED_FORMAT, LEARNED_REMEDY
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +81,7 @@ class Learned:
     def plain(self) -> dict[str, Any]:
         """Only dictionaries, lists, strings and numbers, which JSON keeps exactly."""
         return {
-            "format": _FORMAT,
+            "format": LEARNED_FORMAT,
             "appearance": self.looks.name,
             "ids": [int(label) for label in self.ids],
             "background": self.background,
@@ -97,32 +96,31 @@ class Learned:
         }
 
     @classmethod
-    def read(cls, plain: Any, layout: Layout) -> "Learned":
-        if not isinstance(plain, Mapping) or "format" not in plain:
-            raise ValueError(f"learned is not what strokes have taught. {_REMEDY}")
-        if plain["format"] != _FORMAT:
-            raise ValueError(
-                f"learned has format {plain['format']!r}, and this version reads {_FORMAT}. "
-                "Update napari-tv, or learn from the strokes again."
-            )
+    def read(cls, plain: Mapping[str, Any]) -> "Learned":
+        """The inverse of `plain`, for a spacing of 1 along each axis."""
         try:
-            learned, ndim = cls._read(plain, layout.spacing), plain["ndim"]
+            return cls._read(plain)
         except (KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
-            raise ValueError(f"learned is damaged ({error}). {_REMEDY}") from None
-        if len(learned.scales) != layout.channels:
+            raise ValueError(f"learned is damaged ({error}). {LEARNED_REMEDY}") from None
+
+    def for_layout(self, layout: Layout) -> "Learned":
+        """The same model at an image's spacing. Refuses an image that it cannot be applied to."""
+        ndim = len(self.feature_map.spacing)
+        if len(self.scales) != layout.channels:
             raise ValueError(
-                f"The classes were learned on {len(learned.scales)} channel(s), and the image has "
+                f"The classes were learned on {len(self.scales)} channel(s), and the image has "
                 f"{layout.channels}. Give the same channels, in the same order (channel_axis)."
             )
-        if ndim != len(layout.grid) and isinstance(learned.looks, TextureLooks):
+        if ndim != len(layout.grid) and isinstance(self.looks, TextureLooks):
             raise ValueError(
                 f"The classes were learned in {ndim}D, and the image is {len(layout.grid)}D. Solve "
                 "slices or volumes as then (batch_axes), or paint strokes on this image."
             )
-        return learned
+        return replace(self, feature_map=replace(self.feature_map, spacing=layout.spacing))
 
     @classmethod
-    def _read(cls, plain: Mapping[str, Any], spacing: tuple[float, ...]) -> "Learned":
+    def _read(cls, plain: Mapping[str, Any]) -> "Learned":
+        spacing = (1.0,) * checks.one_of("ndim", plain["ndim"], (1, 2, 3))
         ids, channels, features = plain["ids"], len(plain["mean"]), len(plain["projection"])
         if not 0 < ids[0] <= ids[-1] or sorted(set(ids)) != list(ids):
             raise ValueError("ids must be positive and rising")

@@ -1,23 +1,12 @@
 """Turning a frame's classes into separate objects."""
 
-from typing import Any
-
 import numpy as np
 from scipy import ndimage
 
-from ...core import checks
 from ...estimation.appearance.unseeded_components import background_of
 from ...estimation.objects.watershed import split_objects
 
 _SMALL_HOLE = 8  # pixels across; such a hole, as of a nucleolus, would pass for two necks
-
-
-def checked_split(split: Any, ids: np.ndarray) -> bool | int:
-    if split is None or isinstance(split, bool | np.bool_):
-        return bool(split)
-    if (label := checks.whole("split", split)) not in ids.tolist():
-        raise ValueError(f"split is {label}, but the classes are {ids.tolist()}; name one of them.")
-    return label
 
 
 def separate_objects(

@@ -1,4 +1,4 @@
-"""The model and method options that every labelling task takes, checked in one place."""
+"""The model and method of a labelling task, and which methods can solve which models."""
 
 import math
 from dataclasses import dataclass
@@ -11,11 +11,7 @@ from ...core.memory import require_memory
 from ...solvers.labeling import narrow_band
 from ...solvers.labeling.model import Interfaces
 from ...solvers.labeling.solve import Method
-
-PENALTIES = ("potts", "linear", "truncated")
-REGULARIZERS = ("anisotropic", "isotropic")
-METHODS = ("auto", "message_passing", "graph_cut", "simplex", "douglas_rachford", "lifted")
-INNER_SOLVERS = ("forward_backward", "half_quadratic", "continuation")
+from .specs import INNER_SOLVERS
 
 _DEFAULT_TRUNCATION = 2.0  # labels; the least that tells a slope from a step
 # Shares of the energy, at which the labels are about as good as α-expansion's.
@@ -60,18 +56,9 @@ class LabelOptions:
         tol: float | None = None,
         max_num_iter: int | None = None,
     ) -> "LabelOptions":
-        penalty = checks.one_of("penalty", penalty, PENALTIES)
-        regularizer = checks.one_of("regularizer", regularizer, REGULARIZERS)
-        method = checks.one_of("method", method, METHODS)
-        band = None if band is None else checks.whole("band", band)
-        tol = None if tol is None else checks.non_negative("tol", tol)
-        max_num_iter = None if max_num_iter is None else checks.whole("max_num_iter", max_num_iter)
+        """From values that have each passed their own check. Refuses those that conflict."""
         if penalty == "truncated":
-            truncation = checks.finite(
-                "truncation", _DEFAULT_TRUNCATION if truncation is None else truncation
-            )
-            if truncation < 1:
-                raise ValueError(f"truncation must be 1 or more labels, got {truncation!r}.")
+            truncation = truncation or _DEFAULT_TRUNCATION
         elif truncation is not None:
             raise ValueError(f"truncation={truncation!r} applies only to penalty='truncated'.")
 
@@ -87,9 +74,7 @@ class LabelOptions:
             method = "graph_cut" if tol == 0 and "graph_cut" in possible else possible[0]
         checks.one_of("method", method, ["auto", *possible], f" for {problem}")
         if method == "douglas_rachford":
-            inner_solver = checks.one_of(
-                "inner_solver", inner_solver or INNER_SOLVERS[0], INNER_SOLVERS
-            )
+            inner_solver = inner_solver or INNER_SOLVERS[0]
         elif inner_solver is not None:
             raise ValueError(
                 f"inner_solver={inner_solver!r} applies only to method='douglas_rachford'."

@@ -55,8 +55,8 @@ class Scene:
             samples = list(islice((one for one in frames if has_data(one[1])), 1))
         if not samples:
             raise ValueError(
-                f"Every pixel of image is {artifacts.padding:g}, the value that means no data; state "
-                "another, or none."
+                f"Every pixel of image is {artifacts.padding:g}, the value that means no data; "
+                "state another, or none."
             )
         self.samples, self.known = [one[0] for one in samples], [one[1] for one in samples]
         self.scales = (
@@ -167,13 +167,25 @@ class Probabilities(ClassSource):
         return probabilities.probability_costs(frame.maps, frame.pixels.shape[1:], self.single)
 
 
-def counted_source(
-    layout: Layout, n_classes: int | None, typical: Any, maps: Any, distance: str
-) -> ClassSource | None:
-    """From checked prototypes and probability maps, or None for each. None if strokes decide."""
-    count = classes.class_count(n_classes, typical, maps, layout)
-    if count is None:
+def counted_source(settings: dict[str, Any], maps: Any, single: bool) -> ClassSource | None:
+    """The source that has a fixed number of classes, or None if strokes or a model decide.
+
+    `maps` are the probabilities, if any. `single` means one map, without an axis of classes.
+    """
+    count, typical, given = settings["n_classes"], None, None
+    if settings["prototypes"] is not None:
+        if maps is not None:
+            raise ValueError("Give prototypes or probabilities, not both.")
+        typical = classes.prototype_table(settings["prototypes"])
+        given = len(typical)
+    elif maps is not None:
+        given = 2 if single else int(maps.shape[-1])
+    if (count := count or given) is None:
         return None
+    if given not in (None, count):
+        raise ValueError(f"n_classes is {count} but {given} classes are given; leave it out.")
+    if settings["learned"] is not None:
+        raise ValueError("Give learned, or one of n_classes, prototypes and probabilities.")
     if maps is not None:
-        return Probabilities(count, single=tuple(maps.shape) == layout.pixel_shape)
-    return Prototypes(count, typical, distance)
+        return Probabilities(count, single)
+    return Prototypes(count, typical, settings["distance"])

@@ -11,7 +11,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...core import checks
 from ...core.progress import Monitor
 from ...core.warm_start import WarmStart
 from ...estimation.appearance import strokes, training
@@ -25,7 +24,7 @@ from ._classes import Index
 from ._learned import ColourLooks, Learned, TextureLooks
 from ._sources import ClassSource, Frame, Scene
 
-APPEARANCES = ("auto", "texture", "colour")
+DEFAULT_LOCALITY = 1.0
 
 _STROKE_TOL = 0.02  # of the energy; boundaries run along edges, so a closer gap barely moves them
 _MAIN_PIECE = 0.7  # of a photograph's stroked area; thin parts may come apart from the rest
@@ -67,8 +66,14 @@ class Taught(ClassSource):
 
 
 class Strokes(Taught):
-    def __init__(self, appearance: str, locality: float, warm_start: WarmStart | None) -> None:
-        if appearance == "auto" and locality != 1:  # only the colour model knows nearness
+    """Trains an appearance model on the strokes, and then applies it."""
+
+    def __init__(self, settings: dict[str, Any], warm_start: WarmStart | None = None) -> None:
+        appearance, locality = settings["appearance"], settings["locality"]
+        if appearance is None:  # parameters from before the texture model give both of these
+            appearance = "auto" if settings["weight"] is None or locality is None else "colour"
+        locality = DEFAULT_LOCALITY if locality is None else locality
+        if appearance == "auto" and locality != DEFAULT_LOCALITY:  # only colour knows nearness
             appearance = "colour" if locality else "texture"
         self._appearance, self._locality, self._warm_start = appearance, locality, warm_start
         self._cut_out: strokes.StrokeModel | None = None
@@ -115,13 +120,6 @@ class Strokes(Taught):
 
     def cuts_out(self, scene: Scene) -> bool:
         return self._cut_out is not None and len(scene.marks.ids) == 2 and _in_colour(scene)
-
-
-def chosen_appearance(appearance: Any, weight: Any, locality: Any) -> str:
-    """Parameters that were stored before there was a choice state a weight and a locality."""
-    if appearance is None:
-        return "auto" if weight is None or locality is None else "colour"
-    return str(checks.one_of("appearance", appearance, APPEARANCES))
 
 
 def _in_colour(scene: Scene) -> bool:

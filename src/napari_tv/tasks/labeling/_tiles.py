@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...chunked.tiling import Tiling
-from ...core import arrays, checks
+from ...core import arrays
 from ...core.layout import Layout
 from ...estimation.appearance import texture
 from ...estimation.inspection.artifacts import REACH
@@ -19,19 +19,25 @@ _LARGE_FRAME = 1 << 24  # values; a lazy frame with more is tiled unasked
 _TILE_VALUES = 1 << 22  # with its halo, such a tile takes about a gigabyte in 3D
 
 
-def tile_sides(tile_shape: Any, image: Any, layout: Layout, possible: bool) -> tuple[int, ...]:
-    """Along each axis of the grid; empty if the frames are to be solved whole."""
-    if tile_shape is None:
-        if not possible or isinstance(image, np.ndarray) or layout.frame_size <= _LARGE_FRAME:
-            return ()
-        return Tiling.fitting(
-            layout.grid, lambda sides: layout.channels * math.prod(sides) <= _TILE_VALUES
-        ).shape
-    if not possible:
+def can_tile(settings: dict[str, Any], applies_model: bool) -> bool:
+    """Whether tiles can be labelled one by one. Refuses a `tile_shape` if they cannot."""
+    possible = applies_model and not settings["split"] and not settings["connected"]
+    if settings["tile_shape"] is not None and not possible:
         raise ValueError(
             "tile_shape needs learned, without split or connected=True, which concern whole "
             'objects. Paint strokes on a crop, and pass its result\'s parameters["learned"].'
         )
+    return possible
+
+
+def tile_sides(tile_shape: Any, image: Any, layout: Layout) -> tuple[int, ...]:
+    """Along each axis of the grid; empty if the frames are to be solved whole."""
+    if tile_shape is None:
+        if isinstance(image, np.ndarray) or layout.frame_size <= _LARGE_FRAME:
+            return ()
+        return Tiling.fitting(
+            layout.grid, lambda sides: layout.channels * math.prod(sides) <= _TILE_VALUES
+        ).shape
     axes = layout.spatial_axes
     sides = [tile_shape] * len(axes) if np.ndim(tile_shape) == 0 else list(tile_shape)
     if len(sides) != len(axes):
@@ -39,7 +45,7 @@ def tile_sides(tile_shape: Any, image: Any, layout: Layout, possible: bool) -> t
             f"tile_shape must be one number, or one for each of the {len(axes)} spatial axes, "
             f"got {tile_shape!r}."
         )
-    return tuple(checks.whole("tile_shape", sides[axes.index(axis)]) for axis in layout.grid_axes)
+    return tuple(sides[axes.index(axis)] for axis in layout.grid_axes)
 
 
 def halo(layout: Layout) -> tuple[int, ...]:

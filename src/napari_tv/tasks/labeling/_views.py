@@ -1,6 +1,5 @@
 """Reading the two views of a stereo pair, each with its own flaws and mask."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from ...core import arrays
 from ...core.layout import Layout
 from ...estimation.inspection import cleaning
+from .specs import is_per_view
 
 
 class Views:
@@ -21,11 +21,10 @@ class Views:
         stated: Any,
         automatic: bool,
     ) -> None:
-        apart = isinstance(stated, Mapping) and stated and set(stated) <= set(sources)
         self._layout, self._cleaned, self._found = layout, {}, {}
         for name, source in sources.items():
             image, mask = arrays.load(source), _checked_mask(name, masks[name], layout)
-            own = stated.get(name) if apart else stated
+            own = stated.get(name) if is_per_view(stated) else stated
             found = self._found[name] = cleaning.inspect(image, layout, own, automatic, mask)
             self._cleaned[name] = cleaning.clean(name, image, layout, found.artifacts, mask)
             if (known := self._cleaned[name].known) is not None and not known.any():

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core import arrays, checks
+from ...core import arrays
 from ...core.layout import Axes, Layout
 from ...core.memory import available_bytes
 from ...core.progress import Monitor, ProgressCallback
@@ -22,14 +22,13 @@ from ...solvers.stereo.survey import survey
 from ._options import LabelOptions
 from ._result import overall_report
 from ._views import Views
+from .specs import DISPARITY
 
 _WEIGHT = 0.32  # for robust costs, which lie between 0 and 1; a compromise over Middlebury's pairs
 _SQUARED_WEIGHT = 0.1  # variances of the image, so that the image's units do not matter
 _ABSOLUTE_WEIGHT = 0.2  # standard deviations of the image, likewise
 _TRUNCATION = 4.0  # pixels; a larger jump is an object's edge, whatever its height
-_TALLEST_JUMP_COST = (
-    2.5  # in robust costs; an adaptive truncation keeps near it, whatever the weight
-)
+_TALLEST_JUMP_COST = 2.5  # in robust costs; an adaptive truncation keeps near it at any weight
 _ADAPTING = 0.1  # of a frame's progress bar
 _LARGEST_VOLUME = 2e9  # bytes; beyond this the band is faster as well as smaller
 _LEAST_MATCHED = 0.25  # of the pixels; a rectified pair within range matches far more
@@ -118,22 +117,17 @@ def disparity(
     >>> float(tv.disparity(left, np.roll(left, -2, axis=1), (0, 5)).disparity[15, 30])
     2.0
     """
+    settings = DISPARITY.checked(locals())
     started = time.perf_counter()
     monitor = Monitor(progress, "Matching")
     sources = {"left": arrays.array_like("left", left), "right": arrays.array_like("right", right)}
     layout, grid = _pair_layout(sources, channel_axis, batch_axes)
-    cost = checks.one_of("cost", cost, ("robust", *PLAIN_COSTS))
-    weight = None if weight is None else checks.non_negative("weight", weight)
-    sensitivity = checks.non_negative("edge_sensitivity", edge_sensitivity)
-    band_start = checks.one_of("band_start", band_start, ("coarse_to_fine", "per_pixel"))
-    fill, subpixel = (
-        checks.one_of(n, v, (True, False)) for n, v in (("fill", fill), ("subpixel", subpixel))
-    )
-    adaptive = _is_adaptive(adaptive, cost, weight)
-    asked = _penalty(penalty, truncation, method, regularizer)
-    asked |= {"regularizer": regularizer, "method": method, "band": band}
-    asked |= {"tol": tol, "max_num_iter": max_num_iter}
-    limits = None if disparity_range is None else _checked_range(disparity_range, grid[1])
+    weight, limits = settings["weight"], settings["disparity_range"]
+    fill, subpixel = settings["fill"], settings["subpixel"]
+    adaptive = _is_adaptive(settings["adaptive"], cost, weight)
+    asked = _solver_settings(settings)
+    if limits is not None:
+        _require_within(limits, grid[1])
     _options(limits or (0, 1), layout, grid, asked, adaptive)  # before anything is read
     automatic = cost not in PLAIN_COSTS or limits is None or weight is None
     views = Views(sources, {"left": left_mask, "right": right_mask}, layout, inspection, automatic)
@@ -146,7 +140,7 @@ def disparity(
         high=high,
         weight=_default_weight(middle[0], cost) if weight is None else weight,
         cost=cost,
-        sensitivity=sensitivity,
+        sensitivity=settings["edge_sensitivity"],
         truncation=options.largest_jump,
         isotropic=options.isotropic,
         method=options.method,
@@ -173,21 +167,17 @@ def disparity(
             pair = views.pair(index, grid)
             if adaptive:
                 pair = adapt(first_look, pair, part.part(0, _ADAPTING)).views
-        match = match_pair(model, pair, fill, subpixel, part.part(_ADAPTING * adaptive, 1))
+        match = match_pair(model, pair, fill, subpixel, part.part(_ADAPTING if adaptive else 0, 1))
         layout.plane(result, index)[...] = match.disparity.reshape(layout.grid)
         layout.plane(valid, index)[...] = match.valid.reshape(layout.grid)
         reports.append((match.report, match.stalled_at))
 
     report = overall_report(reports, started)
     parameters = {
+        **settings,
         "disparity_range": (low, high),
         "weight": model.weight,
-        "cost": cost,
-        "edge_sensitivity": sensitivity,
         **{name: value for name, value in options.parameters.items() if name != "inner_solver"},
-        "band_start": band_start,
-        "fill": fill,
-        "subpixel": subpixel,
         "adaptive": adaptive,
         "left_mask": left_mask,
         "right_mask": right_mask,
@@ -201,24 +191,25 @@ def disparity(
 def _is_adaptive(adaptive: bool | None, cost: str, weight: float | None) -> bool:
     if adaptive is None:
         return cost == "robust" and weight is None
-    if checks.one_of("adaptive", adaptive, (True, False)) and cost != "robust":
+    if adaptive and cost != "robust":
         raise ValueError(
             f"adaptive=True needs cost='robust', since cost={cost!r} compares the views as they "
             "are; leave one of the two out."
         )
-    return bool(adaptive)
+    return adaptive
 
 
-def _penalty(
-    penalty: str | None, truncation: float | None, method: str, regularizer: str
-) -> dict[str, Any]:
-    if penalty is None:
-        can_truncate = method in ("auto", "message_passing") and regularizer == "anisotropic"
-        penalty = "truncated" if can_truncate else "linear"
-    truncated = checks.one_of("penalty", penalty, ("truncated", "linear")) == "truncated"
-    if truncated and truncation is None:
-        truncation = _TRUNCATION
-    return {"penalty": penalty, "truncation": truncation}
+def _solver_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `LabelOptions.of`. The penalty is truncated if the method allows it."""
+    names = ("penalty", "truncation", "regularizer", "method", "band", "tol", "max_num_iter")
+    asked = {name: settings[name] for name in names}
+    if asked["penalty"] is None:
+        by_messages = asked["method"] in ("auto", "message_passing")
+        can_truncate = by_messages and asked["regularizer"] == "anisotropic"
+        asked["penalty"] = "truncated" if can_truncate else "linear"
+    if asked["penalty"] == "truncated" and asked["truncation"] is None:
+        asked["truncation"] = _TRUNCATION
+    return asked
 
 
 def _adaptive_truncation(weight: float) -> float:
@@ -273,18 +264,13 @@ def _pair_layout(
     return layout, (height, width)
 
 
-def _checked_range(value: Any, width: int) -> tuple[int, int]:
-    if np.shape(value) != (2,):
-        raise ValueError(f"disparity_range must be (lowest, highest), got {value!r}.")
-    low, high = (checks.whole("disparity_range", end, minimum=None) for end in value)
-    if low > high:
-        raise ValueError(f"disparity_range must be (lowest, highest), got {value!r}; swap them.")
+def _require_within(limits: tuple[int, int], width: int) -> None:
+    low, high = limits
     if max(high - low, abs(low), abs(high)) >= width:
         raise ValueError(
-            f"disparity_range={value!r} is wider than the image, which has {width} columns; "
+            f"disparity_range={limits} is wider than the image, which has {width} columns; "
             "narrow it, or pass None to have it estimated."
         )
-    return low, high
 
 
 def _estimated_range(left: np.ndarray, right: np.ndarray) -> tuple[int, int]:

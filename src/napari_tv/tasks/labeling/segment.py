@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...chunked.lazy_frames import is_lazy_batch, lazy_frames
-from ...core import arrays, checks
+from ...core import arrays
+from ...core.checks import ArgumentError
 from ...core.layout import Axes, Layout, Spacing
 from ...core.memory import BY_FRAMES
 from ...core.progress import Monitor, ProgressCallback
@@ -29,11 +30,12 @@ from . import _classes as classes
 from . import _tiles as tiles
 from ._classes import Index
 from ._learned import Learned
-from ._objects import checked_split, separate_objects
+from ._objects import separate_objects
 from ._options import LabelOptions
 from ._result import label_result
 from ._sources import ClassSource, Frame, Marks, Scene, counted_source, has_data, read_frame
-from ._strokes import Strokes, Taught, chosen_appearance
+from ._strokes import DEFAULT_LOCALITY, Strokes, Taught
+from .specs import SEGMENT
 
 _LEARNING_PROGRESS = 0.4  # of the bar
 
@@ -137,41 +139,38 @@ def segment(
     >>> tv.segment([1, 2, 1, 9, 8, 9], scribbles=[7, 0, 0, 0, 0, 3]).labels
     array([7, 7, 7, 3, 3, 3])
     """
+    settings = SEGMENT.checked(locals())
     started = time.perf_counter()
     monitor = Monitor(progress, "Segmenting")
     pixels = arrays.array_like("image", image)
     layout = Layout.of(pixels.shape, spacing, channel_axis, batch_axes)
-    weight = None if weight is None else checks.non_negative("weight", weight)
-    distance = checks.one_of("distance", distance, ("l2", "l1"))
-    looks = chosen_appearance(appearance, weight, locality)
-    locality = 1.0 if locality is None else checks.non_negative("locality", locality)
-    connected = checks.one_of("connected", connected, (None, True, False))
-    typical = None if prototypes is None else classes.checked_prototypes(prototypes, layout)
+    weight, split, connected = settings["weight"], settings["split"], settings["connected"]
+    classes.require_channels(settings, layout.channels)
     maps = None if probabilities is None else classes.checked_probabilities(probabilities, layout)
-    counted = counted_source(layout, n_classes, typical, maps, distance)
-    if counted is not None and learned is not None:
-        raise ValueError("Give learned, or one of n_classes, prototypes and probabilities.")
-    source = counted or Strokes(looks, locality, warm_start)
-    sensitivity = source.edge_sensitivity if edge_sensitivity is None else edge_sensitivity
-    sensitivity = checks.non_negative("edge_sensitivity", sensitivity)
-    asked = _solver_settings(source, regularizer, method, tol, max_num_iter)
+    single = maps is not None and tuple(maps.shape) == layout.pixel_shape
+    source = counted_source(settings, maps, single) or Strokes(settings, warm_start)
+    if settings["edge_sensitivity"] is None:
+        settings["edge_sensitivity"] = source.edge_sensitivity
+    asked = _solver_settings(source, settings)
     lazy = is_lazy_batch(pixels, layout)
-    if learned is None:
-        tiles.tile_sides(tile_shape, pixels, layout, possible=False)
-        _options(source.count or 2, layout, lazy, asked)  # before anything is read
+    if learned is None:  # refuse what can be refused before the strokes are read
+        tiles.can_tile(settings, applies_model=False)
+        _options(source.count or 2, layout, lazy, asked)
     marks = _marks(scribbles, source.count, layout, monitor, learned is not None)
-    taught = None if learned is None or len(marks.ids) > 1 else Learned.read(learned, layout)
-    if taught is not None:
+    taught = None
+    if learned is not None and len(marks.ids) < 2:
+        taught = Learned.read(learned).for_layout(layout)
         source, marks = Taught(taught), _marks_beside(taught, marks)
-    split = checked_split(split, marks.ids)
-    by_pixel = taught is not None and not split and not connected
-    sides = tiles.tile_sides(tile_shape, pixels, layout, by_pixel)
+    classes.require_class(split, marks.ids)
+    sides: tuple[int, ...] = ()
+    if tiles.can_tile(settings, applies_model=taught is not None):
+        sides = tiles.tile_sides(settings["tile_shape"], pixels, layout)
     lazy |= bool(sides)
     options = _options(len(marks.ids), layout, lazy, asked, sides)
 
-    automatic = typical is None or weight is None
+    automatic = prototypes is None or weight is None
     scales = None if automatic else np.ones(layout.channels)
-    scales = scales if channel_scales is None else classes.checked_scales(channel_scales, layout)
+    scales = scales if channel_scales is None else np.array(settings["channel_scales"])
     stated = automatic if inspection is None else inspection
     if taught is None:
         scene = _scene(pixels, layout, marks, source, stated, scales, warm_start)
@@ -187,37 +186,48 @@ def segment(
         source=source,
         options=options,
         weight=weight,
-        sensitivity=sensitivity,
+        sensitivity=settings["edge_sensitivity"],
         drops_strays=source.cuts_out(scene) if connected is None else connected,
         insists=bool(connected),
         split=split,
         warm_start=None if lazy else warm_start,  # lazy frames run side by side
     )
     parameters = {
+        **settings,
         "n_classes": source.count,
         "weight": weight,
         "prototypes": _plain(source.typical),
         "probabilities": probabilities,
         "learned": None,
-        "appearance": appearance,
-        "split": split,
-        "distance": distance,
-        "edge_sensitivity": sensitivity,
-        "locality": locality,
-        "connected": connected,
+        "locality": DEFAULT_LOCALITY if locality is None else settings["locality"],
         "channel_scales": tuple(scene.scales.tolist()),
         "inspection": cleaning.recorded(scene.artifacts),
         **{name: options.parameters[name] for name in asked},
         **layout.parameters,
-        "tile_shape": tile_shape,
         **source.parameters,
     }
     if lazy:
         labels = _lazy_labels(segmenter, scene, maps, sides)
-        report = Report(None, seconds=time.perf_counter() - started)
+        report = Report(None, converged=None, seconds=time.perf_counter() - started)
         return LabelResult(labels=labels, parameters=parameters, report=report)
     solutions = _solutions(segmenter, scene, maps, monitor.part(_LEARNING_PROGRESS, 1))
     return segmenter.result(solutions, layout, parameters, started)
+
+
+def check_settings(parameters: Mapping[str, Any]) -> None:
+    """Refuse parameters with which `segment` would fail on any image that has no strokes."""
+    settings = SEGMENT.checked({p.name: parameters.get(p.name, p.default) for p in SEGMENT.params})
+    source = counted_source(settings, maps=None, single=False) or Strokes(settings)
+    ids = classes.unpainted_ids(source.count, settings["learned"] is not None)
+    if settings["learned"] is not None:
+        model = Learned.read(settings["learned"])
+        ids = model.ids
+        classes.require_channels(settings, len(model.scales))
+    elif source.typical is not None:
+        classes.require_channels(settings, source.typical.shape[1])
+    classes.require_class(settings["split"], ids)
+    tiles.can_tile(settings, applies_model=settings["learned"] is not None)
+    LabelOptions.of(len(ids), **_solver_settings(source, settings))
 
 
 def _scene(
@@ -238,8 +248,8 @@ def _scene(
         if found.is_stated("padding") or found.artifacts.padding != 0:
             raise ValueError(
                 f"Every stroke of label {stranded[0]} lies in padding of value "
-                f"{found.artifacts.padding:g}, which counts as no data. Paint it on the image too, or "
-                "pass inspection=False (in the dock, untick “Allow for flaws”)."
+                f"{found.artifacts.padding:g}, which counts as no data. Paint it on the image too, "
+                "or pass inspection=False (in the dock, untick “Allow for flaws”)."
             )
         stated = {**(stated if isinstance(stated, Mapping) else {}), "padding": None}
         return _scene(image, layout, marks, source, stated, scales)
@@ -272,15 +282,17 @@ def _told(scene: Scene, found: Inspection) -> Scene:
 def _marks(
     scribbles: Any, count: int | None, layout: Layout, monitor: Monitor, learned: bool
 ) -> Marks:
-    if scribbles is not None:
-        scribbles = arrays.per_pixel("scribbles", scribbles, layout.pixel_shape)
-    return Marks(scribbles, *classes.class_ids(scribbles, count, layout, monitor, learned))
+    if scribbles is None:
+        return Marks(None, classes.unpainted_ids(count, learned), [])
+    scribbles = arrays.per_pixel("scribbles", scribbles, layout.pixel_shape)
+    return Marks(scribbles, *classes.painted_ids(scribbles, count, layout, monitor, learned))
 
 
 def _marks_beside(taught: Learned, marks: Marks) -> Marks:
     if foreign := set(marks.ids.tolist()) - set(taught.ids.tolist()):
-        raise ValueError(
-            f"scribbles uses id {foreign.pop()}, but the learned classes are {taught.ids.tolist()}."
+        raise ArgumentError(
+            "scribbles",
+            f"uses id {foreign.pop()}, but the learned classes are {taught.ids.tolist()}.",
         )
     return marks._replace(ids=taught.ids)
 
@@ -289,20 +301,17 @@ def _plain(prototypes: np.ndarray | None) -> tuple[tuple[float, ...], ...] | Non
     return None if prototypes is None else tuple(map(tuple, prototypes.tolist()))
 
 
-def _solver_settings(
-    source: ClassSource,
-    regularizer: str | None,
-    method: str,
-    tol: float | None,
-    max_num_iter: int | None,
-) -> dict[str, Any]:
-    """With the source's defaults where nothing is set."""
-    if regularizer is None and method == "auto":
-        regularizer = source.regularizer
-    elif regularizer is None:
-        regularizer = "anisotropic" if method in ("message_passing", "graph_cut") else "isotropic"
-    tol = source.tol if tol is None else tol
-    return {"regularizer": regularizer, "method": method, "tol": tol, "max_num_iter": max_num_iter}
+def _solver_settings(source: ClassSource, settings: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `LabelOptions.of`, with the source's defaults where nothing is set."""
+    asked = {name: settings[name] for name in ("regularizer", "method", "tol", "max_num_iter")}
+    if asked["regularizer"] is None and asked["method"] == "auto":
+        asked["regularizer"] = source.regularizer
+    elif asked["regularizer"] is None:
+        on_grid = asked["method"] in ("message_passing", "graph_cut")
+        asked["regularizer"] = "anisotropic" if on_grid else "isotropic"
+    if asked["tol"] is None:
+        asked["tol"] = source.tol
+    return asked
 
 
 def _options(

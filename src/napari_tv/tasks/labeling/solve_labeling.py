@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core import arrays, checks
+from ...core import arrays
 from ...core.layout import Axes, Layout, Spacing
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import LabelResult
@@ -19,6 +19,7 @@ from ...solvers.labeling.solve import Method, solve_volume
 from ._costs import FrameCosts, cost_source, require_a_label
 from ._options import LabelOptions
 from ._result import label_result
+from .specs import SOLVE_LABELING
 
 _START_PROGRESS = 0.1  # of the bar, for finding where a band starts
 
@@ -93,23 +94,14 @@ def solve_labeling(
     >>> tv.solve_labeling([[0, 3], [1, 0], [0, 3], [4, 0]], weight=1).labels
     array([0, 0, 0, 1], dtype=int32)
     """
+    settings = SOLVE_LABELING.checked(locals())
     started = time.perf_counter()
     monitor = Monitor(progress, "Labelling")
-    weight = checks.non_negative("weight", weight)
+    weight = SOLVE_LABELING["weight"].check("weight", settings.pop("weight"))  # never automatic
     source, full_shape = cost_source(costs, shape)
     layout = Layout.of(full_shape[:-1], spacing, None, batch_axes, "costs")
     count = full_shape[-1]
-    options = LabelOptions.of(
-        count,
-        penalty=penalty,
-        truncation=truncation,
-        regularizer=regularizer,
-        method=method,
-        inner_solver=inner_solver,
-        band=band,
-        tol=tol,
-        max_num_iter=max_num_iter,
-    )
+    options = LabelOptions.of(count, **settings)
     if callable(source) and layout.batch_axes:
         raise ValueError("batch_axes needs costs as an array; call once for each frame instead.")
     if initial is not None and band is None:
@@ -117,7 +109,7 @@ def solve_labeling(
     soft = options.band is None and options.method.is_soft
     options.require_memory(
         layout.grid,
-        math.prod(layout.shape) * (4 + 4 * count * soft),
+        math.prod(layout.shape) * (4 + 4 * count if soft else 4),
         "Use band= with costs as a function, or solve slice by slice with batch_axes.",
     )
     factors = _edge_factors(edge_weights, layout, options)
