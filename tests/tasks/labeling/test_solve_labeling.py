@@ -20,7 +20,7 @@ def test_bound_optimum_and_energy_are_in_order(combination, shape, seed, weight)
     rng = np.random.default_rng(seed)
     costs = rng.random((*shape, 3)) - 5
     options = named(combination) | {"spacing": (1.0, 0.5, 2.0)[: len(shape)]}
-    per_axis = (len(shape),) * (combination[3] not in BY_DCT)
+    per_axis = () if combination[3] in BY_DCT else (len(shape),)
     options["edge_weights"] = rng.choice([0, 0.5, 1, 1], (*per_axis, *shape))
     with warnings.catch_warnings():
         if combination[3] == "continuation":  # slow beside free edges; the order holds throughout

@@ -14,10 +14,10 @@ from scipy import linalg, optimize
 from .texture import LINEAR, NAMES, Textures
 
 FOLDS = 3
-KNOTS = 4  # for each channel; enough for a class that lies between two looks of another
+KNOTS = 4  # for each channel; enough for a class that lies between two shades of another
 
 _BENT = NAMES.index(("intensity", 1.0))  # the feature whose effect may bend at the knots
-_SCALE_DECAY = -0.74  # power of the scale by which a plain model trusts a feature: 0.6 an octave
+_SCALE_DECAY = -0.74  # power of the scale by which a plain model weighs a feature: 0.6 an octave
 _GOOD_ENOUGH = 0.04  # share of stroke pixels; strokes stray over boundaries about this much
 _CLEARLY_BETTER = 0.6  # ratio of two errors; less is chance, with a few strokes
 _LEAST_SPREAD = 1e-3  # of a feature, in the channel's; below this it is rounding
@@ -90,7 +90,7 @@ class Examples:
         self._knots = np.linspace(bent.min(axis=0), bent.max(axis=0), KNOTS + 2)[1:-1].T
         rows, shares = _with_hinges(rows, self._knots), self._shares(labels)
         self._mean = shares @ rows
-        # A feature that is calm under the strokes may be wild elsewhere.
+        # A feature that barely varies under the strokes may vary much elsewhere.
         spread = np.sqrt(shares @ np.square(rows - self._mean))
         spread = np.maximum(spread, _with_hinges(anywhere, self._knots).std(axis=0))
         self._spread = np.maximum(spread, _LEAST_SPREAD)
@@ -108,7 +108,7 @@ class Examples:
     def best(self, folds: np.ndarray, poll: Callable[[], None]) -> tuple[Classifier, float]:
         """The plainest that is good enough; else the stiff, rich one, unless one clearly wins.
 
-        With it comes its error on the class that it knows least.
+        Returns that classifier and its cross-validated error in the worst class.
         """
         errors = {}
         for candidate in _LADDER:
@@ -137,7 +137,7 @@ class Examples:
             wrong += missed * np.where(folds == fold, 1, 1 / (FOLDS - 1))
         return np.bincount(self._labels, wrong / 2) / np.bincount(self._labels)
 
-    def _trust(self, candidate: Candidate) -> np.ndarray:
+    def _prior_scales(self, candidate: Candidate) -> np.ndarray:
         """Each column's prior scale."""
         plain = [(kind in LINEAR) * max(scale, 1) ** _SCALE_DECAY for kind, scale in NAMES]
         features = np.ones(len(NAMES)) if candidate.rich else plain
@@ -145,13 +145,13 @@ class Examples:
         return np.concatenate([np.tile(features, len(self._knots)), hinges])
 
     def _fit(self, candidate: Candidate, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        trust, labels = self._trust(candidate), self._labels[seen]
-        used = np.flatnonzero(trust)
-        design = np.column_stack([self._rows[:, used][seen] * trust[used], np.ones(len(labels))])
+        scales, labels = self._prior_scales(candidate), self._labels[seen]
+        used = np.flatnonzero(scales)
+        design = np.column_stack([self._rows[:, used][seen] * scales[used], np.ones(len(labels))])
         penalties = np.append(np.full(len(used), candidate.penalty), _FREE)
         solved = _logistic(design, labels, self._shares(labels), penalties, self._classes)
-        gains = np.zeros((len(trust), self._classes))
-        gains[used] = solved[:-1] * trust[used, None]
+        gains = np.zeros((len(scales), self._classes))
+        gains[used] = solved[:-1] * scales[used, None]
         return gains, solved[-1]
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from .statistics import Known, channel_scales, mean_noise, mean_where, sample_pixels, scaled
+from .statistics import ValidMask, channel_scales, mean_noise, mean_where, sample_pixels, scaled
 
 _TOLERATED_NOISE = 0.15  # as a share of the image's standard deviation
 _WEAKEST_EDGE = 0.05  # of a boundary's price; were it free, any speck with an edge would stay
-_CALMING = 3.0  # a blur of σ pixels divides the noise by about this times σ
+_NOISE_REDUCTION = 3.0  # a blur of σ pixels divides the noise by about this times σ
 _BLUR_RANGE = (0.5, 2.0)  # pixels; less does nothing, and more moves the edges
 _EMPTY_COMPONENT = 1e-6  # of the largest variance; what is left below this is rounding
 _WHITENING_FLOOR = 0.01  # likewise; keeps a faint component's noise from being amplified
@@ -25,13 +25,13 @@ def blur(frame: np.ndarray, sigma: float, spacing: tuple[float, ...]) -> np.ndar
     )
 
 
-def calming_blur(
-    frames: list[np.ndarray], spacing: tuple[float, ...], known: Sequence[Known]
+def denoising_blur(
+    frames: list[np.ndarray], spacing: tuple[float, ...], valid: Sequence[ValidMask]
 ) -> float:
     """The blur, in pixels, that brings the noise down to a small share of the contrast."""
-    spread = math.sqrt(sample_pixels(frames, known).var(axis=0).mean())
-    excess = mean_noise(frames, spacing, known) / (_TOLERATED_NOISE * spread or 1)
-    return 0.0 if excess <= 1 else float(np.clip(excess / _CALMING, *_BLUR_RANGE))
+    spread = math.sqrt(sample_pixels(frames, valid).var(axis=0).mean())
+    excess = mean_noise(frames, spacing, valid) / (_TOLERATED_NOISE * spread or 1)
+    return 0.0 if excess <= 1 else float(np.clip(excess / _NOISE_REDUCTION, *_BLUR_RANGE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +50,13 @@ class FeatureMap:
         cls,
         frames: list[np.ndarray],
         spacing: tuple[float, ...],
-        known: Sequence[Known],
+        valid: Sequence[ValidMask],
         scales: np.ndarray | None = None,
     ) -> "FeatureMap":
         """`scales` multiply the channels first. By default they even out very unlike ones."""
-        scales = channel_scales(frames, spacing, known) if scales is None else scales
+        scales = channel_scales(frames, spacing, valid) if scales is None else scales
         frames = [scaled(frame, scales) for frame in frames]
-        pixels = sample_pixels(frames, known)
+        pixels = sample_pixels(frames, valid)
         mean = pixels.mean(axis=0)
         variances, axes = np.linalg.eigh((pixels - mean).T @ (pixels - mean) / len(pixels))
         if variances[-1] <= 0:  # a tiny object can escape the sample
@@ -65,7 +65,7 @@ class FeatureMap:
         gains = (variances[kept] + _WHITENING_FLOOR * variances[-1]) ** -_WHITENING
         gains /= math.sqrt(variances[kept] @ gains**2)
         projection = (axes[:, kept] * gains).T * scales
-        return cls(mean / scales, projection, calming_blur(frames, spacing, known), spacing)
+        return cls(mean / scales, projection, denoising_blur(frames, spacing, valid), spacing)
 
     def __call__(self, frame: np.ndarray) -> np.ndarray:
         features = np.zeros((len(self.projection), *frame.shape[1:]), np.float32)
@@ -90,7 +90,7 @@ def edge_weights(
     features: np.ndarray,
     sensitivity: float = 1.0,
     per_axis: bool = True,
-    known: Known = None,
+    valid: ValidMask = None,
     usual: float | None = None,
 ) -> np.ndarray:
     """Near 1 between pixels that look alike, and near 0 across an unusually strong edge.
@@ -100,17 +100,17 @@ def edge_weights(
     contrast = squared_steps(features)
     if not per_axis:
         contrast, usual = contrast.sum(axis=0), usual and usual * len(contrast)
-    typical = usual or mean_where(contrast, known, float) or 1.0
+    typical = usual or mean_where(contrast, valid, float) or 1.0
     likeness = np.exp(contrast * np.float32(-sensitivity / (2 * typical)))
     return _WEAKEST_EDGE + (1 - _WEAKEST_EDGE) * likeness
 
 
-def inner_edges(known: np.ndarray, per_axis: bool) -> np.ndarray:
+def inner_edges(valid: np.ndarray, per_axis: bool) -> np.ndarray:
     """Where boundaries cost anything: the rim of the data is free, as the image's border is."""
-    inner = np.stack([known] * known.ndim)
+    inner = np.stack([valid] * valid.ndim)
     for axis, edges in enumerate(inner):
         before = np.s_[:,] * axis
-        edges[*before, :-1] &= known[*before, 1:]
+        edges[*before, :-1] &= valid[*before, 1:]
     return inner if per_axis else np.asarray(inner.all(axis=0))
 
 
@@ -119,7 +119,7 @@ def edge_metric(
     sigma: float,
     spacing: tuple[float, ...],
     contrast: float = 1.0,
-    known: Known = None,
+    valid: ValidMask = None,
 ) -> np.ndarray:
     """g = 1 / √(1 + |∇(G ∗ I)|² / k²), which is (66) of Caselles et al. with k the mean gradient
     times `contrast`.
@@ -129,5 +129,5 @@ def edge_metric(
         squares += np.square(
             ndimage.correlate1d(smooth, np.array([-0.5, 0, 0.5]) / step, axis)
         ).sum(axis=0)
-    scale = contrast * mean_where(np.sqrt(squares), known) or 1.0
+    scale = contrast * mean_where(np.sqrt(squares), valid) or 1.0
     return np.asarray(1 / np.sqrt(1 + squares / np.float32(scale**2)))

@@ -1,6 +1,6 @@
 """Classes described by one typical colour each.
 
-k-means on a calmed copy of the image finds the colours. Noise pulls those apart, so they are
+k-means on a blurred copy of the image finds the colours. Noise pulls those apart, so they are
 then re-estimated from a smooth labelling, which assigns pixels by their surroundings as well.
 """
 
@@ -14,7 +14,7 @@ from ...core.progress import Monitor
 from ...solvers.labeling.model import Interfaces
 from ...solvers.labeling.solve import Method, solve_volume
 from . import features
-from .statistics import Known, sample_pixels
+from .statistics import ValidMask, sample_pixels
 
 _LARGEST_SINGLE = 1e17  # intensity; the squares of larger ones could overflow float32
 _STARTS = 4
@@ -73,7 +73,7 @@ def class_centres(
 
 def fit_prototypes(
     samples: list[np.ndarray],
-    known: list[Known],
+    valid: list[ValidMask],
     spacing: tuple[float, ...],
     typical: np.ndarray | None,
     count: int,
@@ -86,20 +86,20 @@ def fit_prototypes(
     step = math.ceil(
         (len(samples) * samples[0][0].size / _REESTIMATION_PIXELS) ** (1 / len(spacing))
     )
-    if not any(data is None or data[np.s_[::step,] * len(spacing)].any() for data in known):
+    if not any(data is None or data[np.s_[::step,] * len(spacing)].any() for data in valid):
         step = 1
     some = np.s_[::step,] * len(spacing)
     frames = [frame[:, *some].astype(float) for frame in samples]
-    known = [None if data is None else data[some] for data in known]
-    sigma = features.calming_blur(frames, spacing, known)
-    pixels = sample_pixels(frames, known)
-    calm = sample_pixels([features.blur(frame, sigma, spacing) for frame in frames], known)
+    valid = [None if data is None else data[some] for data in valid]
+    sigma = features.denoising_blur(frames, spacing, valid)
+    pixels = sample_pixels(frames, valid)
+    smoothed = sample_pixels([features.blur(frame, sigma, spacing) for frame in frames], valid)
 
     def weight_for(typical: np.ndarray) -> float:
-        return min(spacing) * _noise_weight(pixels, calm, typical, distance)
+        return min(spacing) * _noise_weight(pixels, smoothed, typical, distance)
 
     if typical is None:
-        typical = k_means(calm, count)
+        typical = k_means(smoothed, count)
         for number in range(_REESTIMATIONS):
             price = weight_for(typical) if weight is None else weight / step
             interfaces = Interfaces.of(frames[0].shape[1:], spacing, price)
@@ -108,7 +108,7 @@ def fit_prototypes(
             labels = [solve_volume(each, interfaces, _ROUGH_LABELS, part).labels for each in costs]
             labels = [
                 part if data is None else np.where(data, part, np.int32(-1))
-                for part, data in zip(labels, known, strict=True)
+                for part, data in zip(labels, valid, strict=True)
             ]
             typical = class_centres(frames, labels, typical, distance)
         typical = typical[np.argsort(typical.sum(axis=1), kind="stable")]
@@ -116,10 +116,10 @@ def fit_prototypes(
 
 
 def _noise_weight(
-    pixels: np.ndarray, calm: np.ndarray, typical: np.ndarray, distance: str
+    pixels: np.ndarray, smoothed: np.ndarray, typical: np.ndarray, distance: str
 ) -> float:
-    """From how far (pixels, channels) samples lie from the prototype nearest their calm copy."""
-    nearest = prototype_costs(calm.T, typical, distance).argmin(axis=-1)
+    """From how far (pixels, channels) samples lie from the prototype nearest their blur."""
+    nearest = prototype_costs(smoothed.T, typical, distance).argmin(axis=-1)
     spread = float(np.sqrt(np.square(pixels - typical[nearest]).mean()))
     if distance == "l2":
         return _WEIGHT_PER_VARIANCE * spread**2

@@ -1,7 +1,8 @@
-"""Telling a line that parts two touching objects from a stroke that shows the background.
+"""Telling separating strokes from strokes that show the background.
 
-Such a line runs over pixels that look like the objects. To learn from it would eat into every
-object in the image, so it is only obeyed where it lies.
+To separate two touching objects, a user draws a background line between them. It runs over pixels
+that look like the objects, so training on it would eat into every object in the image. It cuts
+them where it lies, and is left out of the classifier's training.
 """
 
 import numpy as np
@@ -16,9 +17,10 @@ _ALIKE = 0.6  # of the objects' usual score; a line that has this much cannot be
 _VALLEY = 0.1  # of the objects' usual score, by which it dips between two of them
 
 
-def parting_lines(strokes: np.ndarray, objectness: np.ndarray, usual: float) -> list[int]:
-    """`strokes` numbers the background's strokes. `objectness` is positive on objects, and `usual`
-    under their strokes.
+def find_separating(strokes: np.ndarray, objectness: np.ndarray, usual: float) -> list[int]:
+    """The numbers of those background `strokes` that run between touching objects.
+
+    `objectness` is positive on objects, and `usual` is its median under their strokes.
     """
     lines = []
     for number, box in enumerate(ndimage.find_objects(strokes), start=1):
@@ -28,18 +30,18 @@ def parting_lines(strokes: np.ndarray, objectness: np.ndarray, usual: float) -> 
         if len(box) == 3:  # judge it in the slice on which it was painted
             flat = int(np.argmin([part.stop - part.start for part in box]))
             around[flat] = box[flat]
-        if _parts(strokes[*around] == number, objectness[*around], usual):
+        if _separates(strokes[*around] == number, objectness[*around], usual):
             lines.append(number)
     return lines if lines and _surrounds(objectness <= 0) else []
 
 
 def _surrounds(background: np.ndarray) -> bool:
-    """If not, as between membranes, narrow gaps are what the background is like."""
+    """Whether the background is mostly one piece. Between membranes it is all narrow gaps."""
     sizes = np.bincount(ndimage.label(background)[0].ravel())[1:]
     return bool(sizes.max(initial=0) > _ONE_PIECE * sizes.sum())
 
 
-def _parts(stroke: np.ndarray, objectness: np.ndarray, usual: float) -> bool:
+def _separates(stroke: np.ndarray, objectness: np.ndarray, usual: float) -> bool:
     if objectness.max() <= 0:
         return False
     bridged = ndimage.grey_closing(objectness, _GAP)

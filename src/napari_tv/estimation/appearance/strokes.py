@@ -16,7 +16,7 @@ from ...solvers.labeling.model import Interfaces, normalise
 from ...solvers.labeling.trws import pass_messages
 from .features import blur, edge_weights, inner_edges
 from .geodesic import GeodesicMetric
-from .statistics import Known
+from .statistics import ValidMask
 
 _COARSE_PIXELS = 40_000
 _ROUNDS = 3
@@ -36,25 +36,25 @@ _METRIC_BLUR = 0.7  # coarse pixels; keeps noise from adding up along a path
 _FEATURE_LENGTH = 0.5  # of a change by the features' spread
 _BELIEF_LENGTH = 0.7  # of a change of one class's probability from 0 to 1
 _NEAR = 0.3  # added to distances, so that all pixels beside a stroke are about equally near
-_FIRST_TRUST = 1.5  # factor on distance while only the strokes' colours have been seen
+_FIRST_EMPHASIS = 1.5  # factor on distance while only the strokes' colours have been seen
 
 _COARSE_TOL = 0.01  # share of the energy; the coarse labels only feed the histograms
 _COARSE_SWEEPS = 6
 
 
-def _side(grid: tuple[int, ...], spacing: tuple[float, ...], known: Known) -> float:
+def _side(grid: tuple[int, ...], spacing: tuple[float, ...], valid: ValidMask) -> float:
     """Of a square or cube as large as the image without its padding."""
-    share = 1 if known is None else float(known.mean())
+    share = 1 if valid is None else float(valid.mean())
     return (share * math.prod(n * h for n, h in zip(grid, spacing, strict=True))) ** (1 / len(grid))
 
 
-def _where_known(labels: np.ndarray, known: Known) -> np.ndarray:
-    return labels if known is None else np.where(known, labels, np.int32(-1))
+def _where_valid(labels: np.ndarray, valid: ValidMask) -> np.ndarray:
+    return labels if valid is None else np.where(valid, labels, np.int32(-1))
 
 
-def default_weight(grid: tuple[int, ...], spacing: tuple[float, ...], known: Known) -> float:
+def default_weight(grid: tuple[int, ...], spacing: tuple[float, ...], valid: ValidMask) -> float:
     """Grows with the image, so that a finer copy of a scene is segmented alike."""
-    return min(_side(grid, spacing, known) / _SIDES_PER_WEIGHT, _LARGEST_WEIGHT * min(spacing))
+    return min(_side(grid, spacing, valid) / _SIDES_PER_WEIGHT, _LARGEST_WEIGHT * min(spacing))
 
 
 class Rough(NamedTuple):
@@ -62,7 +62,7 @@ class Rough(NamedTuple):
 
     labels: np.ndarray
     seeds: list[np.ndarray]  # each class's strokes
-    known: Known
+    valid: ValidMask
     factors: tuple[int, ...]
 
 
@@ -83,8 +83,8 @@ class Histograms:
 
     def count(self, bins: np.ndarray, labels: np.ndarray, classes: int) -> np.ndarray:
         """(classes, bins) counts of the pixels whose label is not negative."""
-        size, known = self.size, labels >= 0
-        joint = labels[known].astype(np.intp) * size + bins[known]
+        size, valid = self.size, labels >= 0
+        joint = labels[valid].astype(np.intp) * size + bins[valid]
         return np.bincount(joint, minlength=classes * size).reshape(classes, size)
 
     def costs(self, counts: np.ndarray) -> np.ndarray:
@@ -103,7 +103,7 @@ class Histograms:
 
 
 class StrokeModel:
-    """Frames share the classes' looks. Distances count where a frame has strokes of every class."""
+    """Frames share the colour histograms. Distances count where a frame has every class painted."""
 
     def __init__(
         self,
@@ -122,19 +122,24 @@ class StrokeModel:
         self.rough: Rough | None = None  # of the last frame that has strokes of every class
 
     def learn(
-        self, key: object, features: np.ndarray, strokes: np.ndarray, known: Known, monitor: Monitor
+        self,
+        key: object,
+        features: np.ndarray,
+        strokes: np.ndarray,
+        valid: ValidMask,
+        monitor: Monitor,
     ) -> None:
         """`strokes` holds each painted pixel's class, and −1 elsewhere."""
-        bins, strokes = self.histograms.bins(features), _where_known(strokes, known)
+        bins, strokes = self.histograms.bins(features), _where_valid(strokes, valid)
         counts = self.histograms.count(bins, strokes, self._classes)
         if counts.any(axis=1).all():
             factors = block_factors(strokes.shape, self._spacing, _COARSE_PIXELS)
             labels, self._remoteness[key] = self._refine(
-                features, strokes, known, counts, factors, monitor
+                features, strokes, valid, counts, factors, monitor
             )
             # Strokes keep a share, so that a class which the coarse labels lost stays known.
             found = self.histograms.count(
-                bins, _where_known(enlarge(labels, factors, strokes.shape), known), self._classes
+                bins, _where_valid(enlarge(labels, factors, strokes.shape), valid), self._classes
             )
             counts = found + counts
         self.counts = self.counts + counts
@@ -153,7 +158,7 @@ class StrokeModel:
         self,
         features: np.ndarray,
         strokes: np.ndarray,
-        known: Known,
+        valid: ValidMask,
         counts: np.ndarray,
         factors: tuple[int, ...],
         monitor: Monitor,
@@ -162,10 +167,10 @@ class StrokeModel:
         seeds = [reduce_blocks(strokes == n, factors, np.logical_or) for n in range(self._classes)]
         grid, bins = features.shape[1:], self.histograms.bins(features)
         spacing = tuple(h * f for h, f in zip(self._spacing, factors, strict=True))
-        known = None if known is None else reduce_blocks(known, factors, np.logical_or)
-        side, weights = _side(grid, spacing, known), edge_weights(features, known=known)
-        if known is not None:
-            weights = weights * inner_edges(known, per_axis=True)
+        valid = None if valid is None else reduce_blocks(valid, factors, np.logical_or)
+        side, weights = _side(grid, spacing, valid), edge_weights(features, valid=valid)
+        if valid is not None:
+            weights = weights * inner_edges(valid, per_axis=True)
         interfaces = Interfaces.of(grid, spacing, self._weight * weights)
         ruled_out = np.moveaxis(np.any(seeds, axis=0) & ~np.array(seeds), 0, -1)
         smooth, painted = _FEATURE_LENGTH * blur(features, _METRIC_BLUR, spacing), counts
@@ -175,15 +180,15 @@ class StrokeModel:
             belief = _BELIEF_LENGTH * blur(belief.take(bins, axis=1), _METRIC_BLUR, spacing)
             metric = GeodesicMetric(np.concatenate([smooth, belief]), spacing, 1 / side)
             remoteness = self._locality * np.log([metric.distance(seed) + _NEAR for seed in seeds])
-            trust = 1 if number else _FIRST_TRUST
-            costs = table.take(bins, axis=0) + np.moveaxis(remoteness, 0, -1) * trust
+            emphasis = 1 if number else _FIRST_EMPHASIS
+            costs = table.take(bins, axis=0) + np.moveaxis(remoteness, 0, -1) * emphasis
             costs[ruled_out] = np.inf
             labels = pass_messages(
                 normalise(costs, interfaces, 1), 1, _COARSE_TOL, _COARSE_SWEEPS, monitor.part(0, 0)
             ).labels
             counts = self.histograms.count(
-                bins, _where_known(labels, known), self._classes
+                bins, _where_valid(labels, valid), self._classes
             ) + painted / math.prod(factors)
             monitor.update((number + 1) / _ROUNDS)
-        self.rough = Rough(labels, seeds, known, factors)
+        self.rough = Rough(labels, seeds, valid, factors)
         return labels, remoteness

@@ -59,7 +59,8 @@ class Textures:
             for name, feature in _features(channel, self.spacing, linear):
                 poll()
                 yield (found := (number * len(NAMES) + NAMES.index(name), feature))
-                kept += [found] * (self._fits and not linear)
+                if self._fits and not linear:
+                    kept.append(found)
         self._kept = kept
 
     def at(self, places: np.ndarray, poll: Callable[[], None]) -> np.ndarray:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from .classifier import CAUTIOUS, FOLDS, Classifier, Examples
-from .separating_strokes import parting_lines
-from .statistics import Known
+from .separating_strokes import find_separating
+from .statistics import ValidMask
 from .texture import Textures, smooth
 
 _EXAMPLES = 800  # pixels of each class; neighbours in a stroke say little more
@@ -17,7 +17,7 @@ _ANYWHERE = 2000  # pixels, from which the classes' shares of the image are judg
 _PRIOR = 0.3  # power of a class's share in its odds; the shares are only a first labelling's
 _RARE = 0.2  # a smaller share counts as this, or a rare class would vanish
 _STRONGEST_EVIDENCE = 8.0  # nats; a linear score grows without end, but certainty does not
-_SOUND_JUDGE = 0.2  # share of stroke pixels; who errs on more cannot say where the objects are
+_LARGEST_ERROR = 0.2  # share of stroke pixels; a worse classifier cannot locate the objects
 _RIM = 2  # pixels from an edge's middle, within which blur mixes the two sides
 _SPECK_BLUR = 2.0  # pixels; keeps noise from counting as thin structure
 _WEIGHT_SHARE = 0.1  # of the weight at which the thinnest class would no longer pay
@@ -29,7 +29,7 @@ class Painted(NamedTuple):
 
     textures: Callable[[], Textures]
     labels: np.ndarray  # each pixel's painted class, or −1
-    known: Known
+    valid: ValidMask
 
 
 def numbered_strokes(labels: np.ndarray, classes: int) -> tuple[np.ndarray, np.ndarray]:
@@ -43,10 +43,10 @@ def numbered_strokes(labels: np.ndarray, classes: int) -> tuple[np.ndarray, np.n
     return numbers, np.array(owners)
 
 
-def teach(
+def train(
     frames: Sequence[Painted], classes: int, poll: Callable[[], None]
 ) -> tuple[Classifier, float]:
-    """With the share of stroke pixels that it gets wrong in its worst class."""
+    """Train the pixel classifier. Returns it and its cross-validated error in the worst class."""
     rng, parts, others, numbered, first = np.random.default_rng(0), [], [], [], 0
     for frame in frames:
         numbers, owners = numbered_strokes(frame.labels, classes)
@@ -58,7 +58,7 @@ def teach(
         step = 1 + np.bincount(owners[strokes], minlength=classes) * len(frames) // _EXAMPLES // 2
         chosen = rank % step[owners[strokes]] == 0
         places, strokes = places[chosen], strokes[chosen]
-        data = numbers.size if frame.known is None else np.flatnonzero(frame.known)
+        data = numbers.size if frame.valid is None else np.flatnonzero(frame.valid)
         anywhere = rng.choice(data, 1 + _ANYWHERE // len(frames))
         rows = frame.textures().at(np.concatenate([places, anywhere]), poll)
         parts.append((rows[: len(places)], owners[strokes], first + strokes))
@@ -75,16 +75,16 @@ def teach(
         lines = [
             first + number
             for frame, (first, numbers) in zip(frames, numbered, strict=True)
-            for number in _partings(frame, numbers, cautious, background, poll)
+            for number in _separating_in(frame, numbers, cautious, background, poll)
         ]
-        teaches = ~np.isin(strokes, lines)
-        if teaches.all() or not (labels[teaches] == background).any():
+        kept = ~np.isin(strokes, lines)
+        if kept.all() or not (labels[kept] == background).any():
             break
         missed = (cautious.of_rows(rows).argmax(axis=1) == background) != (labels == background)
-        # The more of the background's strokes would go, the sounder the judge has to be.
-        if missed[teaches].mean() > _SOUND_JUDGE * teaches[labels == background].mean():
+        # The more of the background's strokes would go, the better the classifier has to be.
+        if missed[kept].mean() > _LARGEST_ERROR * kept[labels == background].mean():
             break
-        rows, labels, strokes = rows[teaches], labels[teaches], strokes[teaches]
+        rows, labels, strokes = rows[kept], labels[kept], strokes[kept]
 
     best, error = examples.best(_folds(labels, strokes), poll)
     shares = np.bincount(best.of_rows(anywhere).argmax(axis=1), minlength=classes) / len(anywhere)
@@ -92,16 +92,21 @@ def teach(
     return best._replace(biases=best.biases + priors), error
 
 
-def _partings(
-    frame: Painted, numbers: np.ndarray, judge: Classifier, label: int, poll: Callable[[], None]
+def _separating_in(
+    frame: Painted,
+    numbers: np.ndarray,
+    classifier: Classifier,
+    label: int,
+    poll: Callable[[], None],
 ) -> list[int]:
-    if len(judge.biases) < 2:
+    """The numbers of the strokes of the background, class `label`, that separate two objects."""
+    if len(classifier.biases) < 2:
         return []
-    scores = judge.of_frame(frame.textures(), poll)
+    scores = classifier.of_frame(frame.textures(), poll)
     objectness = np.delete(scores, label, axis=0).max(axis=0) - scores[label]
     on_objects = objectness[(frame.labels >= 0) & (frame.labels != label)]
     usual = float(np.median(on_objects)) if on_objects.size else 0.0
-    return parting_lines(numbers * (frame.labels == label), objectness, usual)
+    return find_separating(numbers * (frame.labels == label), objectness, usual)
 
 
 def _folds(labels: np.ndarray, strokes: np.ndarray) -> np.ndarray:
@@ -121,7 +126,7 @@ def score_costs(scores: np.ndarray) -> np.ndarray:
 
 
 def without_rims(scores: np.ndarray, classifier: Classifier) -> np.ndarray:
-    """A blurred edge between two classes passes through the looks of any that lies between them.
+    """A blurred edge between two classes passes through the colours of any class between them.
     Such a class loses its lead where both are near. `scores` is changed in place.
     """
     if len(scores) < 3:
@@ -136,8 +141,8 @@ def without_rims(scores: np.ndarray, classifier: Classifier) -> np.ndarray:
     return scores
 
 
-def calm_labels(scores: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
-    """A quick labelling without specks."""
+def smoothed_labels(scores: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
+    """A quick labelling: the best class at each pixel, once the scores are blurred."""
     labels, best = np.zeros(scores.shape[1:], np.int32), np.zeros_like(scores[0])
     for label, score in enumerate(scores[1:], start=1):
         score = smooth(score - scores[0], _SPECK_BLUR, spacing)
@@ -146,23 +151,23 @@ def calm_labels(scores: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
 
 
 def fitting_weight(
-    scores: np.ndarray, calm: np.ndarray, frame: Painted, spacing: tuple[float, ...]
+    scores: np.ndarray, smoothed: np.ndarray, frame: Painted, spacing: tuple[float, ...]
 ) -> float:
     """A class pays for its boundary while weight < evidence · volume / surface. The evidence is
     that under the strokes, and the class with the thinnest pieces decides.
     """
     classes, painted = len(scores), frame.labels >= 0
-    calm = calm if frame.known is None else np.where(frame.known, calm, classes)
+    smoothed = smoothed if frame.valid is None else np.where(frame.valid, smoothed, classes)
     surface = np.zeros(classes + 1)
     for axis, step in enumerate(spacing):
-        along = np.moveaxis(calm, axis, 0)
+        along = np.moveaxis(smoothed, axis, 0)
         jumps = along[1:] != along[:-1]
         sides = np.array([along[1:][jumps], along[:-1][jumps]])
         sides = sides[:, (sides < classes).all(axis=0)]
         surface += np.bincount(sides.ravel(), minlength=classes + 1) * min(spacing) / step
     if not surface.any():
         return _WEIGHTS[0] * min(spacing)
-    volume = np.bincount(calm.ravel(), minlength=classes + 1)
+    volume = np.bincount(smoothed.ravel(), minlength=classes + 1)
     thickness = (volume[surface > 0] / surface[surface > 0]).min()
     evidence = np.sort(score_costs(scores[:, painted]), axis=-1)[:, 1]
     weight = np.clip(_WEIGHT_SHARE * thickness * float(np.median(evidence)), *_WEIGHTS)

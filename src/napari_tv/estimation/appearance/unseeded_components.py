@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from ...solvers.labeling.model import Interfaces, Solution, pick
 
-_LARGEST_STRAY_SHARE = 0.4  # of the object's pixels; more means that many objects are wanted
+_LARGEST_UNSEEDED_SHARE = 0.4  # of the object's pixels; more means that many objects are wanted
 
 
 class Pieces(NamedTuple):
@@ -21,22 +21,22 @@ class Pieces(NamedTuple):
 
     @property
     def mostly_stroked(self) -> bool:
-        return self.area - self.stroked < _LARGEST_STRAY_SHARE * self.area
+        return self.area - self.stroked < _LARGEST_UNSEEDED_SHARE * self.area
 
 
-def background_of(labels: np.ndarray, known: np.ndarray | None = None) -> int:
+def background_of(labels: np.ndarray, valid: np.ndarray | None = None) -> int:
     """The class that holds most of the image's border, or of the rim of its data."""
-    if known is not None and known.any():
-        labels = _spread_into(~known, labels)
+    if valid is not None and valid.any():
+        labels = _spread_into(~valid, labels)
     rim = np.concatenate([labels.take([0, -1], axis).ravel() for axis in range(labels.ndim)])
     return int(np.bincount(rim).argmax())
 
 
-def pieces_of(labels: np.ndarray, seeds: Sequence[np.ndarray], known: np.ndarray | None) -> Pieces:
+def pieces_of(labels: np.ndarray, seeds: Sequence[np.ndarray], valid: np.ndarray | None) -> Pieces:
     """`seeds` are the masks of each class's strokes."""
     area = stroked = largest = 0
-    for label in set(range(len(seeds))) - {background_of(labels, known)}:
-        own = labels == label if known is None else (labels == label) & known
+    for label in set(range(len(seeds))) - {background_of(labels, valid)}:
+        own = labels == label if valid is None else (labels == label) & valid
         pieces = ndimage.label(own, np.ones((3,) * labels.ndim))[0]
         sizes = np.bincount(pieces.ravel())[np.unique(pieces[seeds[label] & own])]
         area, stroked = area + int(own.sum()), stroked + int(sizes.sum())
@@ -44,18 +44,18 @@ def pieces_of(labels: np.ndarray, seeds: Sequence[np.ndarray], known: np.ndarray
     return Pieces(area, stroked, largest)
 
 
-def stray_pieces(labels: np.ndarray, strokes: np.ndarray, classes: int) -> np.ndarray:
+def unseeded_pixels(labels: np.ndarray, strokes: np.ndarray, classes: int) -> np.ndarray:
     """Pixels of pieces that touch no stroke of their class. The background may show through
     holes.
     """
-    stray = np.zeros(labels.shape, bool)
+    unseeded = np.zeros(labels.shape, bool)
     for label in set(range(classes)) - {background_of(labels)}:
         pieces, count = ndimage.label(labels == label, np.ones((3,) * labels.ndim))
         anchored = np.zeros(count + 1, bool)
         anchored[0] = anchored[pieces[strokes == label]] = True
         if anchored[1:].any():
-            stray |= ~anchored[pieces]
-    return stray
+            unseeded |= ~anchored[pieces]
+    return unseeded
 
 
 def _spread_into(gaps: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -63,27 +63,32 @@ def _spread_into(gaps: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return np.asarray(labels[tuple(nearest)])
 
 
-def without_strays(
+def without_unseeded(
     solution: Solution,
     costs: np.ndarray,
     interfaces: Interfaces,
     painted: np.ndarray,
     always: bool,
-    known: np.ndarray | None,
+    valid: np.ndarray | None,
 ) -> Solution:
-    """Give each stray pixel its nearest other label. The lower bound still holds."""
+    """Relabel the components that touch no stroke, each pixel as its nearest other label.
+
+    Unless `always`, they stay if they are much of the object. The lower bound still holds.
+    """
     labels = solution.labels
-    if known is not None:  # so that the rim of the data stands for the image's border
-        labels, painted = _spread_into(~known, labels), np.where(known, painted, -1)
-    stray = stray_pieces(labels, painted, costs.shape[-1])
-    objects = np.isin(labels, np.unique(labels[stray]))
-    if known is not None:
-        stray, objects = stray & known, objects & known
-    if not stray.any() or not (always or stray.sum() < _LARGEST_STRAY_SHARE * objects.sum()):
+    if valid is not None:  # so that the rim of the data stands for the image's border
+        labels, painted = _spread_into(~valid, labels), np.where(valid, painted, -1)
+    unseeded = unseeded_pixels(labels, painted, costs.shape[-1])
+    objects = np.isin(labels, np.unique(labels[unseeded]))
+    if valid is not None:
+        unseeded, objects = unseeded & valid, objects & valid
+    if not unseeded.any() or not (
+        always or unseeded.sum() < _LARGEST_UNSEEDED_SHARE * objects.sum()
+    ):
         return solution
     if costs.shape[-1] == 2:
-        labels = np.where(stray, 1 - labels, labels)
+        labels = np.where(unseeded, 1 - labels, labels)
     else:
-        labels = _spread_into(stray, labels)
+        labels = _spread_into(unseeded, labels)
     energy = float(pick(costs, labels).sum(dtype=float)) + interfaces.energy(labels)
     return solution._replace(labels=labels, report=replace(solution.report, energy=energy))

@@ -1,4 +1,4 @@
-"""Finding the objects of an image unaided: what stands out from the background, cut at its necks.
+"""Detecting objects without seeds: what stands out from the background, cut at its necks.
 
 Lengths are in pixels of the finest axis.
 """
@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..appearance.statistics import Known, channel_scales, mean_noise, sample_pixels
+from ..appearance.statistics import ValidMask, channel_scales, mean_noise, sample_pixels
 from .watershed import depth_in, split_at_necks
 
 _LEAST_BLUR = 0.8  # pixels
-_BLUR = 0.03  # diameters; calms the texture of large objects
-_CALM = 0.12  # of the contrast; more noise than this frays outlines, so the blur is widened
+_BLUR = 0.03  # diameters; evens out the texture of large objects
+_NOISE_LIMIT = 0.12  # of the contrast; more noise than this frays outlines, so the blur is widened
 _BLUR_GROWTH, _WIDEST_BLUR = 1.3, 4.0  # a try; pixels
 _BACKGROUND = 4.0  # diameters; anything wider is uneven light, and not a clump
 _REACH = 0.25  # diameters within which a pixel is compared with the brightest
@@ -29,14 +29,14 @@ _SMALLEST = 0.3  # diameters; less is debris
 _LEAST_PIXELS = 5  # fewer make a speck, whatever the diameter
 _HOLE = 0.5  # diameters; a smaller hole is texture, such as a nucleolus
 _VALLEY = 0.5  # power with which a dim seam between objects narrows their neck
-_GUIDE = 0.8  # of the diameter is trusted for splitting, as sizes vary
-_SURVEY = 150_000  # pixels, on which polarity and diameter are judged
+_GUIDE = 0.8  # of the diameter guides the watershed, as sizes vary
+_SAMPLED_PIXELS = 150_000  # pixels, on which polarity and diameter are judged
 _COARSEST = 2.0  # pixels between their samples at most, or small objects would slip through
 _CURVATURE_BLURS = (1.5, 3.0, 6.0)  # pixels; see round small and large objects
 _DULL = 0.1  # of the main colour's variance; brightness that varies less shows no objects
 
 
-class Found(NamedTuple):
+class Detections(NamedTuple):
     labels: np.ndarray  # numbered from 1
     depth: np.ndarray  # the distance to the background
     relief: np.ndarray  # the same, lowered along dim seams
@@ -47,38 +47,38 @@ class Found(NamedTuple):
 def find_objects(
     frame: np.ndarray,
     spacing: tuple[float, ...],
-    known: Known,
+    valid: ValidMask,
     poll: Callable[[], None],
     diameter: float | None = None,
     polarity: str | None = None,
-) -> Found:
-    """On a (channels, *grid) frame. What is not given is estimated from it."""
-    steps, grey = np.array(spacing), _brightness(frame, spacing, known)
-    noise = mean_noise([grey[None]], spacing, [known])
-    known = np.ones(grey.shape, bool) if known is None else known
-    calm, sigma = _calmed(grey, steps, known, noise)
+) -> Detections:
+    """Detect the objects of a (channels, *grid) frame. What is not given is estimated."""
+    steps, grey = np.array(spacing), _brightness(frame, spacing, valid)
+    noise = mean_noise([grey[None]], spacing, [valid])
+    valid = np.ones(grey.shape, bool) if valid is None else valid
+    smoothed, sigma = _smoothed(grey, steps, valid, noise)
     poll()
     few, wide = _thinned(steps, grey.shape)
-    polarity = polarity or _polarity(calm[few], wide, known[few])
+    polarity = polarity or _polarity(smoothed[few], wide, valid[few])
     if polarity == "dark":
-        grey, calm = -grey, -calm
-    size = diameter or _diameter(calm[few], wide, known[few])
+        grey, smoothed = -grey, -smoothed
+    size = diameter or _diameter(smoothed[few], wide, valid[few])
     poll()
     if _BLUR * size > sigma:
         sigma = _BLUR * size
-        calm = ndimage.gaussian_filter(grey, sigma / steps)
-    height = _above_background(calm, _window(_BACKGROUND * size, steps, grey.shape))
-    ground, typical = _levels(height[known])
+        smoothed = ndimage.gaussian_filter(grey, sigma / steps)
+    height = _above_background(smoothed, _window(_BACKGROUND * size, steps, grey.shape))
+    ground, typical = _levels(height[valid])
     height -= ground
     floor = max(_FAINTEST * (typical - ground), _SIGNIFICANT * noise * _noise_gain(sigma, steps))
     poll()
     reach = _window(2 * _REACH * size, steps, grey.shape)
     nearby = ndimage.maximum_filter(height, reach)
     mask = (height > np.maximum(floor, _OUTLINE * nearby)) & (floor > 0)
-    mask = _filled(mask & known, ball(_HOLE * size, steps)) & known
+    mask = _filled(mask & valid, ball(_HOLE * size, steps)) & valid
     if mask.all() or not mask.any():
         flat = np.zeros(mask.shape, np.float32)
-        return Found(flat.astype(np.int32), flat, flat, size, polarity)
+        return Detections(flat.astype(np.int32), flat, flat, size, polarity)
     depth = depth_in(mask, steps)
     poll()
     relief = depth * (height / np.maximum(nearby, floor)).clip(_OUTLINE, 1) ** _VALLEY
@@ -89,7 +89,9 @@ def find_objects(
     across = _window(max(_EDGE_WIDTH * size, 4 * sigma), steps, grey.shape)
     drop = ndimage.morphological_gradient(height, across)
     kept &= np.bincount(rim.ravel(), (drop - _EDGE * floor).ravel(), len(kept)) >= 0
-    return Found((np.cumsum(kept, dtype=np.int32) * kept)[labels], depth, relief, size, polarity)
+    return Detections(
+        (np.cumsum(kept, dtype=np.int32) * kept)[labels], depth, relief, size, polarity
+    )
 
 
 def highest(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -105,10 +107,10 @@ def ball(diameter: np.ndarray | float, steps: np.ndarray) -> np.ndarray | float:
     return (math.pi * diameter**2 / 4) ** half / math.gamma(half + 1) / float(steps.prod())
 
 
-def _brightness(frame: np.ndarray, spacing: tuple[float, ...], known: Known) -> np.ndarray:
+def _brightness(frame: np.ndarray, spacing: tuple[float, ...], valid: ValidMask) -> np.ndarray:
     """The channels' sum or, where only the hue varies, their main component. Its spread is 1."""
-    scales = channel_scales([frame], spacing, [known])
-    pixels = sample_pixels([frame], [known])
+    scales = channel_scales([frame], spacing, [valid])
+    pixels = sample_pixels([frame], [valid])
     mean, gains = pixels.mean(axis=0), np.full(len(frame), len(frame) ** -0.5)
     centred = (pixels - mean) * scales
     variances, axes = np.linalg.eigh(centred.T @ centred)
@@ -127,15 +129,19 @@ def _noise_gain(sigma: float, steps: np.ndarray) -> float:
     return float(np.minimum(steps / (2 * math.sqrt(math.pi) * sigma), 1).prod() ** 0.5)
 
 
-def _calmed(
-    grey: np.ndarray, steps: np.ndarray, known: np.ndarray, noise: float
+def _smoothed(
+    grey: np.ndarray, steps: np.ndarray, valid: np.ndarray, noise: float
 ) -> tuple[np.ndarray, float]:
+    """Blur until the noise is small beside the contrast. Returns the image and that sigma."""
     sigma = _LEAST_BLUR
     while True:
-        calm = ndimage.gaussian_filter(grey, sigma / steps)
-        low, high = _levels(calm[known])
-        if noise * _noise_gain(sigma, steps) <= _CALM * (high - low) or sigma >= _WIDEST_BLUR:
-            return calm, sigma
+        smoothed = ndimage.gaussian_filter(grey, sigma / steps)
+        low, high = _levels(smoothed[valid])
+        if (
+            noise * _noise_gain(sigma, steps) <= _NOISE_LIMIT * (high - low)
+            or sigma >= _WIDEST_BLUR
+        ):
+            return smoothed, sigma
         sigma *= _BLUR_GROWTH
 
 
@@ -154,16 +160,16 @@ def _levels(values: np.ndarray) -> tuple[float, float]:
 
 
 def _thinned(steps: np.ndarray, shape: tuple[int, ...]) -> tuple[tuple[slice, ...], np.ndarray]:
-    """The index and the spacing of a coarser grid, for a survey."""
+    """The index and the spacing of a coarser grid, on which polarity and diameter are judged."""
     strides = np.ones(len(steps), int)
-    while np.prod(np.ceil(np.divide(shape, strides))) > _SURVEY:
+    while np.prod(np.ceil(np.divide(shape, strides))) > _SAMPLED_PIXELS:
         strides[np.argmin(steps * strides)] += 1
         if (steps * strides).min() >= _COARSEST:
             break
     return tuple(np.s_[::n] for n in strides), steps * strides
 
 
-def _polarity(grey: np.ndarray, steps: np.ndarray, known: np.ndarray) -> str:
+def _polarity(grey: np.ndarray, steps: np.ndarray, valid: np.ndarray) -> str:
     """Most of an outline curves round its object, even in a crowd. Strong edges have the vote."""
     if min(grey.shape) < 2:
         return "dark" if grey.mean() < np.median(grey) else "bright"
@@ -174,14 +180,14 @@ def _polarity(grey: np.ndarray, steps: np.ndarray, known: np.ndarray) -> str:
         squares = np.sum(np.square(slopes), axis=0)
         length = np.sqrt(squares) + np.finfo(np.float32).tiny
         bend = sum(np.gradient(s / length, steps[axis], axis=axis) for axis, s in enumerate(slopes))
-        weights = squares[known]
-        votes += np.sign(np.asarray(bend)[known]) @ weights / (weights.sum() or 1)
+        weights = squares[valid]
+        votes += np.sign(np.asarray(bend)[valid]) @ weights / (weights.sum() or 1)
     return "dark" if votes > 0 else "bright"
 
 
-def _diameter(grey: np.ndarray, steps: np.ndarray, known: np.ndarray) -> float:
+def _diameter(grey: np.ndarray, steps: np.ndarray, valid: np.ndarray) -> float:
     """The median over the bright pieces, each weighted by its cross-section."""
-    mask = known & (grey > _otsu(grey[known]))
+    mask = valid & (grey > _otsu(grey[valid]))
     if mask.all() or not mask.any():
         return 1.0
     relative = steps / steps.min()

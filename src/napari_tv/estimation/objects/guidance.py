@@ -8,8 +8,8 @@ from ...solvers.fronts.balloon import Guidance, Inflation
 from ...solvers.fronts.front import Front
 from ..appearance.features import FeatureMap, blur, edge_metric
 from . import seeds
-from .detection import Found
-from .influence_zones import FREE, Territories, share_out
+from .detection import Detections
+from .influence_zones import FREE, InfluenceZones, assign_zones
 
 _EDGE_CONTRAST = 1.4  # times the mean gradient; weaker gradients are texture, and barely count
 _COLOUR_BLUR = 0.4  # of sigma; colours need less smoothing than gradients, and blur shifts outlines
@@ -17,8 +17,8 @@ _COLOUR_BLUR = 0.4  # of sigma; colours need less smoothing than gradients, and 
 
 def read_guidance(
     frame: np.ndarray,
-    known: np.ndarray | None,
-    objects: Found | None,
+    valid: np.ndarray | None,
+    objects: Detections | None,
     front: Front,
     settings: Inflation,
 ) -> Guidance:
@@ -28,21 +28,21 @@ def read_guidance(
     a pixel resembles the balloon's seed. A balloon in one of the `objects` keeps out of the others.
     """
     spacing, count = front.spacing, len(front.counts)
-    features = FeatureMap.fit([frame], spacing, [known])(frame)
-    metric = front.pad(edge_metric(features, settings.sigma, spacing, _EDGE_CONTRAST, known))
+    features = FeatureMap.fit([frame], spacing, [valid])(frame)
+    metric = front.pad(edge_metric(features, settings.sigma, spacing, _EDGE_CONTRAST, valid))
     features = blur(features, _COLOUR_BLUR * settings.sigma, spacing)
-    zones = objects and share_out(objects, front.phases, count, features, spacing)
+    zones = objects and assign_zones(objects, front.phases, count, features, spacing)
     confine = _confinement(front, zones)
     if settings.model == "edges":
         return Guidance(metric, lambda pixels, phases: confine(metric[pixels], pixels, phases))
 
     if settings.force >= 0:
-        model = seeds.look_outwards(features, front.phases, count, spacing, known)
+        model = seeds.model_from_rings(features, front.phases, count, spacing, valid)
     else:
-        model = seeds.look_inwards(features, front.phases, count)
+        model = seeds.model_from_rim(features, front.phases, count)
     if zones is not None:
         model = model.relearned(
-            zones.at_home | zones.misled(model.axis), zones.inside, zones.outside
+            zones.in_object | zones.misled(model.axis), zones.inside, zones.outside
         )
     colours = np.stack([front.pad(channel) for channel in features], axis=1)
     start = front.pad(front.phases, 0, np.int32) if settings.force < 0 else None
@@ -57,7 +57,7 @@ def read_guidance(
 
 
 def _confinement(
-    front: Front, zones: Territories | None
+    front: Front, zones: InfluenceZones | None
 ) -> Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
     """A function of (pressure, pixels, phases) that reverses the pressure in others' zones."""
     if zones is None:
@@ -66,7 +66,7 @@ def _confinement(
 
     def confine(pressure: np.ndarray, pixels: np.ndarray, phases: np.ndarray) -> np.ndarray:
         owner = owners[pixels]
-        claimed = np.where(zones.at_home[phases], owner != FREE, within[pixels] & (owner > 0))
+        claimed = np.where(zones.in_object[phases], owner != FREE, within[pixels] & (owner > 0))
         return np.where(claimed & (owner != phases), -1, pressure)
 
     return confine

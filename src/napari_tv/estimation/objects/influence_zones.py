@@ -1,8 +1,8 @@
-"""What the objects found in an image tell the balloons that are seeded in them.
+"""Influence zones: the part of an image that belongs to each seed, given the detected objects.
 
-A seed in a round object is at home there. It learns its look from that whole object and the
-background beside it, and keeps out of the other round objects, seeded or not. Long and branched
-objects, and seeds outside any, are left to the flow. Lengths are in pixels of the finest axis.
+A seed in a round object takes its appearance from that whole object and the background beside it,
+and keeps out of the other round objects, seeded or not. Long and branched objects, and seeds
+outside any, are left to the flow. Lengths are in pixels of the finest axis.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .detection import Found, ball, highest
+from .detection import Detections, ball, highest
 from .watershed import split_at_necks
 
 FREE, UNSEEDED = 0, -1
@@ -27,11 +27,11 @@ _LEAST_AROUND = 8  # pixels, for a median
 _SAMPLES = 50_000  # pixels; enough for the median of the whole background
 
 
-class Territories(NamedTuple):
+class InfluenceZones(NamedTuple):
     owners: np.ndarray  # each pixel's phase, FREE or UNSEEDED: that of the nearest object
     within: np.ndarray  # whether it lies in that object
-    at_home: np.ndarray  # by phase
-    inside: np.ndarray  # by phase, (phases, features): of its object if at home, else its seed
+    in_object: np.ndarray  # by phase: whether most of its seed lies in a round object
+    inside: np.ndarray  # by phase, (phases, features): of its object if in one, else its seed
     outside: np.ndarray
 
     def misled(self, axes: np.ndarray) -> np.ndarray:
@@ -39,14 +39,14 @@ class Territories(NamedTuple):
         surroundings to object, that would flood the background.
         """
         contrasts = self.inside - self.outside
-        usual = np.median(contrasts[self.at_home], axis=0)
+        usual = np.median(contrasts[self.in_object], axis=0)
         return np.asarray((contrasts @ usual > _FAINT * usual @ usual) & (axes @ usual < 0))
 
 
-def seeds_of(found: Found, spacing: tuple[float, ...]) -> np.ndarray:
+def seeds_of(objects: Detections, spacing: tuple[float, ...]) -> np.ndarray:
     """A dot round the innermost pixel of each object, with its number."""
-    labels = found.labels
-    tops = np.flatnonzero((labels > 0) & (found.depth == highest(found.depth, labels)[labels]))
+    labels = objects.labels
+    tops = np.flatnonzero((labels > 0) & (objects.depth == highest(objects.depth, labels)[labels]))
     numbers, first = np.unique(labels.flat[tops], return_index=True)
     centres = np.transpose(np.unravel_index(tops[first], labels.shape))
     reach = int(_SEED_RADIUS)
@@ -59,42 +59,51 @@ def seeds_of(found: Found, spacing: tuple[float, ...]) -> np.ndarray:
     return seeds
 
 
-def share_out(
-    found: Found, phases: np.ndarray, count: int, look: np.ndarray, spacing: tuple[float, ...]
-) -> Territories | None:
-    """Among the seeds `phases`, negative on walls, on (features, *grid). None if none is home."""
-    labels, steps, seeds = found.labels, np.array(spacing), phases.clip(0)
-    widest = 2 * highest(found.depth, labels) + 1
+def assign_zones(
+    objects: Detections,
+    phases: np.ndarray,
+    count: int,
+    features: np.ndarray,
+    spacing: tuple[float, ...],
+) -> InfluenceZones | None:
+    """Divide the image among the seeds. Returns None if no seed lies in a round object.
+
+    `phases` numbers the seeds and is negative on walls. `features` is (features, *grid).
+    """
+    labels, steps, seeds = objects.labels, np.array(spacing), phases.clip(0)
+    widest = 2 * highest(objects.depth, labels) + 1
     is_round = np.bincount(labels.ravel()) <= ball(_ROUND * widest, steps)
     is_round &= widest >= _LEAST_WIDTH
     in_round, marked = is_round[labels], seeds > 0
-    at_home = 2 * np.bincount(seeds[marked & in_round], minlength=count) > np.bincount(
+    in_object = 2 * np.bincount(seeds[marked & in_round], minlength=count) > np.bincount(
         seeds[marked], minlength=count
     )
-    if not at_home.any():
+    if not in_object.any():
         return None
     owners = np.where(in_round, UNSEEDED, FREE).astype(np.int32)
-    boxes, settled = ndimage.find_objects(labels), seeds * at_home[seeds]
-    owners[np.isin(labels, labels[marked & ~at_home[seeds]])] = FREE
-    wholes = split_at_necks(labels > 0, found.relief, steps, narrowing=_CLEAR_NECK)
+    boxes, settled = ndimage.find_objects(labels), seeds * in_object[seeds]
+    owners[np.isin(labels, labels[marked & ~in_object[seeds]])] = FREE
+    wholes = split_at_necks(labels > 0, objects.relief, steps, narrowing=_CLEAR_NECK)
     owners[np.isin(wholes, wholes[marked])] = FREE
     for number in np.unique(labels[in_round & (settled > 0)]):
         box = boxes[number - 1]
         piece = labels[box] == number
-        owners[box][piece] = _nearest_seed(settled[box] * piece, found.depth[box], steps)[piece]
+        owners[box][piece] = _nearest_seed(settled[box] * piece, objects.depth[box], steps)[piece]
     distance, nearest = ndimage.distance_transform_edt(labels == 0, steps, return_indices=True)
     owners, within = owners[tuple(nearest)], labels > 0
-    ground = (distance > _RIM * found.diameter) & (phases >= 0)
+    ground = (distance > _RIM * objects.diameter) & (phases >= 0)
     ground = ground if ground.any() else ~within
-    around = owners * (ground & (distance <= _AROUND * found.diameter))
-    everywhere = look[:, ground]
+    around = owners * (ground & (distance <= _AROUND * objects.diameter))
+    everywhere = features[:, ground]
     everywhere = np.median(everywhere[:, :: 1 + everywhere.shape[1] // _SAMPLES], axis=1)
     enough = np.bincount(around.clip(0).ravel(), minlength=count) >= _LEAST_AROUND
-    outside = np.where(enough[:, None], _medians(look, around, count), everywhere)
+    outside = np.where(enough[:, None], _medians(features, around, count), everywhere)
     inside = np.where(
-        at_home[:, None], _medians(look, owners * within, count), _medians(look, seeds, count)
+        in_object[:, None],
+        _medians(features, owners * within, count),
+        _medians(features, seeds, count),
     )
-    return Territories(owners, within, at_home, inside, outside)
+    return InfluenceZones(owners, within, in_object, inside, outside)
 
 
 def _nearest_seed(seeds: np.ndarray, depth: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -108,8 +117,10 @@ def _nearest_seed(seeds: np.ndarray, depth: np.ndarray, steps: np.ndarray) -> np
     return owners
 
 
-def _medians(look: np.ndarray, phases: np.ndarray, count: int) -> np.ndarray:
+def _medians(features: np.ndarray, phases: np.ndarray, count: int) -> np.ndarray:
     used = phases > 0
     if not used.any():
-        return np.zeros((count, len(look)))
-    return np.transpose([ndimage.median(part[used], phases[used], range(count)) for part in look])
+        return np.zeros((count, len(features)))
+    return np.transpose(
+        [ndimage.median(part[used], phases[used], range(count)) for part in features]
+    )

@@ -66,15 +66,15 @@ def _median(values: np.ndarray, used: np.ndarray) -> np.ndarray:
     return np.take_along_axis(ordered, middle, axis=-2)[..., 0, :]
 
 
-def look_outwards(
+def model_from_rings(
     features: np.ndarray,
     phases: np.ndarray,
     count: int,
     spacing: tuple[float, ...],
-    known: np.ndarray | None,
+    valid: np.ndarray | None,
 ) -> SeedModel:
-    """For seeds inside their objects. The surroundings begin where the median colour of
-    growing rings has left the seed's and settled.
+    """The model of seeds that lie inside their objects. The surroundings begin where the median
+    colour of growing rings has left the seed's and settled.
     """
     places = np.argwhere(phases > 0)
     owners = phases[phases > 0]
@@ -98,8 +98,8 @@ def look_outwards(
     points = np.rint(origins[:, None] + radii[:, None, None] * directions / spacing).astype(int)
     within = ((points >= 0) & (points < phases.shape)).all(axis=-1)  # (seeds, rings, rays)
     points = points.clip(0, np.subtract(phases.shape, 1))
-    if known is not None:
-        within &= known[tuple(np.moveaxis(points, -1, 0))]
+    if valid is not None:
+        within &= valid[tuple(np.moveaxis(points, -1, 0))]
     colours = np.moveaxis(features, 0, -1)[tuple(np.moveaxis(points, -1, 0))]
     seed = _median(colours[:, 0], within[:, 0])
 
@@ -129,8 +129,8 @@ def look_outwards(
     return _model(inside, outside)
 
 
-def look_inwards(features: np.ndarray, phases: np.ndarray, count: int) -> SeedModel:
-    """For seeds drawn round their objects: the rim shows the surroundings."""
+def model_from_rim(features: np.ndarray, phases: np.ndarray, count: int) -> SeedModel:
+    """The model of seeds that are drawn round their objects. Their rim shows the surroundings."""
     inside, outside = np.zeros((2, count - 1, len(features)))
     for number, box in enumerate(ndimage.find_objects(phases.clip(0), count - 1)):
         seed, colours = phases[box] == number + 1, np.moveaxis(features, 0, -1)[box]

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ...core.stencils import edge_slices
 
-_CALMING = 0.7  # pixels; evens out the steps that a pixelated outline leaves in the depth
+_DEPTH_BLUR = 0.7  # pixels; evens out the steps that a pixelated outline leaves in the depth
 _NECK = 0.06  # share by which a neck is narrower than the smaller part; less is a long object
 _RAGGED = 0.2  # pixels on top of that, which an outline's steps alone can make
 _BUD = 0.3  # of a given radius; a thinner part is a bud on its neighbour
@@ -32,7 +32,7 @@ def split_objects(
 def depth_in(mask: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """The distance to the outline, smoothed. Objects go on beyond the image's border."""
     depth = ndimage.distance_transform_edt(mask, steps).astype(np.float32)
-    return np.asarray(ndimage.gaussian_filter(depth, _CALMING / steps))
+    return np.asarray(ndimage.gaussian_filter(depth, _DEPTH_BLUR / steps))
 
 
 def split_at_necks(

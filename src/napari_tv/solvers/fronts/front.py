@@ -220,17 +220,17 @@ class Front:
         """Keep the zero level or, as in §6.2, the levels that give each phase its volume."""
         rival = np.empty_like(u)
 
-        def share_out() -> None:
+        def assign_zones() -> None:
             compete(self._lattice, self.band, u, self._shifts, self.moving, self._gaps, rival)
             self.volumes, areas, self.fill = self._measure()
             self.areas = np.where(self.moving, areas, self.areas)
 
-        share_out()
+        assign_zones()
         if targets is not None:
-            self._seek_volumes(targets, share_out)
+            self._seek_volumes(targets, assign_zones)
         commit(self._lattice.owner, self.band, self.counts)
 
-    def _seek_volumes(self, targets: np.ndarray, share_out: Callable[[], None]) -> None:
+    def _seek_volumes(self, targets: np.ndarray, assign_zones: Callable[[], None]) -> None:
         """Newton's method on each phase's level, with its area for the derivative.
 
         A small object's u is nearly flat, so its volume leaps. After an overshoot the next move
@@ -253,9 +253,9 @@ class Front:
             reach = reach.clip(max=_LONGEST_SHIFT)
             move = (gain * missing / np.maximum(self.areas, 1)).clip(-reach, reach)
             self._shifts += move
-            share_out()
+            assign_zones()
         self._shifts = best
-        share_out()
+        assign_zones()
 
     def round_volumes(self, targets: np.ndarray) -> None:
         """A facet crosses a whole row of pixel centres at once. Trade the pixels nearest to each

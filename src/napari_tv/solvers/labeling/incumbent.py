@@ -23,10 +23,10 @@ from .stiff_edges import Ties
 FLOAT32_ROUNDING = 1e-6
 
 _FLOAT64_ROUNDING = 1e-14  # of all that the edges can carry, which cancels in the bound's sum
-_LEAST_MENDABLE_GAP = 3 * FLOAT32_ROUNDING  # a smaller one is the bound's doing, not the labels'
+_LEAST_CLOSABLE_GAP = 3 * FLOAT32_ROUNDING  # a smaller one is the bound's doing, not the labels'
 
 
-class Tally:
+class Incumbent:
     """The best labels and the best bound of all attempts so far."""
 
     def __init__(self, costs: np.ndarray, interfaces: Interfaces) -> None:
@@ -73,13 +73,13 @@ class Tally:
         """Offer each label once to all pixels, for as long as the gap is above `tol`."""
         unit, quiet = replace(capped, capacity=volume.capacity), monitor.part(0, 0)
         for alpha in range(self._costs.shape[-1]):
-            if self.gap <= max(tol, _LEAST_MENDABLE_GAP):
+            if self.gap <= max(tol, _LEAST_CLOSABLE_GAP):
                 break
             self._consider(expand(volume.costs, unit, self._labels, alpha, quiet), capped)
             self._history[-1] = self.iterations, self._energy, self._bound
 
     def _consider(self, labels: np.ndarray, capped: Interfaces) -> tuple[np.ndarray, float]:
-        """Keep the labels if they are the best. Returns them mended, and their costs."""
+        """Keep the labels if they are the best. Returns them, corrected, and their costs."""
         costs = self._costs
         paid = np.subtract(pick(costs, labels), pick(costs, self._cheapest), dtype=float)
         # The method saw such a cost capped. No neighbours can make up for it.

@@ -9,7 +9,7 @@ from ...core.progress import Monitor
 from ...core.results import Checkpoint, Report
 from ...core.warm_start import WarmStart, keep_state, take_state
 from ..lanes import padded
-from .incumbent import FLOAT32_ROUNDING, Tally
+from .incumbent import FLOAT32_ROUNDING, Incumbent
 from .ishikawa import cut_labels
 from .lifted import solve_lifted
 from .model import Attempt, Interfaces, Solution, Volume, normalise, pick
@@ -62,26 +62,26 @@ def solve_volume(
     warm_start: WarmStart | None = None,
 ) -> Solution:
     """`costs` is (*grid, labels); +inf forbids a label. Energies are in the costs' units."""
-    if (known := _closed_form(costs, interfaces)) is not None:
-        return _proved_optimal(known, costs, interfaces, method.is_soft)
-    tol, tally = 0.0 if method.is_exact else method.tol, Tally(costs, interfaces)
+    if (labels := _closed_form(costs, interfaces)) is not None:
+        return _proved_optimal(labels, costs, interfaces, method.is_soft)
+    tol, best = 0.0 if method.is_exact else method.tol, Incumbent(costs, interfaces)
     for capped in softened(interfaces, _margins(costs)):
         ties = None if capped is interfaces else Ties(interfaces, capped)
         # Aim a little closer than tol, to leave room for rounding and for levelling the ties.
         aim = max(tol / (1 if ties is None else 2) - 2 * FLOAT32_ROUNDING, FLOAT32_ROUNDING)
-        left = max(method.limit - tally.iterations, 1)
+        left = max(method.limit - best.iterations, 1)
         dtype = np.float64 if method.is_exact else np.float32
         volume = normalise(costs, capped, costs.shape[-1] - 1, dtype)
         attempt = _run(
             volume, capped, ties, replace(method, tol=aim, max_num_iter=left), monitor, warm_start
         )
-        cap_too_low = tally.add(attempt, volume, capped, ties)
-        spent = tally.iterations >= method.limit and not method.is_exact
+        cap_too_low = best.add(attempt, volume, capped, ties)
+        spent = best.iterations >= method.limit and not method.is_exact
         if method.name == "message_passing" and not spent and not cap_too_low:
-            tally.expand_until(tol, volume, capped, monitor)
-        if tally.gap <= tol or spent or not cap_too_low:
+            best.expand_until(tol, volume, capped, monitor)
+        if best.gap <= tol or spent or not cap_too_low:
             break
-    return tally.solution(tol, spent)
+    return best.solution(tol, spent)
 
 
 def _excess(rows: np.ndarray) -> np.ndarray:

@@ -52,12 +52,12 @@ def _ordinary_term(interfaces: Interfaces, margins: np.ndarray) -> float:
 class Ties:
     """The groups of pixels that capped edges join."""
 
-    def __init__(self, stated: Interfaces, capped: Interfaces) -> None:
+    def __init__(self, original: Interfaces, capped: Interfaces) -> None:
         from scipy import sparse  # slow to import, and seldom needed
 
-        size = stated.capacity[0].size
-        axes, self._here = np.nonzero((capped.capacity < stated.capacity).reshape(-1, size))
-        self._there = self._here + stated.strides[axes]
+        size = original.capacity[0].size
+        axes, self._here = np.nonzero((capped.capacity < original.capacity).reshape(-1, size))
+        self._there = self._here + original.strides[axes]
         links = sparse.coo_array((np.ones(len(axes)), (self._here, self._there)), (size, size))
         self._pixels = np.union1d(self._here, self._there)
         groups = sparse.csgraph.connected_components(links, directed=False)[1][self._pixels]

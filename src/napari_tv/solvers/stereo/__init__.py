@@ -1,4 +1,4 @@
-"""Stereo matching as a labelling problem: costs, range survey, pyramid and clean-up.
+"""Stereo matching as a labelling problem: costs, range estimation, pyramid and clean-up.
 
 Start at `matching.py`, which has the steps; `pyramid.py` solves one view with `costs.py`'s costs.
 `adaptation.py` prepares a pair for them.

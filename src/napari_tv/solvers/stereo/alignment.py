@@ -34,13 +34,15 @@ def _centres(length: int) -> np.ndarray:
     return (np.arange(length) + 0.5) / length * 2 - 1
 
 
-def _row_offset(left: np.ndarray, moved: np.ndarray, trust: np.ndarray) -> np.ndarray:
+def _row_offset(left: np.ndarray, moved: np.ndarray, data_weights: np.ndarray) -> np.ndarray:
     """How far below its row each grey pixel matches: a quadratic through blocks' Lucas–Kanade
     steps. Each block has its own step along the row and its own brightness, which are eliminated.
     """
     mean, residual = (left + moved) / 2, left - moved
     down, along = (ndimage.correlate1d(mean, _DERIVATIVE, axis) for axis in (0, 1))
-    vote = trust / (down * down + along * along + residual * residual + np.float32(_FAINT**2))
+    vote = data_weights / (
+        down * down + along * along + residual * residual + np.float32(_FAINT**2)
+    )
     terms = np.stack([np.ones_like(mean), along, down, residual])
     sums = np.stack([shrink(terms * (vote * term), _BLOCK) for term in terms[:3]]).astype(float)
     for _ in range(2):
@@ -57,11 +59,11 @@ def _row_offset(left: np.ndarray, moved: np.ndarray, trust: np.ndarray) -> np.nd
     return np.asarray(offset.clip(-_LARGEST_OFFSET, _LARGEST_OFFSET), np.float32)
 
 
-def _shading(residual: np.ndarray, trust: np.ndarray) -> np.ndarray:
+def _shading(residual: np.ndarray, data_weights: np.ndarray) -> np.ndarray:
     """The slowly varying part of each channel's difference between the views."""
-    sums = shrink(np.concatenate([residual * trust, trust[None]]), _BLOCK)
+    sums = shrink(np.concatenate([residual * data_weights, data_weights[None]]), _BLOCK)
     sums = ndimage.gaussian_filter(sums, _SHADING_REACH, axes=(1, 2))
-    steps = enlarge(sums[:-1] / (sums[-1] + 1e-2), _BLOCK, trust.shape)
+    steps = enlarge(sums[:-1] / (sums[-1] + 1e-2), _BLOCK, data_weights.shape)
     return np.asarray(ndimage.uniform_filter(steps, _BLOCK, axes=(1, 2)))
 
 
@@ -71,13 +73,13 @@ def aligned(
     """The views with like brightness and level rows, from the `disparity` of their `halves`."""
     moved, inside = _matches(halves[1], disparity)
     residual = halves[0] - moved
-    trust = inside / (1 + (residual * residual).mean(axis=0) / np.float32(_MISMATCH**2))
-    unseen = np.isnan(trust)
-    trust[unseen], residual[:, unseen] = 0, 0
+    data_weights = inside / (1 + (residual * residual).mean(axis=0) / np.float32(_MISMATCH**2))
+    unseen = np.isnan(data_weights)
+    data_weights[unseen], residual[:, unseen] = 0, 0
     mine, theirs = (filled(image).mean(axis=0, keepdims=True) for image in (halves[0], moved))
-    offset = np.zeros_like(trust)
+    offset = np.zeros_like(data_weights)
     for _ in range(_OFFSET_ROUNDS):
-        offset += _row_offset(mine[0], _lowered(theirs, offset)[0], trust)
+        offset += _row_offset(mine[0], _lowered(theirs, offset)[0], data_weights)
     offset = enlarge((2 * offset).clip(-1, 1), (2, 2), left.shape[1:])
     lowered = _lowered(filled(right), offset)
     lowered[np.isnan(right)] = np.nan
@@ -85,7 +87,7 @@ def aligned(
     doubled = enlarge(2 * disparity, (2, 2), left.shape[1:])
     if _CLEARLY_WORSE * _misfit(left, right, doubled) <= _misfit(left, lowered, doubled):
         lowered = right
-    return [left - enlarge(_shading(residual, trust), (2, 2), left.shape[1:]), lowered]
+    return [left - enlarge(_shading(residual, data_weights), (2, 2), left.shape[1:]), lowered]
 
 
 def _misfit(left: np.ndarray, right: np.ndarray, disparity: np.ndarray) -> float:

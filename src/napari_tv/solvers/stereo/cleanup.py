@@ -9,7 +9,7 @@ from .costs import without_column_pattern
 
 _MEDIAN_RADIUS = 5
 _MEDIAN_COLOUR = 0.06  # standard deviations of the image
-_FILLED_TRUST = 0.2  # of a matched pixel's vote, since a filled one is a guess
+_FILLED_WEIGHT = 0.2  # of a matched pixel's vote, since a filled one is a guess
 _POOL_RADIUS, _NARROW_POOL_RADIUS = 4, 3
 _FAINT = 0.02  # slopes and residuals below this are mostly noise
 _SMALLEST_STEP = 0.15  # pixels; about the refinement's own error
@@ -40,7 +40,7 @@ def fill_from_background(disparity: np.ndarray, valid: np.ndarray) -> np.ndarray
 @fast_kernel
 def _weighted_median(
     labels: np.ndarray,
-    trust: np.ndarray,
+    weights: np.ndarray,
     colour: np.ndarray,
     chosen: np.ndarray,
     radius: int,
@@ -61,7 +61,7 @@ def _weighted_median(
                     unlike = np.float32(0)
                     for channel in range(colour.shape[0]):
                         unlike += (colour[channel, v, u] - colour[channel, y, x]) ** 2
-                    vote = trust[v, u] / (1 + falloff * unlike) ** 2
+                    vote = weights[v, u] / (1 + falloff * unlike) ** 2
                     votes[labels[v, u]] += vote
                     total, low, high = total + vote, min(low, labels[v, u]), max(high, labels[v, u])
             below = 0.0
@@ -75,13 +75,13 @@ def _weighted_median(
 def snap_to_colours(labels: np.ndarray, valid: np.ndarray, colour: np.ndarray) -> np.ndarray:
     """Near jumps and filled pixels, take the median label of the pixels that look alike."""
     jumps = ndimage.maximum_filter(labels, 5) - ndimage.minimum_filter(labels, 5) > 1
-    chosen, trust = jumps | ~valid, np.where(valid, np.float32(1), np.float32(_FILLED_TRUST))
+    chosen, weights = jumps | ~valid, np.where(valid, np.float32(1), np.float32(_FILLED_WEIGHT))
     out, count = labels.copy(), int(labels.max()) + 1
     falloff = 1 / (len(colour) * _MEDIAN_COLOUR**2)
 
     def run(rows: tuple[int, int]) -> None:
         _weighted_median(
-            labels, trust, colour, chosen, _MEDIAN_RADIUS, falloff, np.zeros(count), out, rows
+            labels, weights, colour, chosen, _MEDIAN_RADIUS, falloff, np.zeros(count), out, rows
         )
 
     parallel_map(run, spans(len(labels), 1 + labels.size // 30_000))

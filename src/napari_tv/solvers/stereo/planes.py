@@ -9,15 +9,15 @@ _REACH = 30.0  # pixels, over which a link fades by e where the image is flat
 _COLOUR_STEP = 0.35  # standard deviations of the image, likewise
 _SURFACE_STEP = 1.5  # pixels of disparity; a larger jump starts another surface
 _SMALLEST_CHANGE = 0.01  # pixels; so that an exact match stays exact
-_FILLED_TRUST = 0.002  # of a matched pixel's vote
+_FILLED_WEIGHT = 0.002  # of a matched pixel's vote
 _LEVELLING = 0.05  # squared pixels; keeps a plane level across a region that is one pixel thin
 
 
 @fast_kernel
-def _moments(disparity: np.ndarray, trust: np.ndarray, out: np.ndarray) -> None:
+def _moments(disparity: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
     for y in range(out.shape[0]):
         for x in range(out.shape[1]):
-            d, vote = np.float64(disparity[y, x]), np.float64(trust[y, x])
+            d, vote = np.float64(disparity[y, x]), np.float64(weights[y, x])
             for n, term in enumerate(
                 (1.0, 1.0 * x, 1.0 * y, d, 1.0 * x * x, 1.0 * x * y, 1.0 * y * y, d * x, d * y)
             ):
@@ -42,7 +42,7 @@ def fit_planes(disparity: np.ndarray, valid: np.ndarray, colour: np.ndarray) -> 
     links = np.exp(contrast(colour) * np.float32(-1 / _COLOUR_STEP) - np.float32(1 / _REACH))
     links *= contrast(disparity[None]) < _SURFACE_STEP
     moments, out = np.empty((*disparity.shape, 9)), np.empty(disparity.shape, np.float32)
-    _moments(disparity, np.where(valid, 1.0, _FILLED_TRUST), moments)
+    _moments(disparity, np.where(valid, 1.0, _FILLED_WEIGHT), moments)
     _heights(average(moments, links), out)
     change = (out - disparity).clip(-1, 1)  # a plane may be poorly held far from its matches
     return np.where(np.abs(change) > _SMALLEST_CHANGE, disparity + change, disparity)

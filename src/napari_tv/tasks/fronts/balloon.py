@@ -147,17 +147,17 @@ def balloon(
         rested, last_id = True, int(labels.max())
         for index, part in frames.each_frame(monitor):
             blocked = frames.plane(walls, index)
-            frame, known = frames.frame(data.values, index), data.known_in(frames, index)
+            frame, valid = frames.frame(data.values, index), data.known_in(frames, index)
             start, objects = frames.plane(record.labels, index), None
             if seeds is None or (separate and inflation.force > 0 and start.any()):
-                objects = search(frame, known=known, poll=part.poll)
+                objects = search(frame, valid=valid, poll=part.poll)
             if objects is not None and seeds is None:
                 dots = _renumbered(seeds_of(objects, run.spacing) * ~blocked, last_id, id_type)
                 frames.plane(marks, index)[...], last_id = dots, max(last_id, int(dots.max()))
                 np.copyto(start, dots, where=dots > 0)
             ids, phases = number_phases(np.where(blocked, 0, start))
             front = run.front(np.where(blocked, WALL, phases.astype(np.int32)), gaps=True)
-            guide = partial(read_guidance, frame, known, objects if separate else None)
+            guide = partial(read_guidance, frame, valid, objects if separate else None)
             steps = inflate(front, guide, inflation, part)
             record.follow(index, front, ids, steps, part)
             rested &= front.at_rest()
@@ -222,10 +222,10 @@ def _read_seeds(seeds: Any, layout: Layout) -> np.ndarray:
 
 
 def _confine(
-    labels: np.ndarray, known: np.ndarray | None, mask: Any = None, frozen: Any = None
+    labels: np.ndarray, valid: np.ndarray | None, mask: Any = None, frozen: Any = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The labels at the start, frozen ones included, and where no balloon may go."""
-    walls = np.zeros(labels.shape, bool) if known is None else ~known
+    walls = np.zeros(labels.shape, bool) if valid is None else ~valid
     if mask is not None:
         walls |= arrays.whole_numbers("mask", mask, labels.shape) == 0
     labels = np.where(walls, 0, labels)
@@ -236,10 +236,10 @@ def _confine(
     return labels, walls
 
 
-def _require_seeds(marks: np.ndarray, walls: np.ndarray, known: np.ndarray | None) -> None:
+def _require_seeds(marks: np.ndarray, walls: np.ndarray, valid: np.ndarray | None) -> None:
     if not marks.any():
         raise ValueError("seeds is empty. Mark each object with a dot of its own label.")
-    if known is not None and not marks[known].any():
+    if valid is not None and not marks[valid].any():
         raise ValueError(
             "Every seed lies in the image's padding. Move the seeds, or if that is part of the "
             "scene pass inspection=False (in the dock, untick “Allow for flaws”)."

@@ -127,7 +127,7 @@ def cheeger_sets(
         allowed &= ~_mask("barriers", barriers, layout)
     if not allowed.any():
         raise ValueError("domain is empty, or covered by barriers; mark where the sets may lie.")
-    cleaned, findings = _read(name, source, layout, inspection)
+    cleaned, recorded = _read(name, source, layout, inspection)
     data = cleaned.values
     if cleaned.known is not None and not (allowed := allowed & cleaned.known).any():
         raise ValueError(
@@ -160,7 +160,7 @@ def cheeger_sets(
     rank = np.append(0, np.argsort(np.argsort(ratios, kind="stable")) + 1).astype(np.int32)
     report = replace(_least_over_frames(reports), seconds=time.perf_counter() - started)
     warn_if_unfinished(report)
-    settings |= {"barriers": barriers, "volume_weights": volume_weights, "inspection": findings}
+    settings |= {"barriers": barriers, "volume_weights": volume_weights, "inspection": recorded}
     return CheegerResult(
         labels=rank[labels],
         ratios=np.sort(ratios),
@@ -197,7 +197,7 @@ def _masses(volume_weights: Any, allowed: np.ndarray, layout: Layout) -> np.ndar
 
 
 def _read(
-    name: str, source: Any, layout: Layout, stated: Any
+    name: str, source: Any, layout: Layout, overrides: Any
 ) -> tuple[cleaning.Cleaned, dict[str, Any] | None]:
     """Only an image is inspected; the other inputs are the problem itself."""
     if name != "image":
@@ -205,18 +205,18 @@ def _read(
             arrays.clean(name, source, layout) if name == "metric" else _mask(name, source, layout)
         )
         return cleaning.Cleaned(data, None, False, 0), None
-    found = cleaning.inspect(source := arrays.load(source), layout, stated)
+    found = cleaning.inspect(source := arrays.load(source), layout, overrides)
     cleaned = cleaning.clean(name, source, layout, found.artifacts)
     found.tell(cleaned.padded, cleaned.replaced)
     return cleaned, cleaning.recorded(found.artifacts)
 
 
 def _metric(
-    name: str, frame: np.ndarray, known: np.ndarray | None, sigma: float, spacing: tuple[float, ...]
+    name: str, frame: np.ndarray, valid: np.ndarray | None, sigma: float, spacing: tuple[float, ...]
 ) -> np.ndarray:
     if name == "image":
-        look = features.FeatureMap.fit([frame], spacing, [known])(frame)
-        return features.edge_metric(look, sigma, spacing, known=known).astype(float) ** 2
+        colours = features.FeatureMap.fit([frame], spacing, [valid])(frame)
+        return features.edge_metric(colours, sigma, spacing, valid=valid).astype(float) ** 2
     if name == "edges":
         # The root mean square over a pixel's points, so that specks in a thick edge are not free.
         spread = math.hypot(*spacing) / math.sqrt(12)

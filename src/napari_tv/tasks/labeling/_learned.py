@@ -1,4 +1,4 @@
-"""What strokes have taught, and its plain form in `parameters`."""
+"""The model that is trained on strokes, and its plain form in `parameters["learned"]`."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -17,7 +17,9 @@ from .specs import LEARNED_FORMAT, LEARNED_REMEDY
 
 
 @dataclass(frozen=True, eq=False)
-class ColourLooks:
+class ColourModel:
+    """A histogram of colours for each class."""
+
     histograms: Histograms
     counts: np.ndarray  # (classes, bins)
 
@@ -32,7 +34,7 @@ class ColourLooks:
         return {"limits": limits.tolist(), "bins": bins.tolist(), "counts": counts.tolist()}
 
     @classmethod
-    def read(cls, plain: Mapping[str, Any], classes: int, features: int) -> "ColourLooks":
+    def read(cls, plain: Mapping[str, Any], classes: int, features: int) -> "ColourModel":
         histograms = Histograms(*_numbers(plain, "limits", 2, features).astype(np.float32))
         counts, bins = np.zeros((classes, histograms.size)), np.array(plain["bins"], int)
         counts[:, bins] = _numbers(plain, "counts", classes, len(bins))
@@ -40,7 +42,9 @@ class ColourLooks:
 
 
 @dataclass(frozen=True, eq=False)
-class TextureLooks:
+class TextureModel:
+    """A pixel classifier, and the standardisation of the channels that it was trained with."""
+
     centre: np.ndarray  # of each channel
     spread: np.ndarray
     classifier: Classifier
@@ -58,7 +62,7 @@ class TextureLooks:
         return {name: array.tolist() for name, array in arrays.items()}
 
     @classmethod
-    def read(cls, plain: Mapping[str, Any], classes: int, channels: int) -> "TextureLooks":
+    def read(cls, plain: Mapping[str, Any], classes: int, channels: int) -> "TextureModel":
         classifier = Classifier(
             _numbers(plain, "coefficients", classes, channels * (len(NAMES) + KNOTS)),
             _numbers(plain, "biases", classes),
@@ -69,20 +73,20 @@ class TextureLooks:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Learned:
+class TrainedModel:
     ids: np.ndarray
     background: int  # the id of the class that surrounds the others
     weight: float  # for a spacing of 1 along the finest axis
     scales: np.ndarray  # of the channels
     feature_map: FeatureMap
     contrast: float  # the usual squared step in the features, against which edges are judged
-    looks: ColourLooks | TextureLooks
+    appearance: ColourModel | TextureModel
 
     def plain(self) -> dict[str, Any]:
         """Only dictionaries, lists, strings and numbers, which JSON keeps exactly."""
         return {
             "format": LEARNED_FORMAT,
-            "appearance": self.looks.name,
+            "appearance": self.appearance.name,
             "ids": [int(label) for label in self.ids],
             "background": self.background,
             "weight": self.weight,
@@ -92,18 +96,18 @@ class Learned:
             "projection": self.feature_map.projection.tolist(),
             "blur": self.feature_map.sigma,
             "contrast": self.contrast,
-            **self.looks.plain(),
+            **self.appearance.plain(),
         }
 
     @classmethod
-    def read(cls, plain: Mapping[str, Any]) -> "Learned":
+    def read(cls, plain: Mapping[str, Any]) -> "TrainedModel":
         """The inverse of `plain`, for a spacing of 1 along each axis."""
         try:
             return cls._read(plain)
         except (KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
             raise ValueError(f"learned is damaged ({error}). {LEARNED_REMEDY}") from None
 
-    def for_layout(self, layout: Layout) -> "Learned":
+    def for_layout(self, layout: Layout) -> "TrainedModel":
         """The same model at an image's spacing. Refuses an image that it cannot be applied to."""
         ndim = len(self.feature_map.spacing)
         if len(self.scales) != layout.channels:
@@ -111,7 +115,7 @@ class Learned:
                 f"The classes were learned on {len(self.scales)} channel(s), and the image has "
                 f"{layout.channels}. Give the same channels, in the same order (channel_axis)."
             )
-        if ndim != len(layout.grid) and isinstance(self.looks, TextureLooks):
+        if ndim != len(layout.grid) and isinstance(self.appearance, TextureModel):
             raise ValueError(
                 f"The classes were learned in {ndim}D, and the image is {len(layout.grid)}D. Solve "
                 "slices or volumes as then (batch_axes), or paint strokes on this image."
@@ -119,12 +123,12 @@ class Learned:
         return replace(self, feature_map=replace(self.feature_map, spacing=layout.spacing))
 
     @classmethod
-    def _read(cls, plain: Mapping[str, Any]) -> "Learned":
+    def _read(cls, plain: Mapping[str, Any]) -> "TrainedModel":
         spacing = (1.0,) * checks.one_of("ndim", plain["ndim"], (1, 2, 3))
         ids, channels, features = plain["ids"], len(plain["mean"]), len(plain["projection"])
         if not 0 < ids[0] <= ids[-1] or sorted(set(ids)) != list(ids):
             raise ValueError("ids must be positive and rising")
-        kind, count = {"colour": (ColourLooks, features), "texture": (TextureLooks, channels)}[
+        kind, count = {"colour": (ColourModel, features), "texture": (TextureModel, channels)}[
             plain["appearance"]
         ]
         mean = _numbers(plain, "mean", channels)
@@ -136,7 +140,7 @@ class Learned:
             scales=_numbers(plain, "channel_scales", channels),
             feature_map=FeatureMap(mean, projection, float(_numbers(plain, "blur")), spacing),
             contrast=float(_numbers(plain, "contrast")),
-            looks=kind.read(plain, len(ids), count),  # type: ignore[attr-defined]
+            appearance=kind.read(plain, len(ids), count),  # type: ignore[attr-defined]
         )
 
 

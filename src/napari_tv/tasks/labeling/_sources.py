@@ -1,6 +1,6 @@
 """Where `segment`'s classes come from: prototypes, probability maps or, in `_strokes`, strokes.
 
-A source learns from the whole `Scene` once, and then prices each class in any one `Frame`.
+A source learns from the whole `Series` once, and then prices each class in any one `FrameInput`.
 """
 
 from abc import ABC, abstractmethod
@@ -13,7 +13,7 @@ from ...core.layout import Layout
 from ...core.progress import Monitor
 from ...estimation.appearance import probabilities, prototypes
 from ...estimation.appearance.features import FeatureMap
-from ...estimation.appearance.statistics import Known, channel_scales, scaled
+from ...estimation.appearance.statistics import ValidMask, channel_scales, scaled
 from ...estimation.inspection import cleaning
 from ...estimation.inspection.artifacts import Artifacts
 from . import _classes as classes
@@ -28,7 +28,7 @@ class Marks(NamedTuple):
     frames: list[Index]  # those that have strokes
 
 
-class Scene:
+class Series:
     """All frames of an image, with their strokes and the features that they share."""
 
     def __init__(
@@ -58,41 +58,43 @@ class Scene:
                 f"Every pixel of image is {artifacts.padding:g}, the value that means no data; "
                 "state another, or none."
             )
-        self.samples, self.known = [one[0] for one in samples], [one[1] for one in samples]
+        self.samples, self.valid = [one[0] for one in samples], [one[1] for one in samples]
         self.scales = (
-            channel_scales(self.samples, layout.spacing, self.known) if scales is None else scales
+            channel_scales(self.samples, layout.spacing, self.valid) if scales is None else scales
         )
-        self.feature_map = FeatureMap.fit(self.samples, layout.spacing, self.known, self.scales)
+        self.feature_map = FeatureMap.fit(self.samples, layout.spacing, self.valid, self.scales)
 
-    def read(self, index: Index) -> tuple[np.ndarray, Known]:
+    def read(self, index: Index) -> tuple[np.ndarray, ValidMask]:
         layout = self.layout
         if self.cleaned is None:
             return read_frame(self.image[layout.index(index)], layout.one_frame(), self.artifacts)
         return layout.frame(self.cleaned.values, index), self.cleaned.known_in(layout, index)
 
-    def stranded_ids(self) -> list[int]:
+    def ids_only_in_padding(self) -> list[int]:
         """The classes whose strokes all lie in padding."""
         strokes, ids, marked = self.marks
         if self.artifacts.padding is None or not marked:
             return []
-        stranded = set(ids.tolist())
+        lost = set(ids.tolist())
         for index in marked:
-            marks, known = self.layout.plane(strokes, index), self.read(index)[1]
-            stranded -= set(np.unique(marks if known is None else marks[known]).tolist())
-        return sorted(stranded)
+            marks, valid = self.layout.plane(strokes, index), self.read(index)[1]
+            lost -= set(np.unique(marks if valid is None else marks[valid]).tolist())
+        return sorted(lost)
 
 
-def has_data(known: Known) -> bool:
-    return known is None or bool(known.any())
+def has_data(valid: ValidMask) -> bool:
+    return valid is None or bool(valid.any())
 
 
-def read_frame(part: Any, layout: Layout, artifacts: Artifacts) -> tuple[np.ndarray, Known]:
-    """For a layout of one frame."""
+def read_frame(part: Any, layout: Layout, artifacts: Artifacts) -> tuple[np.ndarray, ValidMask]:
+    """The corrected pixels and the valid mask of `part`, whose `layout` has one frame."""
     cleaned = cleaning.clean("image", part, layout, artifacts)
     return layout.as_frame(cleaned.values), cleaned.known_in(layout, (0,) * len(layout.batch_axes))
 
 
-class Frame(NamedTuple):
+class FrameInput(NamedTuple):
+    """What a source needs to price the classes in one frame."""
+
     place: Index  # along the batch axes
     pixels: np.ndarray  # (channels, *grid)
     features: np.ndarray  # the pixels again, if neither the source nor the edges need features
@@ -118,14 +120,14 @@ class ClassSource(ABC):
         return {}
 
     @abstractmethod
-    def learn(self, scene: Scene, weight: float | None, monitor: Monitor) -> float:
+    def learn(self, series: Series, weight: float | None, monitor: Monitor) -> float:
         """Returns the weight: the given one, or the one that suits these costs."""
 
     @abstractmethod
-    def costs(self, frame: Frame) -> np.ndarray:
+    def costs(self, frame: FrameInput) -> np.ndarray:
         """A new array, (*grid, classes). Frames may be priced side by side."""
 
-    def cuts_out(self, scene: Scene) -> bool:
+    def cuts_out(self, series: Series) -> bool:
         """Whether one object is wanted, so that unstroked pieces are probably mistakes."""
         return False
 
@@ -137,17 +139,20 @@ class Prototypes(ClassSource):
     def __init__(self, count: int, typical: np.ndarray | None, distance: str) -> None:
         self.count, self.typical, self.distance = count, typical, distance
 
-    def learn(self, scene: Scene, weight: float | None, monitor: Monitor) -> float:
-        self._scales = scales = scene.scales
-        samples, spacing = [scaled(frame, scales) for frame in scene.samples], scene.layout.spacing
+    def learn(self, series: Series, weight: float | None, monitor: Monitor) -> float:
+        self._scales = scales = series.scales
+        samples, spacing = (
+            [scaled(frame, scales) for frame in series.samples],
+            series.layout.spacing,
+        )
         given = None if self.typical is None else self.typical * scales
         found, weight = prototypes.fit_prototypes(
-            samples, scene.known, spacing, given, self.count, weight, self.distance, monitor
+            samples, series.valid, spacing, given, self.count, weight, self.distance, monitor
         )
         self.typical = found / scales if given is None else self.typical
         return weight
 
-    def costs(self, frame: Frame) -> np.ndarray:
+    def costs(self, frame: FrameInput) -> np.ndarray:
         assert self.typical is not None
         pixels, typical = scaled(frame.pixels, self._scales), self.typical * self._scales
         return prototypes.prototype_costs(pixels, typical, self.distance)
@@ -158,11 +163,11 @@ class Probabilities(ClassSource):
         """`single` means one map, of the object."""
         self.count, self.single = count, single
 
-    def learn(self, scene: Scene, weight: float | None, monitor: Monitor) -> float:
-        default = probabilities.DEFAULT_WEIGHT * min(scene.layout.spacing)
+    def learn(self, series: Series, weight: float | None, monitor: Monitor) -> float:
+        default = probabilities.DEFAULT_WEIGHT * min(series.layout.spacing)
         return default if weight is None else weight
 
-    def costs(self, frame: Frame) -> np.ndarray:
+    def costs(self, frame: FrameInput) -> np.ndarray:
         assert frame.maps is not None
         return probabilities.probability_costs(frame.maps, frame.pixels.shape[1:], self.single)
 

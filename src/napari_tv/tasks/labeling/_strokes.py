@@ -1,4 +1,4 @@
-"""Classes from strokes, or from what strokes have taught before.
+"""Classes from strokes, or from a model that was trained on earlier strokes.
 
 The colour model cuts out one object: it adds nearness to the strokes, and smooths strongly. The
 texture model finds whatever looks like the strokes, however thin, small or far away.
@@ -21,8 +21,8 @@ from ...estimation.appearance.unseeded_components import background_of, pieces_o
 from ...solvers.labeling.blocks import enlarge
 from . import _classes as classes
 from ._classes import Index
-from ._learned import ColourLooks, Learned, TextureLooks
-from ._sources import ClassSource, Frame, Scene
+from ._learned import ColourModel, TextureModel, TrainedModel
+from ._sources import ClassSource, FrameInput, Series
 
 DEFAULT_LOCALITY = 1.0
 
@@ -37,35 +37,35 @@ _CONFUSED = 0.35  # error on a class's strokes, from which on it looks like anot
 _last: WeakKeyDictionary[WarmStart, tuple[Any, Textures]] = WeakKeyDictionary()
 
 
-class Taught(ClassSource):
-    """Applies what was learned, wherever the strokes were."""
+class Pretrained(ClassSource):
+    """Applies a trained model, by appearance alone."""
 
     needs_features = True
     regularizer = "anisotropic"
     tol = _STROKE_TOL
-    learned: Learned
+    learned: TrainedModel
 
-    def __init__(self, learned: Learned) -> None:
+    def __init__(self, learned: TrainedModel) -> None:
         self._take(learned)
 
-    def _take(self, learned: Learned) -> None:
+    def _take(self, learned: TrainedModel) -> None:
         self.learned, self.contrast, self.background = learned, learned.contrast, learned.background
 
     @property
     def parameters(self) -> dict[str, Any]:
-        return {"appearance": self.learned.looks.name, "learned": self.learned.plain()}
+        return {"appearance": self.learned.appearance.name, "learned": self.learned.plain()}
 
-    def learn(self, scene: Scene, weight: float | None, monitor: Monitor) -> float:
-        return self.learned.weight * min(scene.layout.spacing) if weight is None else weight
+    def learn(self, series: Series, weight: float | None, monitor: Monitor) -> float:
+        return self.learned.weight * min(series.layout.spacing) if weight is None else weight
 
-    def costs(self, frame: Frame) -> np.ndarray:
-        looks = self.learned.looks
-        if isinstance(looks, ColourLooks):
-            return looks.costs(frame.features)
-        return looks.costs(frame.pixels, self.learned.feature_map.spacing, frame.monitor.poll)
+    def costs(self, frame: FrameInput) -> np.ndarray:
+        appearance = self.learned.appearance
+        if isinstance(appearance, ColourModel):
+            return appearance.costs(frame.features)
+        return appearance.costs(frame.pixels, self.learned.feature_map.spacing, frame.monitor.poll)
 
 
-class Strokes(Taught):
+class Strokes(Pretrained):
     """Trains an appearance model on the strokes, and then applies it."""
 
     def __init__(self, settings: dict[str, Any], warm_start: WarmStart | None = None) -> None:
@@ -83,88 +83,92 @@ class Strokes(Taught):
     def parameters(self) -> dict[str, Any]:
         return super().parameters | {"locality": self._locality if self._cut_out else 0.0}
 
-    def learn(self, scene: Scene, weight: float | None, monitor: Monitor) -> float:
-        lesson = _Lesson(scene, self._locality, weight, self._warm_start, monitor)
+    def learn(self, series: Series, weight: float | None, monitor: Monitor) -> float:
+        selection = _ModelSelection(series, self._locality, weight, self._warm_start, monitor)
         self._warm_start = None  # dask sends the source to its workers
-        cuts = lesson.is_cut_out() if self._appearance == "auto" else self._appearance == "colour"
-        looks: ColourLooks | TextureLooks
+        cuts = (
+            selection.is_cut_out() if self._appearance == "auto" else self._appearance == "colour"
+        )
+        appearance: ColourModel | TextureModel
         if cuts:
-            self._cut_out = model = lesson.cut_out()
-            looks = ColourLooks(model.histograms, np.asarray(model.counts))
-            weight, background = lesson.cut_out_weight, lesson.cut_out_background()
+            self._cut_out = model = selection.cut_out()
+            appearance = ColourModel(model.histograms, np.asarray(model.counts))
+            weight, background = selection.cut_out_weight, selection.cut_out_background()
         else:
-            looks, _, scores, calm = lesson.classified()
+            appearance, _, scores, smoothed = selection.classified()
             if weight is None:
-                weight = training.fitting_weight(scores, calm, lesson.main, scene.layout.spacing)
-            background = background_of(calm, lesson.main.known)
-            self._scores = {} if scene.cleaned is None else {lesson.place: scores}
-        steps = squared_steps(scene.feature_map(scene.read(lesson.place)[0]))
-        learned = Learned(
-            ids=scene.marks.ids,
-            background=int(scene.marks.ids[background]),
-            weight=weight / min(scene.layout.spacing),
-            scales=scene.scales,
-            feature_map=scene.feature_map,
-            contrast=mean_where(steps, lesson.main.known, float) or 1.0,
-            looks=looks,
+                weight = training.fitting_weight(
+                    scores, smoothed, selection.main, series.layout.spacing
+                )
+            background = background_of(smoothed, selection.main.valid)
+            self._scores = {} if series.cleaned is None else {selection.place: scores}
+        steps = squared_steps(series.feature_map(series.read(selection.place)[0]))
+        learned = TrainedModel(
+            ids=series.marks.ids,
+            background=int(series.marks.ids[background]),
+            weight=weight / min(series.layout.spacing),
+            scales=series.scales,
+            feature_map=series.feature_map,
+            contrast=mean_where(steps, selection.main.valid, float) or 1.0,
+            appearance=appearance,
         )
         self._take(learned)
         self.contrast = None if cuts else self.contrast  # a cut-out goes by each frame's own
         return weight
 
-    def costs(self, frame: Frame) -> np.ndarray:
+    def costs(self, frame: FrameInput) -> np.ndarray:
         if self._cut_out is not None:
             return self._cut_out.costs(frame.place, frame.features)
         scores = self._scores.pop(frame.place, None)
         return super().costs(frame) if scores is None else training.score_costs(scores)
 
-    def cuts_out(self, scene: Scene) -> bool:
-        return self._cut_out is not None and len(scene.marks.ids) == 2 and _in_colour(scene)
+    def cuts_out(self, series: Series) -> bool:
+        return self._cut_out is not None and len(series.marks.ids) == 2 and _in_colour(series)
 
 
-def _in_colour(scene: Scene) -> bool:
-    return len(scene.feature_map.projection) == 3
+def _in_colour(series: Series) -> bool:
+    return len(series.feature_map.projection) == 3
 
 
 class _Classified(NamedTuple):
-    looks: TextureLooks
-    error: float  # on the strokes of the class that is known least
+    appearance: TextureModel
+    error: float  # the share of stroke pixels that are misclassified, in the worst class
     scores: np.ndarray  # of the main frame
-    calm: np.ndarray  # a quick labelling of it
+    smoothed: np.ndarray  # a quick labelling of it
 
 
-class _Lesson:
-    """Fits each model once it is asked for, and judges which suits the strokes."""
+class _ModelSelection:
+    """Chooses between the colour and the texture model. Each is fitted when first needed."""
 
     def __init__(
         self,
-        scene: Scene,
+        series: Series,
         locality: float,
         weight: float | None,
         warm_start: WarmStart | None,
         monitor: Monitor,
     ) -> None:
-        self._scene, self._locality, self._monitor = scene, locality, monitor
+        self._series, self._locality, self._monitor = series, locality, monitor
         self._warm_start = warm_start if isinstance(warm_start, WarmStart) else WarmStart()
-        layout, (marks, ids, marked) = scene.layout, scene.marks
+        layout, (marks, ids, marked) = series.layout, series.marks
         self._classes, self._spacing = len(ids), layout.spacing
-        sides = (strokes.default_weight(layout.grid, layout.spacing, k) for k in scene.known)
+        sides = (strokes.default_weight(layout.grid, layout.spacing, k) for k in series.valid)
         self.cut_out_weight = max(sides) if weight is None else weight
         self._frames = {}
         for index in marked:
             painted = classes.painted_classes(layout.plane(marks, index), ids)
-            if (known := scene.read(index)[1]) is not None:
-                painted[~known] = -1
+            if (valid := series.read(index)[1]) is not None:
+                painted[~valid] = -1
             if painted.max() >= 0:
                 textures = partial(self._textures, index)
-                self._frames[index] = training.Painted(textures, painted, known)
+                self._frames[index] = training.Painted(textures, painted, valid)
         # The last frame with most classes, which is the one that `StrokeModel.rough` shows.
         self.place = max(reversed(self._frames), key=self._classes_in)
         self.main = self._frames[self.place]
-        pixels = sample_pixels(scene.samples, scene.known)
+        pixels = sample_pixels(series.samples, series.valid)
         self._centre, spread = pixels.mean(axis=0), pixels.std(axis=0)
         # A tiny object can escape the sample.
-        whole = np.ptp(scene.samples[0].reshape(len(spread), -1).astype(float), axis=1)
+        whole = np.ptp(series.samples[0].reshape(len(spread), -1).astype(float), axis=1)
         self._spread = np.where(spread > 0, spread, np.where(whole > 0, whole, 1))
         self._model: strokes.StrokeModel | None = None
         self._classified: _Classified | None = None
@@ -174,7 +178,7 @@ class _Lesson:
         return len(np.unique(labels[labels >= 0]))
 
     def _textures(self, index: Index) -> Textures:
-        pixels = np.ascontiguousarray(self._scene.read(index)[0])
+        pixels = np.ascontiguousarray(self._series.read(index)[0])
         key = [pixels.shape, pixels.dtype, zlib.crc32(pixels.data), self._spacing]
         key += [*self._centre, *self._spread]
         if (last := _last.get(self._warm_start)) is None or last[0] != key:
@@ -184,9 +188,9 @@ class _Lesson:
 
     def cut_out(self) -> strokes.StrokeModel:
         if self._model is None:
-            scene, features, count = self._scene, self._scene.feature_map, len(self._frames)
+            series, features, count = self._series, self._series.feature_map, len(self._frames)
             self._model = strokes.StrokeModel(
-                map(features, scene.samples),
+                map(features, series.samples),
                 self._classes,
                 self._spacing,
                 self.cut_out_weight,
@@ -194,33 +198,33 @@ class _Lesson:
             )
             for number, (index, frame) in enumerate(self._frames.items()):
                 part = self._monitor.part(number / count, (number + 1) / count)
-                pixels = scene.read(index)[0]
-                self._model.learn(index, features(pixels), frame.labels, frame.known, part)
+                pixels = series.read(index)[0]
+                self._model.learn(index, features(pixels), frame.labels, frame.valid, part)
         return self._model
 
     def cut_out_background(self) -> int:
         model = self.cut_out()
         if model.rough is not None:
-            return background_of(model.rough.labels, model.rough.known)
-        costs = model.costs(None, self._scene.feature_map(self._scene.read(self.place)[0]))
-        return background_of(costs.argmin(axis=-1), self.main.known)
+            return background_of(model.rough.labels, model.rough.valid)
+        costs = model.costs(None, self._series.feature_map(self._series.read(self.place)[0]))
+        return background_of(costs.argmin(axis=-1), self.main.valid)
 
     def classified(self) -> _Classified:
         if self._classified is None:
             poll = self._monitor.poll
-            classifier, error = training.teach(list(self._frames.values()), self._classes, poll)
+            classifier, error = training.train(list(self._frames.values()), self._classes, poll)
             scores = classifier.of_frame(self.main.textures(), poll)
             scores = training.without_rims(scores, classifier)
-            looks = TextureLooks(self._centre, self._spread, classifier)
-            calm = training.calm_labels(scores, self._spacing)
-            self._classified = _Classified(looks, error, scores, calm)
+            appearance = TextureModel(self._centre, self._spread, classifier)
+            smoothed = training.smoothed_labels(scores, self._spacing)
+            self._classified = _Classified(appearance, error, scores, smoothed)
         return self._classified
 
     def is_cut_out(self) -> bool:
-        """Whether the strokes mark one object for each class, which looks alone do not find."""
+        """Whether each class is one object that appearance alone does not find."""
         if self._classes < 2 or self._classes_in(self.place) < self._classes:
             return False
-        rgb = _in_colour(self._scene) and self._scene.layout.channels == 3
+        rgb = _in_colour(self._series) and self._series.layout.channels == 3
         return self._is_photograph() if rgb else self._needs_nearness()
 
     def _is_photograph(self) -> bool:
@@ -233,14 +237,16 @@ class _Lesson:
         return np.bincount(owners[1:]).min() < _MANY_STROKES or self._models_agree(rough)
 
     def _needs_nearness(self) -> bool:
-        looks, error, _, calm = self.classified()
+        appearance, error, _, smoothed = self.classified()
         if error > _CONFUSED:
             return True
         seeds = [self.main.labels == label for label in range(self._classes)]
-        found = pieces_of(calm, seeds, self.main.known)
+        found = pieces_of(smoothed, seeds, self.main.valid)
         if found.largest <= _AGREEMENT * found.area:  # many objects
             return False
-        if looks.classifier.rich and found.largest >= _ONE_PIECE * found.area:  # one, by texture
+        if (
+            appearance.classifier.rich and found.largest >= _ONE_PIECE * found.area
+        ):  # one, by texture
             return False
         rough = self.cut_out().rough
         assert rough is not None
@@ -248,8 +254,8 @@ class _Lesson:
         return pieces.largest >= _ONE_PIECE * pieces.area and self._models_agree(rough)
 
     def _models_agree(self, rough: strokes.Rough) -> bool:
-        calm, background = self.classified().calm, self.cut_out_background()
-        labels = enlarge(rough.labels, rough.factors, calm.shape)
-        either = (calm != background) | (labels != background)
-        either &= True if self.main.known is None else self.main.known
-        return bool((calm == labels)[either].sum() > _AGREEMENT * either.sum())
+        smoothed, background = self.classified().smoothed, self.cut_out_background()
+        labels = enlarge(rough.labels, rough.factors, smoothed.shape)
+        either = (smoothed != background) | (labels != background)
+        either &= True if self.main.valid is None else self.main.valid
+        return bool((smoothed == labels)[either].sum() > _AGREEMENT * either.sum())

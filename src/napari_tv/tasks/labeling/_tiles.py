@@ -49,7 +49,7 @@ def tile_sides(tile_shape: Any, image: Any, layout: Layout) -> tuple[int, ...]:
 
 
 def halo(layout: Layout) -> tuple[int, ...]:
-    """What the features and the mending of flaws look at. Boundaries pull less far."""
+    """The margin that texture features and defect correction read. Boundaries pull less far."""
     return tuple(reach + REACH for reach in texture.reach(layout.spacing))
 
 

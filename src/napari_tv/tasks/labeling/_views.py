@@ -1,4 +1,4 @@
-"""Reading the two views of a stereo pair, each with its own flaws and mask."""
+"""Reading the two views of a stereo pair, each with its own artifacts and mask."""
 
 from typing import Any
 
@@ -11,52 +11,54 @@ from .specs import is_per_view
 
 
 class Views:
-    """`stated` is `inspection`: the same for both views, or a dict with an entry for each."""
+    """`overrides` is `inspection`: the same for both views, or a dict with an entry for each."""
 
     def __init__(
         self,
         sources: dict[str, Any],
         masks: dict[str, Any],
         layout: Layout,
-        stated: Any,
+        overrides: Any,
         automatic: bool,
     ) -> None:
         self._layout, self._cleaned, self._found = layout, {}, {}
         for name, source in sources.items():
             image, mask = arrays.load(source), _checked_mask(name, masks[name], layout)
-            own = stated.get(name) if is_per_view(stated) else stated
+            own = overrides.get(name) if is_per_view(overrides) else overrides
             found = self._found[name] = cleaning.inspect(image, layout, own, automatic, mask)
             self._cleaned[name] = cleaning.clean(name, image, layout, found.artifacts, mask)
-            if (known := self._cleaned[name].known) is not None and not known.any():
+            if (valid := self._cleaned[name].known) is not None and not valid.any():
                 raise ValueError(
                     f"Every pixel of {name} is masked or padding, so nothing can be matched. "
                     f"{name}_mask is true on the pixels to ignore."
                 )
 
     @property
-    def findings(self) -> dict[str, Any]:
+    def recorded(self) -> dict[str, Any]:
         return {name: cleaning.recorded(found.artifacts) for name, found in self._found.items()}
 
     def tell(self) -> None:
-        """In one sentence, unless the views' padding differs."""
-        flawed = {name: one for name, one in self._cleaned.items() if one.padded or one.replaced}
-        values = {self._found[name].artifacts.padding for name, one in flawed.items() if one.padded}
-        if len(flawed) == 2 and len(values) < 2:
-            speaker = self._found["left" if flawed["left"].padded else "right"]
-            speaker.tell(bool(values), sum(one.replaced for one in flawed.values()), name="pair")
+        """Warn of what was corrected: in one sentence, unless the views' padding differs."""
+        corrected = {name: one for name, one in self._cleaned.items() if one.padded or one.replaced}
+        values = {
+            self._found[name].artifacts.padding for name, one in corrected.items() if one.padded
+        }
+        if len(corrected) == 2 and len(values) < 2:
+            speaker = self._found["left" if corrected["left"].padded else "right"]
+            speaker.tell(bool(values), sum(one.replaced for one in corrected.values()), name="pair")
             return
-        for name, one in flawed.items():
+        for name, one in corrected.items():
             self._found[name].tell(one.padded, one.replaced, name=f"{name} view")
 
     def pair(self, index: tuple[int, ...], grid: tuple[int, int]) -> list[np.ndarray]:
         """Two (channels, y, x) images, with NaN where there is no data."""
         images = []
         for view in self._cleaned.values():
-            frame, known = (
+            frame, valid = (
                 self._layout.frame(view.values, index),
                 view.known_in(self._layout, index),
             )
-            images.append(frame if known is None else np.where(known, frame, np.nan))
+            images.append(frame if valid is None else np.where(valid, frame, np.nan))
         return [image.reshape(-1, *grid) for image in images]
 
 

@@ -18,7 +18,7 @@ from ...solvers.stereo import pyramid
 from ...solvers.stereo.adaptation import adapt, suitable_weight
 from ...solvers.stereo.costs import PLAIN_COSTS, standardised, variance
 from ...solvers.stereo.matching import match_pair
-from ...solvers.stereo.survey import survey
+from ...solvers.stereo.range_estimation import estimate_range
 from ._options import LabelOptions
 from ._result import overall_report
 from ._views import Views
@@ -149,9 +149,9 @@ def disparity(
         adaptive=adaptive,
     )
     # The first look is the same whatever the weight, so that `parameters` repeat the run.
-    first_look, adapted = replace(model, weight=_WEIGHT, truncation=_TRUNCATION), None
+    rough_model, adapted = replace(model, weight=_WEIGHT, truncation=_TRUNCATION), None
     if adaptive and weight is None:
-        adapted = adapt(first_look, middle, monitor.part(0, 0))
+        adapted = adapt(rough_model, middle, monitor.part(0, 0))
         model = replace(model, weight=suitable_weight(adapted))
     if adaptive and truncation is None and asked["penalty"] == "truncated":
         asked["truncation"] = _adaptive_truncation(model.weight)
@@ -166,7 +166,7 @@ def disparity(
         else:
             pair = views.pair(index, grid)
             if adaptive:
-                pair = adapt(first_look, pair, part.part(0, _ADAPTING)).views
+                pair = adapt(rough_model, pair, part.part(0, _ADAPTING)).views
         match = match_pair(model, pair, fill, subpixel, part.part(_ADAPTING if adaptive else 0, 1))
         layout.plane(result, index)[...] = match.disparity.reshape(layout.grid)
         layout.plane(valid, index)[...] = match.valid.reshape(layout.grid)
@@ -181,7 +181,7 @@ def disparity(
         "adaptive": adaptive,
         "left_mask": left_mask,
         "right_mask": right_mask,
-        "inspection": views.findings,
+        "inspection": views.recorded,
         "channel_axis": layout.channel_axis,
         "batch_axes": layout.batch_axes,
     }
@@ -274,7 +274,7 @@ def _require_within(limits: tuple[int, int], width: int) -> None:
 
 
 def _estimated_range(left: np.ndarray, right: np.ndarray) -> tuple[int, int]:
-    found = survey(left, right)
+    found = estimate_range(left, right)
     if found.row_shift:
         warn(
             f"The pair does not look rectified: the right view matches best {found.row_shift:+d} "

@@ -19,8 +19,8 @@ from ...core.repeatable import repeatable
 from ...core.results import LabelResult, Report
 from ...core.warm_start import WarmStart
 from ...estimation.appearance.features import FeatureMap, edge_weights, inner_edges
-from ...estimation.appearance.statistics import Known
-from ...estimation.appearance.unseeded_components import without_strays
+from ...estimation.appearance.statistics import ValidMask
+from ...estimation.appearance.unseeded_components import without_unseeded
 from ...estimation.inspection import cleaning
 from ...estimation.inspection.artifacts import Artifacts
 from ...estimation.inspection.findings import Inspection
@@ -29,15 +29,15 @@ from ...solvers.labeling.solve import solve_volume
 from . import _classes as classes
 from . import _tiles as tiles
 from ._classes import Index
-from ._learned import Learned
+from ._learned import TrainedModel
 from ._objects import separate_objects
 from ._options import LabelOptions
 from ._result import label_result
-from ._sources import ClassSource, Frame, Marks, Scene, counted_source, has_data, read_frame
-from ._strokes import DEFAULT_LOCALITY, Strokes, Taught
+from ._sources import ClassSource, FrameInput, Marks, Series, counted_source, has_data, read_frame
+from ._strokes import DEFAULT_LOCALITY, Pretrained, Strokes
 from .specs import SEGMENT
 
-_LEARNING_PROGRESS = 0.4  # of the bar
+_TRAINING_PROGRESS = 0.4  # of the bar
 
 
 @repeatable("scribbles")
@@ -157,13 +157,13 @@ def segment(
         tiles.can_tile(settings, applies_model=False)
         _options(source.count or 2, layout, lazy, asked)
     marks = _marks(scribbles, source.count, layout, monitor, learned is not None)
-    taught = None
+    model = None
     if learned is not None and len(marks.ids) < 2:
-        taught = Learned.read(learned).for_layout(layout)
-        source, marks = Taught(taught), _marks_beside(taught, marks)
+        model = TrainedModel.read(learned).for_layout(layout)
+        source, marks = Pretrained(model), _marks_beside(model, marks)
     classes.require_class(split, marks.ids)
     sides: tuple[int, ...] = ()
-    if tiles.can_tile(settings, applies_model=taught is not None):
+    if tiles.can_tile(settings, applies_model=model is not None):
         sides = tiles.tile_sides(settings["tile_shape"], pixels, layout)
     lazy |= bool(sides)
     options = _options(len(marks.ids), layout, lazy, asked, sides)
@@ -171,24 +171,24 @@ def segment(
     automatic = prototypes is None or weight is None
     scales = None if automatic else np.ones(layout.channels)
     scales = scales if channel_scales is None else np.array(settings["channel_scales"])
-    stated = automatic if inspection is None else inspection
-    if taught is None:
-        scene = _scene(pixels, layout, marks, source, stated, scales, warm_start)
+    overrides = automatic if inspection is None else inspection
+    if model is None:
+        series = _series(pixels, layout, marks, source, overrides, scales, warm_start)
     else:
-        scene = _taught_scene(pixels, layout, lazy, marks, stated, taught, warm_start)
-    learning = monitor.part(0, _LEARNING_PROGRESS, "Learning the classes")
-    weight = source.learn(scene, weight, learning)
+        series = _series_for_model(pixels, layout, lazy, marks, overrides, model, warm_start)
+    learning = monitor.part(0, _TRAINING_PROGRESS, "Learning the classes")
+    weight = source.learn(series, weight, learning)
     segmenter = _Segmenter(
         layout=layout.one_frame(),
         ids=marks.ids,
-        feature_map=scene.feature_map,
-        artifacts=scene.artifacts,
+        feature_map=series.feature_map,
+        artifacts=series.artifacts,
         source=source,
         options=options,
         weight=weight,
         sensitivity=settings["edge_sensitivity"],
-        drops_strays=source.cuts_out(scene) if connected is None else connected,
-        insists=bool(connected),
+        drops_unseeded=source.cuts_out(series) if connected is None else connected,
+        always_drops=bool(connected),
         split=split,
         warm_start=None if lazy else warm_start,  # lazy frames run side by side
     )
@@ -200,17 +200,17 @@ def segment(
         "probabilities": probabilities,
         "learned": None,
         "locality": DEFAULT_LOCALITY if locality is None else settings["locality"],
-        "channel_scales": tuple(scene.scales.tolist()),
-        "inspection": cleaning.recorded(scene.artifacts),
+        "channel_scales": tuple(series.scales.tolist()),
+        "inspection": cleaning.recorded(series.artifacts),
         **{name: options.parameters[name] for name in asked},
         **layout.parameters,
         **source.parameters,
     }
     if lazy:
-        labels = _lazy_labels(segmenter, scene, maps, sides)
+        labels = _lazy_labels(segmenter, series, maps, sides)
         report = Report(None, converged=None, seconds=time.perf_counter() - started)
         return LabelResult(labels=labels, parameters=parameters, report=report)
-    solutions = _solutions(segmenter, scene, maps, monitor.part(_LEARNING_PROGRESS, 1))
+    solutions = _solutions(segmenter, series, maps, monitor.part(_TRAINING_PROGRESS, 1))
     return segmenter.result(solutions, layout, parameters, started)
 
 
@@ -220,7 +220,7 @@ def check_settings(parameters: Mapping[str, Any]) -> None:
     source = counted_source(settings, maps=None, single=False) or Strokes(settings)
     ids = classes.unpainted_ids(source.count, settings["learned"] is not None)
     if settings["learned"] is not None:
-        model = Learned.read(settings["learned"])
+        model = TrainedModel.read(settings["learned"])
         ids = model.ids
         classes.require_channels(settings, len(model.scales))
     elif source.typical is not None:
@@ -230,53 +230,54 @@ def check_settings(parameters: Mapping[str, Any]) -> None:
     LabelOptions.of(len(ids), **_solver_settings(source, settings))
 
 
-def _scene(
+def _series(
     image: Any,
     layout: Layout,
     marks: Marks,
     source: ClassSource,
-    stated: Any,
+    overrides: Any,
     scales: np.ndarray | None,
     warm_start: WarmStart | None = None,
-) -> Scene:
-    """Padding that the user has painted as a class of its own is part of the scene after all."""
+) -> Series:
+    """Inspect and sample the image. Zero padding that is painted as a class counts as data."""
     lazy = is_lazy_batch(image, layout)
     image = image if lazy else arrays.load(image)
-    found = cleaning.inspect_once(image, layout, stated, warm_start)
-    scene = Scene(image, layout, lazy, marks, found.artifacts, scales)
-    if source.count is None and (stranded := scene.stranded_ids()):
+    found = cleaning.inspect_once(image, layout, overrides, warm_start)
+    series = Series(image, layout, lazy, marks, found.artifacts, scales)
+    if source.count is None and (lost := series.ids_only_in_padding()):
         if found.is_stated("padding") or found.artifacts.padding != 0:
             raise ValueError(
-                f"Every stroke of label {stranded[0]} lies in padding of value "
+                f"Every stroke of label {lost[0]} lies in padding of value "
                 f"{found.artifacts.padding:g}, which counts as no data. Paint it on the image too, "
                 "or pass inspection=False (in the dock, untick “Allow for flaws”)."
             )
-        stated = {**(stated if isinstance(stated, Mapping) else {}), "padding": None}
-        return _scene(image, layout, marks, source, stated, scales)
-    return _told(scene, found)
+        overrides = {**(overrides if isinstance(overrides, Mapping) else {}), "padding": None}
+        return _series(image, layout, marks, source, overrides, scales)
+    return _with_warnings(series, found)
 
 
-def _taught_scene(
+def _series_for_model(
     image: Any,
     layout: Layout,
     lazy: bool,
     marks: Marks,
-    stated: Any,
-    taught: Learned,
+    overrides: Any,
+    model: TrainedModel,
     warm_start: WarmStart | None,
-) -> Scene:
+) -> Series:
     image = image if lazy else arrays.load(image)
-    found = cleaning.inspect_once(image, layout, stated, warm_start)
-    scene = Scene(image, layout, lazy, marks, found.artifacts, taught.scales, taught.feature_map)
-    return _told(scene, found)
+    found = cleaning.inspect_once(image, layout, overrides, warm_start)
+    series = Series(image, layout, lazy, marks, found.artifacts, model.scales, model.feature_map)
+    return _with_warnings(series, found)
 
 
-def _told(scene: Scene, found: Inspection) -> Scene:
-    if scene.cleaned is None:
+def _with_warnings(series: Series, found: Inspection) -> Series:
+    """Warn of the padding and outliers that were corrected in `series`, and return it."""
+    if series.cleaned is None:
         cleaning.tell_of_samples(found)
     else:
-        found.tell(scene.cleaned.padded, scene.cleaned.replaced)
-    return scene
+        found.tell(series.cleaned.padded, series.cleaned.replaced)
+    return series
 
 
 def _marks(
@@ -288,13 +289,14 @@ def _marks(
     return Marks(scribbles, *classes.painted_ids(scribbles, count, layout, monitor, learned))
 
 
-def _marks_beside(taught: Learned, marks: Marks) -> Marks:
-    if foreign := set(marks.ids.tolist()) - set(taught.ids.tolist()):
+def _marks_beside(model: TrainedModel, marks: Marks) -> Marks:
+    """The strokes with the classes of `model`, which must include every painted id."""
+    if foreign := set(marks.ids.tolist()) - set(model.ids.tolist()):
         raise ArgumentError(
             "scribbles",
-            f"uses id {foreign.pop()}, but the learned classes are {taught.ids.tolist()}.",
+            f"uses id {foreign.pop()}, but the learned classes are {model.ids.tolist()}.",
         )
-    return marks._replace(ids=taught.ids)
+    return marks._replace(ids=model.ids)
 
 
 def _plain(prototypes: np.ndarray | None) -> tuple[tuple[float, ...], ...] | None:
@@ -338,8 +340,8 @@ class _Segmenter:
     options: LabelOptions
     weight: float
     sensitivity: float
-    drops_strays: bool
-    insists: bool  # on dropping them, even if they are most of the object
+    drops_unseeded: bool
+    always_drops: bool  # unseeded components, even if they are most of the object
     split: bool | int
     warm_start: WarmStart | None
 
@@ -347,36 +349,38 @@ class _Segmenter:
         self,
         index: Index,
         pixels: np.ndarray,
-        known: Known,
+        valid: ValidMask,
         strokes: np.ndarray | None,
         maps: np.ndarray | None,
         monitor: Monitor,
     ) -> Solution:
-        """Pixels that are not `known` cost nothing, and get the label −1."""
+        """Pixels that are not `valid` cost nothing, and get the label −1."""
         needs_features = self.source.needs_features or self.sensitivity
         features = self.feature_map(pixels) if needs_features else pixels
         maps = None if maps is None else arrays.load(maps)
-        costs = self.source.costs(Frame(index, pixels, features, maps, monitor))
-        interfaces, method = self._interfaces(features, known), self.options.method
+        costs = self.source.costs(FrameInput(index, pixels, features, maps, monitor))
+        interfaces, method = self._interfaces(features, valid), self.options.method
         if strokes is not None:
             strokes = arrays.load(strokes, masked=0).reshape(self.layout.grid)
             painted = classes.painted_classes(strokes, self.ids)
             _pin(costs, painted)
-        if known is not None:
-            costs[~known] = 0
+        if valid is not None:
+            costs[~valid] = 0
         solution = solve_volume(costs, interfaces, method, monitor, self.warm_start)
-        if strokes is not None and self.drops_strays and has_data(known):
-            solution = without_strays(solution, costs, interfaces, painted, self.insists, known)
-        if known is None:
+        if strokes is not None and self.drops_unseeded and has_data(valid):
+            solution = without_unseeded(
+                solution, costs, interfaces, painted, self.always_drops, valid
+            )
+        if valid is None:
             return solution
-        soft = None if solution.soft is None else solution.soft * known[..., None]
-        return solution._replace(labels=np.where(known, solution.labels, np.int32(-1)), soft=soft)
+        soft = None if solution.soft is None else solution.soft * valid[..., None]
+        return solution._replace(labels=np.where(valid, solution.labels, np.int32(-1)), soft=soft)
 
     def solve_block(self, index: Index, image: np.ndarray, **parts: np.ndarray) -> dict[str, Any]:
         started = time.perf_counter()
-        pixels, known = read_frame(image, self.layout, self.artifacts)
+        pixels, valid = read_frame(image, self.layout, self.artifacts)
         solution = self.solve(
-            index, pixels, known, parts.get("strokes"), parts.get("maps"), Monitor()
+            index, pixels, valid, parts.get("strokes"), parts.get("maps"), Monitor()
         )
         return vars(self.result({(0,) * len(index): solution}, self.layout, {}, started))
 
@@ -403,47 +407,47 @@ class _Segmenter:
             ids = np.arange(1, count + 1, dtype=np.int32)
         return label_result(solutions, layout, parameters, started, ids)
 
-    def _interfaces(self, features: np.ndarray, known: Known) -> Interfaces:
+    def _interfaces(self, features: np.ndarray, valid: ValidMask) -> Interfaces:
         per_axis = not self.options.isotropic
         factors: Any = 1.0
-        if self.sensitivity and has_data(known):
+        if self.sensitivity and has_data(valid):
             factors = edge_weights(
-                features, self.sensitivity, per_axis, known, self.source.contrast
+                features, self.sensitivity, per_axis, valid, self.source.contrast
             )
-        if known is not None:
-            factors = factors * inner_edges(known, per_axis)
+        if valid is not None:
+            factors = factors * inner_edges(valid, per_axis)
         weights = np.multiply(self.weight, factors, dtype=float)
         return self.options.interfaces(self.layout.grid, self.layout.spacing, weights)
 
 
 def _solutions(
-    segmenter: _Segmenter, scene: Scene, maps: Any, monitor: Monitor
+    segmenter: _Segmenter, series: Series, maps: Any, monitor: Monitor
 ) -> dict[Index, Solution]:
     solutions = {}
-    for index, part in scene.layout.each_frame(monitor):
-        where = scene.layout.pixel_index(index)
+    for index, part in series.layout.each_frame(monitor):
+        where = series.layout.pixel_index(index)
         strokes, shares = (
-            None if array is None else array[where] for array in (scene.marks.strokes, maps)
+            None if array is None else array[where] for array in (series.marks.strokes, maps)
         )
-        solutions[index] = segmenter.solve(index, *scene.read(index), strokes, shares, part)
+        solutions[index] = segmenter.solve(index, *series.read(index), strokes, shares, part)
     return solutions
 
 
-def _lazy_labels(segmenter: _Segmenter, scene: Scene, maps: Any, sides: tuple[int, ...]) -> Any:
-    dtype = np.dtype(np.int32) if segmenter.split else scene.marks.ids.dtype
+def _lazy_labels(segmenter: _Segmenter, series: Series, maps: Any, sides: tuple[int, ...]) -> Any:
+    dtype = np.dtype(np.int32) if segmenter.split else series.marks.ids.dtype
     if sides:
-        strokes = scene.marks.strokes if scene.marks.frames else None
+        strokes = series.marks.strokes if series.marks.frames else None
         return tiles.lazy_tiles(
-            segmenter.solve_tile, scene.image, strokes, scene.layout, sides, dtype
+            segmenter.solve_tile, series.image, strokes, series.layout, sides, dtype
         )
-    axes, ndim = scene.layout.pixel_axes, len(scene.layout.shape)
+    axes, ndim = series.layout.pixel_axes, len(series.layout.shape)
     inputs: dict[str, Any] = {
-        "image": (scene.image, range(ndim)),
-        "strokes": (scene.marks.strokes, axes),
+        "image": (series.image, range(ndim)),
+        "strokes": (series.marks.strokes, axes),
         "maps": (maps, (*axes, ndim)[: len(getattr(maps, "shape", ()))]),
     }
     outputs = {"labels": dtype}
-    return lazy_frames(segmenter.solve_block, scene.layout, inputs, outputs, axes)["labels"]
+    return lazy_frames(segmenter.solve_block, series.layout, inputs, outputs, axes)["labels"]
 
 
 def _pin(costs: np.ndarray, painted: np.ndarray) -> None:

@@ -1,4 +1,4 @@
-"""A first look at a stereo pair: its range of disparities, and whether its rows line up."""
+"""Estimating a stereo pair's range of disparities, and whether its rows line up."""
 
 from typing import NamedTuple
 
@@ -16,15 +16,15 @@ _PERCENTILES = (0.5, 50, 99.8)  # lowest, typical, highest; near objects are sma
 _MARGIN = 0.1  # of the range, on each side, for what the small copies missed
 
 
-class Survey(NamedTuple):
+class RangeEstimate(NamedTuple):
     low: int
     high: int
     typical: float
     row_shift: int  # how many rows lower the right view matches best
-    matched: float  # the share of the seen pixels with a trusted match
+    matched: float  # the share of the seen pixels with a reliable match
 
 
-def survey(left: np.ndarray, right: np.ndarray) -> Survey:
+def estimate_range(left: np.ndarray, right: np.ndarray) -> RangeEstimate:
     """Block matching on small copies of two (channels, y, x) images, over a third of the width."""
     factor = -(-left.shape[2] // _COARSE_WIDTH)
     mine = make_view(shrink(left, (factor, factor)))
@@ -53,9 +53,11 @@ def survey(left: np.ndarray, right: np.ndarray) -> Survey:
     seen = ~unseen_matches(forth, mine.unseen, theirs.unseen)
     patches, _ = ndimage.label(consistent(forth, back[:, ::-1]) & level & seen)
     size = max(1, int(np.count_nonzero(~mine.unseen)))
-    trusted = (patches > 0) & (np.bincount(patches.ravel())[patches] >= _SMALLEST_PATCH * size)
-    found = factor * (forth[trusted] if trusted.any() else np.zeros(1))
+    reliable = (patches > 0) & (np.bincount(patches.ravel())[patches] >= _SMALLEST_PATCH * size)
+    found = factor * (forth[reliable] if reliable.any() else np.zeros(1))
     low, typical, high = np.percentile(found, _PERCENTILES)
     margin, limit = factor + _MARGIN * (high - low), left.shape[2] - 1
     low, high = np.clip([np.floor(low - margin), np.ceil(high + margin)], -(limit // 2), limit // 2)
-    return Survey(int(low), int(high), float(typical), row_shift, float(trusted.sum() / size))
+    return RangeEstimate(
+        int(low), int(high), float(typical), row_shift, float(reliable.sum() / size)
+    )
