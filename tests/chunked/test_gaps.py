@@ -8,8 +8,8 @@ from oracles import blocks, rms
 
 import napari_tv as tv
 from napari_tv.chunked import pieces, tiled
+from napari_tv.chunked.inputs import Inputs
 from napari_tv.core.layout import Layout
-from napari_tv.solvers.restoration.inputs import Inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* missing .NaN", "ignore:Tiles were solved apart")
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from napari_tv.chunked.identity import is_same
+from napari_tv.chunked.inputs import Inputs
 from napari_tv.chunked.samples import sample
 from napari_tv.core.layout import Layout
-from napari_tv.solvers.restoration.inputs import Inputs
 
 
 def pattern(shape, dtype):

@@ -14,10 +14,11 @@ from ..core import arrays
 from ..core.layout import Box, Layout
 from ..core.progress import Monitor
 from ..estimation.inspection.defect_correction import DefectCorrection
-from ..solvers.restoration.inputs import Frame, Inputs
+from ..solvers.restoration.frame import Frame
 from ..solvers.restoration.model import Model
 from .defect_correction import flaws_path, on_mended, padded_pixels, with_reach
 from .execution import Call, run_calls
+from .inputs import Inputs
 from .store import Store, write_atomically
 from .tiling import Place, Tiling, box_shape, within
 

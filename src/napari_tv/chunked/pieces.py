@@ -16,7 +16,7 @@ import numpy as np
 from ..core import arrays, filling
 from ..core.layout import Box, Layout
 from ..core.progress import Monitor
-from ..solvers.restoration.inputs import Inputs, frame_from_parts
+from .inputs import Inputs, frame_from_parts
 from .job import Piece, Record, Tile, TiledJob, checksum
 from .store import read_arrays, write_atomically
 from .tiling import Tiling, within

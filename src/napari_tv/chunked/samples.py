@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core import arrays
 from ..core.layout import Box, Layout
-from ..solvers.restoration.inputs import Inputs
+from .inputs import Inputs
 
 _SIDES = {1: 1024, 2: 64, 3: 32}
 _VALUES, _PATCHES, _FRAMES = 1 << 20, 24, 4

@@ -21,11 +21,11 @@ from ..core.layout import Box
 from ..core.progress import Monitor, fraction_towards
 from ..core.results import Checkpoint, Report
 from ..solvers.restoration.anscombe import Transform
-from ..solvers.restoration.inputs import Inputs
 from ..solvers.rof.certificate import GapSums
 from ..solvers.rof.iterations import ITERATION_LIMIT, attainable_error, working_type
 from ..solvers.rof.schedules import ERROR_ORDER, advance, iterate_to
 from ..solvers.rof.state import RofState
+from .inputs import Inputs
 from .job import Piece, Record, Tile, TiledJob, read_record, write_record
 from .pieces import run_on_pieces
 from .seams import save_rims, seam_allowance, stitched

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -14,13 +14,13 @@ from ..core.memory import available_bytes, require_memory
 from ..core.progress import Monitor
 from ..core.results import Checkpoint, Report, combine_reports, warn
 from ..solvers.restoration.anscombe import IDENTITY
-from ..solvers.restoration.inputs import Inputs, corrected_frame
 from ..solvers.restoration.model import Model
 from ..solvers.restoration.solve import Restored, judge, restore
 from ..solvers.rof.solve import NEGLIGIBLE_REACH
 from .axes import axes_of_first_release
 from .defect_correction import totals
 from .identity import EarlierRun, earlier_run
+from .inputs import Inputs, corrected_frame
 from .job import Piece, Record, Tile, TiledJob, checksum
 from .lazy_frames import lazy_frames
 from .ome import OmeZarr, Pyramid, pixel_sizes
@@ -39,8 +39,13 @@ _ATTAINABLE = 1.1  # roundings; a tol below this cannot be met, so no room is le
 _LEAST_SOLVER_SHARE = 0.9  # of tol, when room is left for values beyond the sampled range
 
 
-def restore_lazily(inputs: Inputs, model: Model, tol: float) -> Any:
-    """A dask array whose frames are solved when they are looked at."""
+def restore_lazily(
+    inputs: Inputs, model: Model, tol: float, check: Callable[[Any, Any], None] | None
+) -> Any:
+    """A dask array whose frames are solved when they are looked at.
+
+    `check` is called with each frame and its result, both with all the image's axes.
+    """
     layout, dtype, correction = inputs.layout, arrays.result_dtype(inputs.image), inputs.correction
 
     def solve(index: tuple[int, ...], **parts: np.ndarray) -> dict[str, np.ndarray]:
@@ -48,9 +53,12 @@ def restore_lazily(inputs: Inputs, model: Model, tol: float) -> Any:
         frame = corrected_frame(layout, cut, correction)
         arrays.warn_missing("A frame of image", frame.missing)
         restored = restore(frame, model.for_frame(index), dtype, Monitor())
-        judge(restored.report, tol, arrays.rounding(arrays.value_range(restored.image), dtype))
+        rounding = arrays.rounding(arrays.value_range(restored.image), dtype)
+        judge(restored.report, model, tol, rounding, f"Frame {', '.join(map(str, index))}")
         block = np.empty(parts["image"].shape, dtype)
         layout.as_frame(block)[...] = correction.put_back(restored.image, frame.padded)
+        if check is not None:
+            check(parts["image"], block)
         return {"image": block}
 
     named = {name: (array, inputs.axes_of(array)) for name, array in inputs.by_name().items()}

@@ -150,6 +150,19 @@ def value_range(array: np.ndarray) -> tuple[float, float]:
     return float(array.min()), float(array.max())
 
 
+def long_runs(flags: np.ndarray, run: int) -> np.ndarray:
+    """The flags that lie in a run at least `run` long, a power of two, along the first axis."""
+    steps = [1 << n for n in range(int(math.log2(run)))]
+    for step in steps:
+        flags = flags[step:] & flags[:-step]
+    for step in steps:
+        wider = np.zeros_like(flags, shape=(len(flags) + step, *flags.shape[1:]))
+        wider[step:] = flags
+        wider[:-step] |= flags
+        flags = wider
+    return flags
+
+
 def all_finite(array: np.ndarray) -> bool:
     return array.dtype.kind != "f" or bool(np.isfinite(value_range(array)).all())
 

@@ -79,12 +79,13 @@ def combine_reports(reports: Sequence[Report], seconds: float = 0.0) -> Report:
 
     slowest = max(reports, key=lambda report: report.iterations)
     norms = {report.error_norm for report in reports}
+    verdicts = {report.converged for report in reports}
     return Report(
         energy=over_frames(sum, (report.energy for report in reports)),
         lower_bound=over_frames(sum, (report.lower_bound for report in reports)),
         error_bound=over_frames(max, (report.error_bound for report in reports)),
         error_norm=None if None in norms else "rms" if "rms" in norms else "max",
-        converged=all(report.converged for report in reports),
+        converged=False if False in verdicts else None if None in verdicts else True,
         iterations=slowest.iterations,
         seconds=seconds,
         history=slowest.history,
@@ -208,7 +209,7 @@ def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
 
 
 def warn_if_unfinished(report: Report) -> None:
-    if not report.converged:
+    if report.converged is not None and not report.converged:
         message = (
             f"Stopped short of tol, at iteration {report.iterations}; raise max_num_iter or tol."
         )

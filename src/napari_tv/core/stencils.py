@@ -40,6 +40,11 @@ class Stencil:
         return Stencil(self.offsets, self.weights * factor, self.isotropic)
 
 
+def any_neighbors(name: str, value: Neighbors) -> int | str:
+    """Check a neighbourhood before it is known how many axes the image has."""
+    return checks.one_of(name, value, [each for steps in _STEPS.values() for each in steps])
+
+
 def check_neighbors(neighbors: Neighbors, ndim: int, nominal_ndim: int) -> int | str:
     """Validate `neighbors` for a grid of `ndim` axes, `nominal_ndim` counting those of length 1."""
     if neighbors is None:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..solvers.restoration.inputs import Frame
+from ..solvers.restoration.frame import Frame
 from ..solvers.restoration.model import Model
 from ..solvers.restoration.scaled import ScaledSolver
 from .inspection.correlation import coloured

@@ -24,7 +24,7 @@ from .padding import find_marker, find_padding
 from .samples import Crops, plane_axes, sample_crops, sample_planes
 
 _LEAST_SIDE = 16  # pixels; in a smaller plane nothing can be called an exception
-_GLANCE_VALUES = 2048
+_GLANCE_VALUES, _GLANCE_CROPS = 2048, 64
 _UNSOLVABLE = 1e6  # ranges; beside a marker this far off, rounding would swallow the image
 
 
@@ -161,6 +161,15 @@ class Inspection:
         artifacts = {name: getattr(self.artifacts, name) for name in ARTIFACTS}
         stated = {name: self.overrides.get(name) for name in ("noise", "correlation")}
         return artifacts | {"range": self.limits} | (measured or stated)
+
+    def runs(self, length: int) -> np.ndarray:
+        """A few runs of neighbouring valid pixels, as (channels, runs, length). It is quick."""
+        artifacts = vars(self).get("_found") or self.artifacts
+        crops = self._samples[:, :: -(-self._samples.shape[1] // _GLANCE_CROPS)]
+        lines = np.moveaxis(_mended(crops, artifacts), 2 + self._plane[-1], -1)
+        runs = lines[..., : lines.shape[-1] // length * length].reshape(len(lines), -1, length)
+        runs = runs[:, :: runs.shape[1] // _GLANCE_VALUES | 1]
+        return np.asarray(runs[:, np.isfinite(runs).all(axis=(0, 2))])
 
     def has_outliers(self) -> bool:
         """Whether the samples have any, for data that is not read whole."""

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core.arrays import long_runs
 from .blocks import block_powers, blocks_of
 from .correlation import Colour, noise_colour
 from .noise_level import noise_level
-from .padding import long_runs
 
 _SIDES = {1: 32, 2: 8}
 _BIN_EDGES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.82, 0.92, 0.97)  # quantiles; bright objects are rare

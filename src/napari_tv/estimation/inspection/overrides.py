@@ -10,8 +10,11 @@ from ...core import checks
 ARTIFACTS = ("padding", "outliers", "saturation", "specks")
 
 
-def checked_findings(stated: Any, channels: int) -> dict[str, Any]:
-    """A flaw that is None is absent; range and noise that are None are still to be measured."""
+def checked_findings(stated: Any, channels: int | None) -> dict[str, Any]:
+    """The findings that an `inspection=` argument states, for so many channels if that is known.
+
+    An artifact that is None is absent; range and noise that are None are still to be measured.
+    """
     if stated is None or stated is True:
         return {}
     if stated is False:
@@ -20,9 +23,10 @@ def checked_findings(stated: Any, channels: int) -> dict[str, Any]:
         raise ValueError(f"inspection must be None, True, False or a dict, got {stated!r}.")
 
     def deviations(name: str, value: Any) -> tuple[float, ...]:
-        if np.shape(value) not in ((), (1,), (channels,)):
+        count = channels or max(np.size(value), 1)
+        if np.shape(value) not in ((), (1,), (count,)):
             raise ValueError(f"{name} must be one number, or one a channel, got {value!r}.")
-        return tuple(checks.non_negative(name, each) for each in np.broadcast_to(value, channels))
+        return tuple(checks.non_negative(name, each) for each in np.broadcast_to(value, count))
 
     kinds: dict[str, Callable[[str, Any], Any]] = {
         "padding": checks.finite,

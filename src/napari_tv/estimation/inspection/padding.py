@@ -10,6 +10,8 @@ import math
 
 import numpy as np
 
+from ...core.arrays import long_runs
+
 _RUN = 8  # pixels; noise does not repeat a value this often in a row
 _MARKER_GAP, _CLEAN_MARKER_GAP = 10.0, 1e3  # ranges of the other values, if noisy and if not
 _HUGE = 1e30  # no measurement is this large
@@ -42,21 +44,8 @@ def padded_pixels(frame: np.ndarray, value: float) -> np.ndarray:
     padded = np.zeros_like(equal)
     for axis, length in enumerate(equal.shape):
         if length >= _RUN:
-            np.moveaxis(padded, axis, 0)[...] |= long_runs(np.moveaxis(equal, axis, 0))
+            np.moveaxis(padded, axis, 0)[...] |= long_runs(np.moveaxis(equal, axis, 0), _RUN)
     return padded
-
-
-def long_runs(flags: np.ndarray, run: int = _RUN) -> np.ndarray:
-    """An opening along the first axis, by a power of two, in steps that double."""
-    steps = [1 << n for n in range(int(math.log2(run)))]
-    for step in steps:
-        flags = flags[step:] & flags[:-step]
-    for step in steps:
-        wider = np.zeros_like(flags, shape=(len(flags) + step, *flags.shape[1:]))
-        wider[step:] = flags
-        wider[:-step] |= flags
-        flags = wider
-    return flags
 
 
 def find_marker(crops: np.ndarray, extremes: tuple[float, float]) -> float | None:
@@ -79,7 +68,7 @@ def find_padding(planes: list[np.ndarray]) -> float | None:
     rims = [side for p in planes for side in (p[0, 0], p[0, -1], p[0, :, 0], p[0, :, -1])]
     runs = np.concatenate(
         [
-            side[long_runs(np.append(side[1:] == side[:-1], False))]
+            side[long_runs(np.append(side[1:] == side[:-1], False), _RUN)]
             for side in rims
             if len(side) > _RUN
         ]

@@ -55,7 +55,7 @@ class DirectSolver(PrimalDual):
     def shape_weight(self, factors: np.ndarray) -> None:
         self.radius[...], self._uneven = self._weight * factors, True
         self._is_plain = False
-        if self.regularizer.second_order:  # without a bound to meet, its steps are tuned as it goes
+        if self.regularizer.has_slopes:  # without a bound to meet, its steps are tuned as it goes
             self._drift = max(self._drift, _SLOPE_DRIFT)
 
     def set_weight(self, weight: float) -> None:
@@ -71,10 +71,10 @@ class DirectSolver(PrimalDual):
 
     def certify(self) -> Energies:
         """Also tunes the steps that follow."""
-        if self._uneven and not self.regularizer.second_order:
+        if self._uneven and not self.regularizer.has_slopes:
             self._level_stiff_regions()
         found = super().certify()
-        if self.regularizer.second_order and (self._uneven or self._drift):
+        if self.regularizer.has_slopes and (self._uneven or self._drift):
             margin = _UNEVEN_MARGIN if self._uneven else _ESTIMATE_MARGIN
             found = found._replace(gap=min(found.gap, margin * self.unmended_gap()))
         if self._drift:
@@ -105,7 +105,7 @@ class DirectSolver(PrimalDual):
         k = np.arange(self._done, self._done + count)
         self._done += count
         start, floor = _FIRST_STEPS[0] * self._give, 0.0
-        if self.regularizer.second_order:
+        if self.regularizer.has_slopes:
             start += _SLOPE_CLIMB / self._weight
             floor = min(_SLOPE_DRIFT / self._weight, _LONGEST_SLOPE_FLOOR)
         smooth = min(math.sqrt(self.regularizer.delta / self._weight), 2) / 2

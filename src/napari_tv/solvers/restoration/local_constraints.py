@@ -14,7 +14,7 @@ import scipy
 from ...core.iteration import Verdict, iterate_until
 from ...core.progress import Monitor, fraction_towards
 from ...core.results import Report
-from .inputs import Frame
+from .frame import Frame
 from .scaled import ScaledSolver
 
 SLACK = 0.02  # by which share a local variance may still exceed sigma² at the end

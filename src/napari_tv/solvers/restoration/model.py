@@ -1,8 +1,9 @@
 """A restoration problem with every setting decided. It pickles, so it can travel to workers."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from ..rof.problem import RofProblem
 from .anscombe import IDENTITY, Transform
 from .blur import fft_shape
 from .fidelities import Fidelity, Quadratic
-from .inputs import Frame
-from .regularizers import Regularizer
+from .frame import Frame
+from .regularizers import Oscillation, Regularizer
 
 _LIGHT_BYTES, _LIGHT_IMAGE_BYTES = 30, 24  # of the scaled gradient method: the scene, the image
 
@@ -37,15 +38,19 @@ class Model:
     coupled: bool = True
     method: str = "primal_dual"
     tol: float = 0.0
-    max_num_iter: int | None = None
-    oscillation: bool = False
     levels: np.ndarray | None = None
     saturation: float | None = None  # under blur, data from here on are only lower bounds
     keep_light: bool = False
+    #: The task's parameters that are never chosen from the image, by name and already checked.
+    options: Mapping[str, Any] = field(default_factory=dict)
     #: Models of their own for each channel, or for each frame along the batch axis of this number.
     #: Their `tol` is a share of this model's.
     parts: tuple["Model", ...] = ()
     parts_along: int | None = None
+
+    @property
+    def max_num_iter(self) -> int | None:
+        return self.options.get("max_num_iter")
 
     def _part(self, number: int) -> "Model":
         return replace(self.parts[number], tol=self.parts[number].tol * self.tol)
@@ -61,10 +66,9 @@ class Model:
 
     def is_rof(self, maps: Frame | None = None) -> bool:
         """Whether this is plain TV denoising, which has faster solvers."""
-        smooth = self.regularizer.delta > 0 or self.regularizer.second_order
         mapped = maps is not None and (maps.holes is not None or maps.weight_map is not None)
-        special = smooth or mapped or self.psf is not None or self.local_noise or self.parts
-        return self.fidelity.is_quadratic and not special
+        special = mapped or self.psf is not None or self.local_noise or self.parts
+        return self.fidelity.is_quadratic and self.regularizer.is_plain_tv and not special
 
     @property
     def floor(self) -> float:
@@ -74,7 +78,7 @@ class Model:
 
     @property
     def _is_light(self) -> bool:
-        smooth = self.regularizer.delta > 0 and self.fidelity.has_variance
+        smooth = self.regularizer.is_smooth and self.fidelity.has_variance
         return (
             self.psf is not None and self.background is not None and smooth and not self.local_noise
         )
@@ -85,7 +89,7 @@ class Model:
 
     def has_bound(self, frame: Frame) -> bool:
         """The gap bounds the distance only where every pixel lies in a parabola."""
-        uneven_tgv = frame.weight_map is not None and self.regularizer.second_order
+        uneven_tgv = frame.weight_map is not None and self.regularizer.has_slopes
         flat = self.psf is not None or frame.holes is not None or self.local_noise or uneven_tgv
         return self.fidelity.is_quadratic and not flat
 
@@ -96,7 +100,7 @@ class Model:
             method=self.method,
             tol=self.tol,
             max_num_iter=self.max_num_iter,
-            oscillation=self.oscillation,
+            oscillation=isinstance(self.regularizer, Oscillation),
             levels=self.levels,
         )
 

@@ -14,8 +14,9 @@ from ..lanes import WIDE_LANES, padded
 from . import fused_kernels
 from . import primal_dual_kernels as kernels
 from .fidelities import Fidelity
+from .operator_table import make_table
 from .protocol import Energies
-from .regularizers import Regularizer, make_table
+from .regularizers import Regularizer
 from .tgv_dual import make_feasible
 
 _BOX_ROOM = 0.05  # of the range

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.jit import fast_kernel, fast_subroutine, kernel, subroutine, unsigned
 from .fidelities import L1, L2
-from .regularizers import Table
+from .operator_table import Table
 
 STRETCH = 1024
 HUGE, _TINY = 1e30, 1e-30  # stand for ∞ and +0, which fastmath does not honour

@@ -1,36 +1,62 @@
-"""Regularisers as tables: Σ over groups of radius · huber(‖components of the group‖).
+"""Regularisers. Each is a class that knows what depends on it, so no one asks for its name.
 
+To the solvers all have one form: Σ over groups of weight · huber(‖components of the group‖).
 The unknowns are fields: the image's channels, then TGV's slope for each axis and channel.
 A component is a few taps on those fields, so one pair of kernels serves every regulariser.
+This module imports no numba, since the table of parameters reads it.
 """
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ...core.stencils import Stencil, edge_slices, flat_strides
-from ..lanes import WIDE_LANES, padded
+from ...core.stencils import Neighbors, Stencil, make_stencil
 
-_STAGGER = 5 * WIDE_LANES
-TAPS = 4  # the kernels take this many a pass
+Tap = tuple[int, int, float]  # field, shift, coefficient
+Component = tuple[int, list[Tap]]  # row of the masks, taps
+
+_HUBER_DELTA = 0.3  # of the noise, for each finest step
+_SECOND_ORDER = 1.0  # bending costs as much as an edge
 
 
 @dataclass(frozen=True)
 class Regularizer:
-    """`weight` · Σ huber(|Du|), or with `second_order` Bredies, Kunisch and Pock's TGV:
+    """`weight` · Σ huber(|Du|); huber(t) is t² / (2 delta) up to delta, then t − delta / 2."""
 
-    min over v of weight · Σ (|Du − v| + second_order · finest spacing · |Ev|),
-
-    E being the symmetrised gradient. huber(t) is t² / (2 delta) up to delta, then t − delta / 2.
-    """
+    name: ClassVar[str]
+    #: The parameter that belongs to this regulariser alone, and so selects it.
+    option: ClassVar[str | None] = None
+    #: Whether a pixel's differences are summed as one Euclidean norm.
+    is_isotropic: ClassVar[bool] = True
+    #: Whether the faster solvers of plain TV denoising apply.
+    is_plain_tv: ClassVar[bool] = False
+    #: Whether a graph cut can minimise it, and whether nothing else can.
+    can_cut: ClassVar[bool] = False
+    needs_cut: ClassVar[bool] = False
+    #: Whether it is differentiable, which the scaled gradient method needs.
+    is_smooth: ClassVar[bool] = False
+    #: Whether slopes are unknowns too. Ramps are then free, the result can leave the data's
+    #: range, and the solver is slower.
+    has_slopes: ClassVar[bool] = False
 
     stencil: Stencil
     weight: float
     delta: float = 0.0
     second_order: float | None = None
+
+    @classmethod
+    def stencil_for(cls, spacing: tuple[float, ...], neighbors: Neighbors) -> Stencil:
+        return make_stencil(spacing, neighbors, isotropic=cls.is_isotropic)
+
+    @classmethod
+    def default_option(cls, noise: Callable[[], float], fallback: float, finest: float) -> Any:
+        """The value of `option` if none is given. `noise` measures the noise's deviation,
+        `fallback` is a step too small to show, and `finest` is the finest spacing."""
+        return None
 
     def rescaled(self, scale: float, factor: float) -> "Regularizer":
         """For values divided by `scale`, energy divided by `factor`, and a finest spacing of 1."""
@@ -44,103 +70,93 @@ class Regularizer:
 
     def size(self) -> tuple[int, int]:
         """How many fields and components there are for each channel."""
-        count = len(self.stencil.weights)
-        return (1 + count, count * (count + 3) // 2) if self.second_order else (1, count)
+        return 1, len(self.stencil.weights)
 
+    def groups(
+        self, channels: int, jumps: np.ndarray, masks: list[np.ndarray]
+    ) -> list[list[Component]]:
+        """The components under each norm. `jumps` are the stencil's offsets in a flat array, and
+        `masks` say where each difference exists; further masks may be appended."""
+        by_direction = [
+            [(k, self._difference(c, k, jumps)) for c in range(channels)] for k in range(len(jumps))
+        ]
+        return [list(itertools.chain(*by_direction))] if self.is_isotropic else by_direction
 
-class Table(NamedTuple):
-    """K and Kᵀ on flat arrays, in which each field or component takes `length` values."""
-
-    length: int
-    margin: int  # zeros at both ends of each, longer than any shift by a vector
-    reach: int  # the longest shift
-    group_start: np.ndarray  # first component of each group, then their count
-    reads: np.ndarray  # (components, TAPS) positions among the fields, for pixel 0
-    taps: np.ndarray
-    mask_at: np.ndarray  # by component
-    masks: np.ndarray  # 1 where a component exists
-    back_start: np.ndarray  # first row of each field in the next two, then their count
-    back_reads: np.ndarray  # (rows, TAPS) positions among the components
-    back_taps: np.ndarray
-
-
-Tap = tuple[int, int, float]  # field, shift, coefficient
-Component = tuple[int, list[Tap]]  # row of the masks, taps
-
-
-def make_table(regularizer: Regularizer, channels: int, grid: tuple[int, ...], dtype: Any) -> Table:
-    """Leading grid axes that the stencil lacks hold independent images."""
-    offsets = regularizer.stencil.offsets
-    offsets = np.pad(offsets, ((0, 0), (len(grid) - offsets.shape[1], 0)))
-    jumps = offsets @ flat_strides(grid)
-    reach = max(1, int(np.abs(jumps).max()))
-    size, margin = math.prod(grid), padded(reach + WIDE_LANES, WIDE_LANES)
-    # An odd number of cache lines keeps the fields out of each other's cache sets.
-    length = padded(size + 2 * margin, 2 * WIDE_LANES) + _STAGGER
-    masks = [np.zeros(length, np.uint8) for _ in jumps]
-    for mask, offset in zip(masks, offsets, strict=True):
-        mask[margin : margin + size].reshape(grid)[edge_slices(offset, grid)[0]] = 1
-    groups = _groups(regularizer, channels, jumps, masks)
-    components = list(itertools.chain(*groups))
-    forward = [[(f * length + shift, tap) for f, shift, tap in taps] for _, taps in components]
-    backward: list[list[tuple[int, float]]] = [[] for _ in range(regularizer.size()[0] * channels)]
-    for number, (_, taps) in enumerate(components):
-        for f, shift, tap in taps:
-            backward[f].append((number * length - shift, tap))
-    return Table(
-        length,
-        margin,
-        reach,
-        np.cumsum([0, *map(len, groups)]),
-        *_in_rows(forward, dtype),
-        np.array([row * length for row, _ in components]),
-        np.concatenate(masks),
-        np.cumsum([0, *(-(-len(taps) // TAPS) for taps in backward)]),
-        *_in_rows(backward, dtype),
-    )
-
-
-def _groups(
-    regularizer: Regularizer, channels: int, jumps: np.ndarray, masks: list[np.ndarray]
-) -> list[list[Component]]:
-    """TGV appends its own masks. Its taps carry `second_order`, so all groups share a radius."""
-    stencil, ratio = regularizer.stencil, regularizer.second_order
-
-    def difference(field: int, k: int, factor: float = 1.0, back: int = 0) -> list[Tap]:
-        tap = factor * stencil.weights[k]
+    def _difference(
+        self, field: int, k: int, jumps: np.ndarray, factor: float = 1.0, back: int = 0
+    ) -> list[Tap]:
+        tap = factor * self.stencil.weights[k]
         return [(field, jumps[k] - back, tap), (field, -back, -tap)]
 
-    def slope(k: int, channel: int) -> int:
-        return (k + 1) * channels + channel
 
-    first = [
-        [
-            (k, difference(c, k) + ([(slope(k, c), 0, -1.0)] if ratio else []))
+class Isotropic(Regularizer):
+    name, is_plain_tv = "isotropic", True
+
+
+class Anisotropic(Regularizer):
+    name, option = "anisotropic", "neighbors"
+    is_isotropic, is_plain_tv, can_cut = False, True, True
+
+
+class Oscillation(Regularizer):
+    """The largest less the smallest value of each cell of the grid; see `rof/oscillation.py`."""
+
+    name = "oscillation"
+    is_isotropic, is_plain_tv, can_cut, needs_cut = False, True, True, True
+
+
+class Huber(Regularizer):
+    name, option, is_smooth = "huber", "delta", True
+
+    @classmethod
+    def default_option(cls, noise: Callable[[], float], fallback: float, finest: float) -> float:
+        return (_HUBER_DELTA * noise() or fallback) / finest
+
+
+class Tgv(Regularizer):
+    """Bredies, Kunisch and Pock's total generalised variation, with E the symmetrised gradient:
+
+    min over v of weight · Σ (|Du − v| + second_order · finest spacing · |Ev|).
+    """
+
+    name, option, has_slopes = "tgv", "second_order", True
+
+    @classmethod
+    def default_option(cls, noise: Callable[[], float], fallback: float, finest: float) -> float:
+        return _SECOND_ORDER
+
+    def size(self) -> tuple[int, int]:
+        count = len(self.stencil.weights)
+        return 1 + count, count * (count + 3) // 2
+
+    def groups(
+        self, channels: int, jumps: np.ndarray, masks: list[np.ndarray]
+    ) -> list[list[Component]]:
+        """The taps carry `second_order`, so that both groups share a radius."""
+
+        def slope(k: int, channel: int) -> int:
+            return (k + 1) * channels + channel
+
+        first = [
+            (k, [*self._difference(c, k, jumps), (slope(k, c), 0, -1.0)])
+            for k in range(len(jumps))
             for c in range(channels)
         ]
-        for k in range(len(jumps))
-    ]
-    groups = [list(itertools.chain(*first))] if stencil.isotropic else first
-    if not ratio:
-        return groups
-    second, shared = [], ratio / math.sqrt(2)
-    for k, m in itertools.combinations_with_replacement(range(len(jumps)), 2):
-        # Only differences of slopes that exist, so a ramp is free right up to the border.
-        masks.append(masks[k] * (np.roll(masks[k], jumps[k]) if k == m else masks[m]))
-        for c in range(channels):
-            if k == m:
-                taps = difference(slope(k, c), k, ratio, jumps[k])
-            else:
-                taps = difference(slope(k, c), m, shared) + difference(slope(m, c), k, shared)
-            second.append((len(masks) - 1, taps))
-    return [*groups, second]
+        ratio = self.second_order or _SECOND_ORDER
+        second, shared = [], ratio / math.sqrt(2)
+        for k, m in itertools.combinations_with_replacement(range(len(jumps)), 2):
+            # Only differences of slopes that exist, so a ramp is free right up to the border.
+            masks.append(masks[k] * (np.roll(masks[k], jumps[k]) if k == m else masks[m]))
+            for c in range(channels):
+                if k == m:
+                    taps = self._difference(slope(k, c), k, jumps, ratio, jumps[k])
+                else:
+                    taps = self._difference(slope(k, c), m, jumps, shared)
+                    taps += self._difference(slope(m, c), k, jumps, shared)
+                second.append((len(masks) - 1, taps))
+        return [first, second]
 
 
-def _in_rows(lists: list[list[tuple[int, float]]], dtype: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Positions and coefficients, each list filled up to whole rows with zero taps."""
-    filled = [tap for taps in lists for tap in taps + [(taps[0][0], 0.0)] * (-len(taps) % TAPS)]
-    positions, coefficients = zip(*filled, strict=True)
-    return (
-        np.array(positions, np.int64).reshape(-1, TAPS),
-        np.array(coefficients, dtype).reshape(-1, TAPS),
-    )
+REGULARIZERS: dict[str, type[Regularizer]] = {
+    kind.name: kind for kind in (Isotropic, Anisotropic, Oscillation, Huber, Tgv)
+}

@@ -17,7 +17,7 @@ from ..rof.certificate import distance_bound
 from .deblurring import Deblurrer
 from .direct import DirectSolver
 from .flat_limit import flat_limit
-from .inputs import Frame
+from .frame import Frame
 from .model import Model
 from .primal_dual_kernels import HUGE
 from .protocol import Solver
@@ -45,7 +45,7 @@ class ScaledSolver:
         if floor > -math.inf:
             np.maximum(g, (floor - self._centre) / self.scale, out=g)
         fidelity, self._factor = model.fidelity.rescaled(self._centre, self.scale)
-        self._overshoots = model.psf is not None or bool(model.regularizer.second_order)
+        self._overshoots = model.psf is not None or model.regularizer.has_slopes
         if self._overshoots:
             low, high = model.floor, math.inf
         self._range = low, high
@@ -164,7 +164,7 @@ class ScaledSolver:
         if found is None:
             return None
         fit, image, load = found
-        if not weakest.second_order:
+        if not weakest.has_slopes:
             fit = image = image.clip(*self._limits)
         # Huber's slopes never quite vanish: they are delta · load at most.
         slack = weakest.delta * load * float(np.sum(grid / weakest.stencil.weights[: len(grid)]))

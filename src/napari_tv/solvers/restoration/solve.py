@@ -5,15 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import value_range
+from ...core.arrays import long_runs, value_range
 from ...core.iteration import report_of
 from ...core.progress import Monitor
 from ...core.results import Checkpoint, ConvergenceWarning, Report, combine_reports, warn
 from ...core.warm_start import WarmStart, keep_state, take_state
-from ...estimation.inspection.padding import long_runs
 from ..rof.iterations import working_type
 from ..rof.solve import solve_rof
-from .inputs import Frame
+from .frame import Frame
 from .local_constraints import meet_constraints
 from .model import Model
 from .scaled import ScaledSolver
@@ -61,20 +60,26 @@ def restore(
     return Restored(np.concatenate(images), combine_reports(reports), *joined)
 
 
-def judge(report: Report, tol: float, rounding: float) -> Report:
-    """Add the result's own rounding to the bound, and warn if the run fell short of `tol`."""
+def judge(
+    report: Report, model: Model, tol: float, rounding: float, name: str = "The result"
+) -> Report:
+    """Add the result's own rounding to the bound, and warn if the run fell short of `tol`.
+
+    Channels or frames with settings of their own must each have met their own share of it.
+    """
     stopped = f"It stopped after {report.iterations} iterations; raise max_num_iter or tol."
-    if report.error_bound is None:
-        if not report.converged:
-            warn(f"The result had not settled to tol={tol:.3g}. {stopped}", ConvergenceWarning)
-        return report
-    bound = report.error_bound + rounding
-    exact = tol == 0 and report.converged
-    if exact or bound <= tol:
+    bound = None if report.error_bound is None else report.error_bound + rounding
+    if model.parts and not report.converged:
+        problem = f"has a channel or frame that missed its own share of tol={tol:.3g}. {stopped}"
+    elif bound is None and not report.converged:
+        problem = f"had not settled to tol={tol:.3g}. {stopped}"
+    elif bound is None or bound <= tol or (tol == 0 and report.converged):
         return replace(report, error_bound=bound, converged=True)
-    coarse = "The result's number type is too coarse; pass float64 data or raise tol."
-    cause = coarse if report.converged else stopped
-    warn(f"The proved error is {bound:.3g}, above tol={tol:.3g}. {cause}", ConvergenceWarning)
+    else:
+        coarse = "The result's number type is too coarse; pass float64 data or raise tol."
+        cause = coarse if report.converged else stopped
+        problem = f"has a proved error of {bound:.3g}, above tol={tol:.3g}. {cause}"
+    warn(f"{name} {problem}", ConvergenceWarning)
     return replace(report, error_bound=bound, converged=False)
 
 
@@ -142,6 +147,8 @@ def _solve_plain(
 def _solve_general(
     frame: Frame, model: Model, dtype: Any, monitor: Monitor, warm_start: WarmStart | None
 ) -> Restored:
+    if model.background is not None:
+        _warn_if_darker(frame, model.background)
     scaled = ScaledSolver(frame, model, _precision(frame, model))
     if 0 < scaled.weight_share < 1:  # float32 cannot hold so small a weight
         scaled = ScaledSolver(frame, model, np.float64)
@@ -150,8 +157,6 @@ def _solve_general(
         report, multipliers = meet_constraints(scaled, frame, limit, monitor)
         spread = np.broadcast_to(multipliers, frame.values.shape).astype(dtype)
         return Restored(scaled.image().astype(dtype), report, spread)
-    if model.background is not None:
-        _warn_if_darker(frame, model.background)
     if (flat := scaled.flat_limit()) is not None:
         return Restored(flat[0].astype(dtype), report_of([flat[1]], True))
     regularizer = model.regularizer
@@ -178,7 +183,9 @@ def _warn_if_darker(frame: Frame, background: float) -> None:
     """Noise takes single pixels below the background, but hardly a long run of them."""
     below = frame.values < background
     below &= True if frame.holes is None else ~frame.holes
-    if below.shape[-1] >= _DARK_RUN and long_runs(np.moveaxis(below, -1, 0), _DARK_RUN).any():
+    axis = -1 if below.shape[-1] >= _DARK_RUN else 1 + int(np.argmax(below.shape[1:]))
+    lines = np.moveaxis(below, axis, 0)
+    if long_runs(lines, _DARK_RUN).any() if len(lines) >= _DARK_RUN else below.all():
         warn(
             f"Part of the image is darker than background={background:g}, and cannot be restored "
             "there; pass a lower background."

@@ -13,7 +13,7 @@ import numpy as np
 from ...core.iteration import Verdict, growth_to_finish, iterate_until
 from ...core.progress import Monitor, fraction_towards
 from ...core.results import Report
-from .inputs import Frame
+from .frame import Frame
 from .scaled import ScaledSolver
 
 _FIRST_CHECK, _FIRST_PROOF, _FIRST_TGV_PROOF = (
@@ -44,7 +44,7 @@ class Run:
 
     def finish(self, limit: int) -> Report:
         if self.scaled.has_bound:
-            first = _FIRST_TGV_PROOF if self.scaled.model.regularizer.second_order else _FIRST_PROOF
+            first = _FIRST_TGV_PROOF if self.scaled.model.regularizer.has_slopes else _FIRST_PROOF
             return iterate_until(self._advance, self._prove, first, limit, self._monitor)
         first = _FIRST_LIGHT_CHECK if self.scaled.model.scales_steps(self._frame) else _FIRST_CHECK
         return iterate_until(self._advance, self._settle, first, limit, self._monitor)

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ...core.jit import fast_kernel, kernel, unsigned
+from .operator_table import Table
 from .primal_dual_kernels import State, add_adjoint
-from .regularizers import Table
 
 _ROUNDS = 2
 _OVERSHRINK = 1.1  # times the excess, since shrinking makes a little new excess

@@ -13,12 +13,10 @@ import numpy as np
 
 from ...chunked.identity import EarlierRun, earlier_run
 from ...estimation.inspection.overrides import ARTIFACTS
-from ._options import RestorationOptions
-from ._tuning import Tuning
+from ._options import RestorationOptions, Tuning
 
-#: For these None is a choice in itself: no constraint, no limit, no levels, no blur.
-_NEVER_CHOSEN = ("sigma", "window", "max_num_iter", "levels", "psf", "own_psfs")
-_NEVER_CHOSEN += ("strength", "adaptive")
+#: For these None is a choice in itself: no constraint, no levels, no blur.
+_NEVER_CHOSEN = ("sigma", "window", "levels", "psf", "own_psfs", "strength", "adaptive")
 _SAME_RESIDUAL = 0.02  # relative; two searches for one sigma end on weights this close
 
 
@@ -36,7 +34,7 @@ def left_open(settings: RestorationOptions) -> list[str]:
         field.name: getattr(settings, field.name) is None and field.name not in _NEVER_CHOSEN
         for field in fields(settings)
     }
-    is_open["weight"] &= settings.sigma is None and settings.window is None
+    is_open["weight"] &= not settings.is_constrained
     is_open["stabilize"] &= settings.regularizer is None
     is_open["sigma"] = settings.sigma is None and settings.window is not None
     is_open["method"] = settings.method == "auto"

@@ -11,6 +11,7 @@ from ...estimation.inspection.background import Background, find_background
 from ...estimation.inspection.noise_model import NoiseModel
 from ...estimation.inspection.samples import plane_axes
 from ...solvers.restoration.blur import unexplained_detail
+from ...solvers.restoration.regularizers import Huber
 from ._defaults import Defaults
 from ._options import RestorationOptions
 
@@ -34,9 +35,7 @@ def for_blur(
     if crops is None or not crops.known.any() or (image.is_clean and len(layout.grid) < 3):
         if settings.non_negative is None:
             settings = replace(settings, non_negative=image.limits[0] >= 0)
-        return image.by_rule(
-            image.shaped(settings, regularizer=settings.regularizer or "isotropic")
-        )
+        return image.by_rule(image.shaped(settings))
     complete = 2 * crops.values.size >= math.prod(layout.shape)
     background = find_background(crops, plane_axes(layout), image.noise.sigma, complete)
     detail = _detail_beyond(image, psf) if settings.data_term.has_variance else 0.0
@@ -44,7 +43,7 @@ def for_blur(
     settings = _with_light_model(
         settings, background, noise, layout, image.limits[0], given.couple_channels
     )
-    shaped = image.shaped(settings, regularizer=settings.regularizer or "isotropic")
+    shaped = image.shaped(settings)
     if not noise.sigma or not settings.data_term.has_variance:
         return image.by_rule(shaped)
     if too_wide := detail > _MOST_DETAIL * noise.sigma:  # the surplus then counts as noise
@@ -60,7 +59,7 @@ def for_blur(
 def _detail_beyond(image: Defaults, psf: np.ndarray) -> float:
     """The deviation of what the blur cannot have let through, or 0 if flaws add to it."""
     planar = len(image.layout.grid) == 2
-    sides = [max(min(4 * n, 96) * planar, min(3 * n // 2, 256)) for n in psf.shape]
+    sides = [max(min(4 * n, 96) if planar else 0, min(3 * n // 2, 256)) for n in psf.shape]
     crops = image.inspection.larger_crops(tuple(sides))
     if crops is None or image.inspection.artifacts.saturation is not None:
         return 0.0
@@ -114,15 +113,12 @@ def _with_weight_for(
     if settings.data_term.counts_photons:  # its parabola is (gain / sigma)² as steep
         weight *= ((settings.gain or 1) / noise.sigma) ** 2
     norm = math.sqrt(layout.channels if settings.couple_channels else 1)
-    if settings.regularizer in (None, "huber") and settings.delta is None:
-        delta = (
-            (_DELTA + _DELTA_FOR_LIGHT * scene.density(light) * is_light)
-            * scene.roughness
-            * norm
-            / finest
-        )
-        settings = replace(settings, regularizer="huber", delta=delta)
-    if settings.regularizer == "anisotropic":  # it has more terms than the isotropic TV
+    if settings.regularizer is None:
+        settings = replace(settings, regularizer=Huber.name)
+    if settings.regularizer_type.is_smooth and settings.delta is None:
+        share = _DELTA + _DELTA_FOR_LIGHT * scene.density(light) if is_light else _DELTA
+        settings = replace(settings, delta=share * scene.roughness * norm / finest)
+    if not settings.regularizer_type.is_isotropic:  # it has more terms than the isotropic TV
         weights = settings.model(layout).regularizer.stencil.weights
         norm *= math.hypot(*(1 / h for h in layout.spacing)) / weights.sum()
     if tol is None:

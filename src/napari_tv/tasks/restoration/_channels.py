@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
+from ...chunked.inputs import Inputs
 from ...core.progress import Monitor
 from ...estimation.inspection.channels import axis_of_unlike_frames, channels_differ
 from ...estimation.inspection.findings import Inspection
-from ...solvers.restoration.inputs import Inputs
 from ._choice import Choice, Chooser
-from ._options import OWN_SETTINGS, RestorationOptions
+from ._options import RestorationOptions
+from .specs import OWN_SETTINGS
 
 _MOST_CHANNELS = 64  # a longer axis is time or depth, and choosing for each would take too long
 
@@ -62,9 +63,9 @@ def _axis_to_split(
     inputs: Inputs, inspection: Inspection, settings: RestorationOptions
 ) -> tuple[int | None, list[str]]:
     layout = inputs.layout
-    smoothing = settings.weight, settings.sigma, settings.window
     if (
-        smoothing != (None,) * 3
+        settings.weight is not None
+        or settings.is_constrained
         or settings.per_channel is False
         or not settings.data_term.has_variance
     ):

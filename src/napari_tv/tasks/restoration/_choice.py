@@ -6,15 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...chunked.inputs import Inputs
 from ...core import arrays
 from ...core.progress import Monitor
 from ...core.warm_start import WarmStart
 from ...estimation.inspection.findings import Inspection
 from ...estimation.inspection.noise_model import NoiseModel
 from ...solvers.restoration.discrepancy import weight_for_residual
-from ...solvers.restoration.inputs import Frame, Inputs
+from ...solvers.restoration.frame import Frame
 from ...solvers.restoration.solve import restore
 from ._blur_choice import for_blur
+from ._consistency import check_tol
 from ._defaults import DEFAULT_TOL, Defaults
 from ._options import RestorationOptions
 from ._risk_choice import least_risk
@@ -84,7 +86,7 @@ class Chooser:
         unseen = _UNSEEN_ERROR * self.image.deviation(settings) * transform.stretch(brightest)
         if not unseen or not settings.data_term.is_quadratic:
             return usual
-        tol = unseen if settings.regularizer == "tgv" else min(unseen, usual)
+        tol = unseen if settings.regularizer_type.has_slopes else min(unseen, usual)
         return max(tol, self._least_tol, _FINEST_TOL * self.image.span)
 
     @property
@@ -97,17 +99,14 @@ class Chooser:
             method = "primal_dual"
         elif method == "auto":
             coupled = settings.couple_channels and layout.channels > 1
-            can_cut = settings.regularizer == "anisotropic" and not coupled
+            can_cut = settings.regularizer_type.can_cut and not coupled
             can_cut &= self._in_memory or settings.tol == 0  # tiles have no worst-pixel bound
             tight = (settings.tol or 0) < _GRAPH_CUT_BELOW * span or len(layout.grid) == 1
             method = "graph_cut" if can_cut and tight else "dual"
-        if settings.tol == 0 and span and method != "graph_cut" and settings.max_num_iter is None:
-            raise ValueError(
-                "tol=0 (exact) needs denoising by method='graph_cut' with regularizer="
-                "'anisotropic' or 'oscillation'. For this problem give a tol above 0, "
-                "or a max_num_iter."
-            )
-        return replace(settings, method=method)
+        settings = replace(settings, method=method)
+        if span:
+            check_tol(settings)
+        return settings
 
     def _remark_on_noise(self, settings: RestorationOptions) -> None:
         noise = self.image.noise

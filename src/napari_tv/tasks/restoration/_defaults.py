@@ -2,20 +2,17 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
 
+from ...chunked.inputs import Inputs
 from ...estimation.inspection.findings import Inspection
 from ...estimation.inspection.noise_model import NoiseModel, pooled
 from ...estimation.inspection.samples import Crops
-from ...solvers.restoration.inputs import Inputs
 from ._options import RestorationOptions
 
 DEFAULT_TOL = 1e-3  # of the intensity range
 _CLEAN = 2e-5  # of the range; no camera has so little noise
 _LEAST_NOISE = 5e-4  # of the range; holes and blur need a weight even where there is no noise
-_HUBER_DELTA = 0.3  # of the noise, for each finest step
-_SECOND_ORDER = 1.0  # bending costs as much as an edge
 _ANISOTROPIC_PULL = 1.6  # what the 2D nearest neighbours' weights count for
 
 
@@ -56,9 +53,8 @@ class Defaults:
     def is_clean(self) -> bool:
         return pooled(self.inspection.noise).sigma <= _CLEAN * self.span
 
-    def shaped(self, settings: RestorationOptions, **changes: Any) -> RestorationOptions:
-        """With `changes`, and with defaults for all that the model needs but the weight."""
-        settings = replace(settings, **changes)
+    def shaped(self, settings: RestorationOptions) -> RestorationOptions:
+        """With defaults for all that the model needs but the weight."""
         settings = replace(
             settings,
             stabilize=bool(settings.stabilize),
@@ -69,11 +65,12 @@ class Defaults:
         if settings.counts_photons and None in (settings.gain, settings.offset):
             gain, offset = self.noise.photons(settings.gain, settings.offset)
             settings = replace(settings, gain=gain, offset=offset)
-        if settings.regularizer == "huber" and settings.delta is None:
-            step = _HUBER_DELTA * self.deviation(settings) or DEFAULT_TOL * self.span or 1.0
-            settings = replace(settings, delta=step / min(self.layout.spacing))
-        if settings.regularizer == "tgv" and settings.second_order is None:
-            settings = replace(settings, second_order=_SECOND_ORDER)
+        kind = settings.regularizer_type
+        settings = replace(settings, regularizer=kind.name)
+        if kind.option is not None and getattr(settings, kind.option) is None:
+            noise, finest = partial(self.deviation, settings), min(self.layout.spacing)
+            default = kind.default_option(noise, DEFAULT_TOL * self.span or 1.0, finest)
+            settings = replace(settings, **{kind.option: default})
         return settings
 
     def deviation(self, settings: RestorationOptions) -> float:

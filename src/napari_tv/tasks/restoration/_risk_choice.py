@@ -8,6 +8,7 @@ from ...core.layout import Layout
 from ...core.progress import Monitor
 from ...estimation.inspection.samples import Crops, plane_axes
 from ...estimation.sure import Risk, noise_like
+from ...solvers.restoration.regularizers import Isotropic, Tgv
 from ._defaults import Defaults
 from ._options import RestorationOptions
 
@@ -30,7 +31,9 @@ class _Trials:
     def attempt(self, start: RestorationOptions, walk: bool = True) -> RestorationOptions:
         self._monitor.update(len(self._tried) / _MOST_ATTEMPTS)
         risk, model = self._risk.best_weight(start.model(self._layout), self._monitor.poll, walk)
-        self.last_risk = risk + _TGV_HANDICAP * abs(risk) * (start.regularizer == "tgv")
+        if start.regularizer_type.has_slopes:
+            risk += _TGV_HANDICAP * abs(risk)
+        self.last_risk = risk
         self._tried.append((self.last_risk, replace(start, weight=model.regularizer.weight)))
         return self._tried[-1][1]
 
@@ -48,8 +51,8 @@ class _Trials:
 def least_risk(
     image: Defaults, settings: RestorationOptions, monitor: Monitor
 ) -> RestorationOptions:
-    start = image.by_rule(image.shaped(settings, regularizer=settings.regularizer or "isotropic"))
-    estimable = settings.data_term.has_variance and settings.regularizer != "oscillation"
+    start = image.by_rule(image.shaped(settings))
+    estimable = settings.data_term.has_variance and not settings.regularizer_type.needs_cut
     if not (estimable and start.weight and image.noise.sigma):
         return start
     if image.crops is None or image.crops.values.size < _LEAST_RISK_VALUES:
@@ -81,7 +84,7 @@ def _best_model(
     along the other, where it is plain TV, the first. So the arms are searched, and the bend is
     tried if the first loses narrowly. Huber's best is hardly ever better than theirs."""
     free = settings.regularizer is None
-    if not free and (settings.regularizer != "tgv" or settings.second_order is not None):
+    if not free and (not settings.regularizer_type.has_slopes or settings.second_order is not None):
         return trials.attempt(start)
     starts = [settings]
     if (
@@ -94,14 +97,17 @@ def _best_model(
         photons = replace(settings, stabilize=True)
         starts = [photons] if brightest > _CLEARLY_PHOTONS * darkest else [settings, photons]
     for each in starts:
-        trials.attempt(image.by_rule(image.shaped(each, regularizer="isotropic")))
+        trials.attempt(image.by_rule(image.shaped(replace(each, regularizer=Isotropic.name))))
     plain, plain_risk = trials.best(), trials.least_risk
     if not free:
         trials.forget()
 
     def tgv(arm: tuple[float, float]) -> RestorationOptions:
         return replace(
-            plain, regularizer="tgv", second_order=arm[0], weight=(plain.weight or 0) * arm[1]
+            plain,
+            regularizer=settings.regularizer or Tgv.name,
+            second_order=arm[0],
+            weight=(plain.weight or 0) * arm[1],
         )
 
     trials.attempt(tgv(_SOFT_TGV))

@@ -3,23 +3,28 @@
 import itertools
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...chunked.inputs import Inputs
 from ...chunked.lazy_frames import is_lazy_batch
 from ...chunked.ome import OmeZarr
 from ...chunked.tiled import restore_lazily, restore_to_store
 from ...core import arrays, checks
+from ...core.layout import Layout
 from ...core.memory import available_bytes, require_memory
+from ...core.parameters import TaskSpec
 from ...core.progress import Monitor
 from ...core.results import ImageResult, Report, combine_reports, warn
 from ...core.warm_start import WarmStart
 from ...estimation.inspection.defect_correction import DefectCorrection
 from ...estimation.inspection.findings import Inspection
 from ...estimation.inspection.overrides import ARTIFACTS
-from ...solvers.restoration.inputs import Frame, Inputs
+from ...solvers.restoration.frame import Frame
 from ...solvers.restoration.model import Model
 from ...solvers.restoration.solve import judge, restore
 from ._adoption import (
@@ -29,9 +34,13 @@ from ._adoption import (
     with_stored_choices,
     with_stored_weight,
 )
+from ._channel_psfs import read_psfs
 from ._channels import choose
-from ._options import RestorationOptions, checked, checked_values
-from ._tuning import Tuning, choose_once, split_tuning
+from ._consistency import for_layout, read_options, split_weight
+from ._misfits import warn_if_flat, warn_of_camera
+from ._options import RestorationOptions, Tuning
+from ._tuning import choose_once, tuned
+from .specs import LEAST_TILE_SIDE
 
 _CHOOSING_SHARE, _QUICK_CHOOSING_SHARE = 0.35, 0.03  # of the progress bar
 _ATTAINABLE = 1.1  # roundings; a tol below this cannot be met, so no room is left for them
@@ -45,101 +54,111 @@ class _Solved(NamedTuple):
     replaced: int = 0
 
 
-def split_weight(weight: Any, weight_map: Any) -> tuple[Any, Any]:
-    """An array given as the weight is a map with a weight of 1."""
-    if np.ndim(weight) == 0:
-        return weight, weight_map
-    if weight_map is not None:
-        raise ValueError("weight must be a single number when there is a weight_map.")
-    return 1.0, weight
-
-
-def run_restoration(
-    inputs: Inputs,
-    settings: RestorationOptions,
-    *,
-    stated: Any,
-    left_out: tuple[str, ...],
-    out: Any,
-    tile_shape: Any,
-    monitor: Monitor,
-    warm_start: WarmStart | None,
-) -> ImageResult:
-    """`stated` is the `inspection` argument. The task has none for the settings `left_out`."""
-    started, given, layout = time.perf_counter(), inputs, inputs.layout
-    settings, tuning = split_tuning(checked_values(settings))
-    settings = checked(settings, layout, inputs.has_maps)
-    out = None if out is None else OmeZarr.of(out)
-    tile_shape = _checked_tile_shape(tile_shape, inputs)
-    request = {"chosen": left_open(settings), "tuning": tuning._asdict()}
+def run_restoration(spec: TaskSpec, arguments: Mapping[str, Any], label: str) -> ImageResult:
+    """Run the task that `spec` describes. `label` is for the progress bar."""
+    started, monitor = time.perf_counter(), Monitor(arguments["progress"], label)
+    given, asked, tuning = _read(spec, arguments)
+    inputs, layout, warm_start = given, given.layout, arguments["warm_start"]
+    out = None if arguments["out"] is None else OmeZarr.of(arguments["out"])
+    tile_shape = _tile_shape_on_grid(spec["tile_shape"].checked(arguments["tile_shape"]), layout)
     earlier = None if out is None else run_to_resume(out.path, tuning)
-    automatic = settings.weight is None and settings.sigma is None
-    stated, settings = (
-        stored_inspection(stated, automatic, earlier),
-        with_stored_choices(settings, earlier),
-    )
+    automatic = asked.weight is None and asked.sigma is None
+    stated = stored_inspection(arguments["inspection"], automatic, earlier)
+    settings = with_stored_choices(asked, earlier)
     is_dask = arrays.is_dask(inputs.image)
     stored = out is not None or tile_shape is not None or (is_dask and _is_large(inputs, settings))
     lazy = not stored and is_lazy_batch(inputs.image, layout)
     if not (stored or lazy):
-        _require_memory(
-            inputs,
-            settings.model(layout) if settings.psf is None else settings.at_most_costly(layout),
-        )
+        least = settings.at_most_costly(layout) if settings.blurred else settings.model(layout)
+        _require_memory(inputs, least)
         inputs = inputs.loaded()
+
     inspection = Inspection(inputs.image, layout, stated, automatic, inputs.mask)
-    if settings.psf is not None:  # blurred texture looks just like correlated noise
+    if settings.blurred:  # blurred texture looks just like correlated noise
         inspection.assume(correlation=0.0)
-    inputs = replace(
-        inputs, correction=DefectCorrection(inspection.artifacts, settings.psf is not None)
-    )
-    share = (_QUICK_CHOOSING_SHARE if stored or settings.psf is not None else _CHOOSING_SHARE) * (
-        settings.weight is None
-    )
+    share = 0.0
+    if settings.weight is None:
+        share = _QUICK_CHOOSING_SHARE if stored or settings.blurred else _CHOOSING_SHARE
     choosing, monitor = monitor.part(0, share, "Choosing settings"), monitor.part(share, 1)
+    inputs = replace(inputs, correction=DefectCorrection(inspection.artifacts, settings.blurred))
     if warm_start is not None and automatic and not (stored or lazy):
         choice, inspection = choose_once(inputs, inspection, settings, choosing, warm_start)
     else:
         choice = choose(inputs, inspection, settings, choosing, stored or lazy)
     if settings.weight is None and tuning != Tuning():  # a stored weight is tuned already
-        choice = tuning.applied(choice)
+        choice = tuned(choice, tuning)
     for caution in choice.cautions:
         warn(caution)
-    settings, remarks = with_stored_weight(choice.settings, settings, earlier), [*choice.remarks]
+    settings = with_stored_weight(choice.settings, settings, earlier)
+    if not (lazy and inspection.is_stated("range")):  # which promises that nothing is read yet
+        warn_of_camera(asked, settings, inspection)
+
     tol, model = settings.tol or 0.0, _model(settings, inputs, inspection)
     if settings.window is not None:
         settings = replace(settings, weight=None)
-    parameters = settings.parameters(*left_out) | layout.parameters
+    parameters = {name: value for name, value in settings.parameters().items() if name in spec}
+    parameters |= layout.parameters
+    check, padding = None, inspection.artifacts.padding
+    if fixed_weight := asked.weight or tuning.weight:
+        low, high = inspection.limits
+        # An offset or background that leaves nothing above it is not the weight's fault.
+        low = max(low, *(each for each in (model.floor, settings.offset) if each is not None))
+        check = partial(warn_if_flat, fixed_weight, high - low, padding, layout)
     if lazy:
-        solved = _Solved({"image": restore_lazily(inputs, model, tol)}, Report(None))
-        solved = solved._replace(
-            padded=inspection.artifacts.padding is not None, replaced=inspection.has_outliers()
-        )
+        outputs = {"image": restore_lazily(inputs, model, tol, check)}
+        report = Report(None, converged=None)
+        solved = _Solved(outputs, report, (0, 0), padding is not None, inspection.has_outliers())
         monitor.update(1.0)
     elif stored:
+        request = {"chosen": left_open(asked), "tuning": tuning._asdict()}
         solved = _solve_stored(
             inputs, model, inspection, out, tile_shape, parameters, request, monitor
         )
     else:
         _require_memory(inputs, model)
         solved = _solve_frames(inputs, model, monitor, warm_start)
-        if is_dask:
-            chunks = arrays.as_dask(given.image).chunks
-            solved.outputs["image"] = arrays.as_dask(solved.outputs["image"], chunks)
-    if model.saturation is not None and not inspection.is_stated("saturation"):
-        remarks.insert(0, f"pixels saturated at {model.saturation:g}, which count as at least that")
-    if (
-        stated is None
-        and settings.psf is not None
-        and (padding := inspection.uncorrected_padding) is not None
-    ):
-        remarks.append(f"padding of value {padding:g}, which rings unless you pass inspection=True")
+
+    outputs, report = solved.outputs, solved.report
+    remarks = _remarks(model, inspection, stated is None, choice.remarks)
     inspection.tell(solved.padded, solved.replaced, *remarks)
-    report = judge(solved.report, tol, _rounding(solved.limits, inputs))
+    if not lazy:
+        if check is not None:
+            check(inputs.image, *(outputs.get("pyramid") or [outputs["image"]]))
+        report = judge(report, model, tol, _rounding(solved.limits, inputs))
+    if is_dask and not (stored or lazy):
+        outputs["image"] = arrays.as_dask(outputs["image"], arrays.as_dask(given.image).chunks)
     parameters |= {"inspection": inspection.parameters, "tile_shape": tile_shape}
     parameters |= {"mask": given.mask, "weight_map": given.weight_map}
     report = replace(report, seconds=time.perf_counter() - started)
-    return ImageResult(**solved.outputs, parameters=parameters, report=report)
+    return ImageResult(**outputs, parameters=parameters, report=report)
+
+
+def _read(
+    spec: TaskSpec, arguments: Mapping[str, Any]
+) -> tuple[Inputs, RestorationOptions, Tuning]:
+    """Check the arguments, without reading the image."""
+    source, arguments = arrays.array_like("image", arguments["image"]), split_weight(arguments)
+    axes = arguments["channel_axis"], arguments["batch_axes"]
+    layout = Layout.of(source.shape, arguments["spacing"], *axes)
+    settings, tuning = read_options(spec, arguments)
+    if settings.blurred:
+        shared, own = read_psfs(arguments["psf"], layout)
+        settings = replace(settings, psf=shared, own_psfs=own)
+    inputs = Inputs.of(source, layout, arguments["mask"], arguments["weight_map"])
+    return inputs, for_layout(settings, layout), tuning
+
+
+def _remarks(
+    model: Model, inspection: Inspection, by_default: bool, from_choice: tuple[str, ...]
+) -> list[str]:
+    """What the image "has", besides the defects that were corrected."""
+    remarks = list(from_choice)
+    if model.saturation is not None and not inspection.is_stated("saturation"):
+        remarks.insert(0, f"pixels saturated at {model.saturation:g}, which count as at least that")
+    padding = inspection.uncorrected_padding if by_default and model.psf is not None else None
+    if padding is not None:
+        remarks.append(f"padding of value {padding:g}, which rings unless you pass inspection=True")
+    return remarks
 
 
 def _model(settings: RestorationOptions, inputs: Inputs, inspection: Inspection) -> Model:
@@ -178,10 +197,9 @@ def _solve_stored(
     return _Solved(outputs, report, tuple(record["range"]), padded, replaced)
 
 
-def _checked_tile_shape(tile_shape: Any, inputs: Inputs) -> tuple[int, ...] | None:
+def _tile_shape_on_grid(tile_shape: Any, layout: Layout) -> tuple[int, ...] | None:
     if tile_shape is None:
         return None
-    layout = inputs.layout
     sides = [tile_shape] * len(layout.grid) if np.ndim(tile_shape) == 0 else list(tile_shape)
     if len(sides) == len(layout.spatial_axes):
         sides = [sides[layout.spatial_axes.index(axis)] for axis in layout.grid_axes]
@@ -190,7 +208,7 @@ def _checked_tile_shape(tile_shape: Any, inputs: Inputs) -> tuple[int, ...] | No
             f"tile_shape must be one number, or one for each of the {len(layout.spatial_axes)} "
             f"spatial axes, got {tile_shape!r}."
         )
-    return tuple(checks.whole("tile_shape", side, minimum=4) for side in sides)
+    return tuple(checks.whole("tile_shape", side, LEAST_TILE_SIDE) for side in sides)
 
 
 def _is_large(inputs: Inputs, settings: RestorationOptions) -> bool:

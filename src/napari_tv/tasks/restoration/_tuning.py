@@ -2,56 +2,30 @@
 
 import hashlib
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
+from ...chunked.inputs import Inputs
 from ...core import arrays
 from ...core.progress import Monitor
 from ...core.warm_start import WarmStart, remembered
 from ...estimation.inspection.findings import Inspection
-from ...solvers.restoration.inputs import Inputs
 from ._channels import choose
 from ._choice import NO_NOISE, Choice
-from ._options import RestorationOptions
+from ._options import RestorationOptions, Tuning
 
 
-class Tuning(NamedTuple):
-    """What becomes of the chosen weight: it is multiplied by `strength`, or `weight` replaces it."""
-
-    strength: float = 1.0
-    weight: float | None = None
-
-    def applied(self, choice: Choice) -> Choice:
-        settings = choice.settings
-        if self.weight is None:
-            weight = self.strength * (settings.weight or 0.0)
-            return choice._replace(settings=replace(settings, weight=weight))
-        if settings.per_channel and not settings.weight:  # no channel has noise to set its share
-            equal = tuple(own | {"weight_factor": 1.0} for own in settings.per_channel["settings"])
-            settings = replace(settings, per_channel=settings.per_channel | {"settings": equal})
-        remarks = choice.remarks
-        if not choice.settings.weight:
-            remarks = tuple(remark for remark in remarks if remark != NO_NOISE)
-        return choice._replace(settings=replace(settings, weight=self.weight), remarks=remarks)
-
-
-def split_tuning(settings: RestorationOptions) -> tuple[RestorationOptions, Tuning]:
-    """The settings to choose from, and what then becomes of the chosen weight."""
-    constrained = settings.sigma is not None or settings.window is not None
-    if settings.strength is not None and (constrained or settings.weight is not None):
-        raise ValueError(
-            "strength multiplies the weight that would be chosen, so it cannot be combined with "
-            "weight, sigma or window; leave one of them out."
-        )
-    if settings.adaptive and constrained:
-        raise ValueError("adaptive=True cannot be combined with sigma or window; leave it out.")
-    if settings.adaptive is False and settings.weight is None and not constrained:
-        raise ValueError("adaptive=False needs a weight; give one, or leave adaptive out.")
-    plain = replace(settings, strength=None, adaptive=None)
-    if settings.adaptive and settings.weight is not None:
-        return replace(plain, weight=None), Tuning(weight=settings.weight)
-    return plain, Tuning(1.0 if settings.strength is None else settings.strength)
+def tuned(choice: Choice, tuning: Tuning) -> Choice:
+    settings, remarks = choice.settings, choice.remarks
+    if tuning.weight is None:
+        weight = tuning.strength * (settings.weight or 0.0)
+        return choice._replace(settings=replace(settings, weight=weight))
+    if settings.per_channel and not settings.weight:  # no channel has noise to set its share
+        equal = tuple(own | {"weight_factor": 1.0} for own in settings.per_channel["settings"])
+        settings = replace(settings, per_channel=settings.per_channel | {"settings": equal})
+    if not settings.weight:
+        remarks = tuple(remark for remark in remarks if remark != NO_NOISE)
+    return choice._replace(settings=replace(settings, weight=tuning.weight), remarks=remarks)
 
 
 def choose_once(

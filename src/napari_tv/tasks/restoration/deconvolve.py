@@ -7,16 +7,14 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ...chunked.ome import OmeZarr
-from ...core import arrays, checks
-from ...core.layout import Axes, Layout, Spacing
-from ...core.progress import Monitor, ProgressCallback
+from ...core.layout import Axes, Spacing
+from ...core.progress import ProgressCallback
 from ...core.results import ImageResult
 from ...core.stencils import Neighbors
 from ...core.warm_start import WarmStart
-from ...solvers.restoration.inputs import Inputs
-from ._channel_psfs import read_psfs
-from ._options import RestorationOptions
-from ._run import run_restoration, split_weight
+from ._consistency import check_arguments
+from ._run import run_restoration
+from .specs import DECONVOLVE
 
 
 def deconvolve(
@@ -100,46 +98,9 @@ def deconvolve(
     >>> tv.deconvolve([0, 0, 2, 6, 8, 8], [1, 2, 1], weight=1e-3).image.round() + 0
     array([0., 0., 0., 8., 8., 8.], dtype=float32)
     """
-    monitor = Monitor(progress, "Deconvolving")
-    source = arrays.array_like("image", image)
-    layout = Layout.of(source.shape, spacing, channel_axis, batch_axes)
-    number, weight_map = split_weight(weight, weight_map)
-    if regularizer is not None:
-        checks.one_of("regularizer", regularizer, ("isotropic", "anisotropic", "huber", "tgv"))
-    shared, own = read_psfs(psf, layout)
-    if own and (sigma is not None or window is not None):
-        raise ValueError("sigma and window take one PSF; deconvolve each channel by itself.")
-    settings = RestorationOptions(
-        weight=number,
-        strength=strength,
-        adaptive=adaptive,
-        regularizer=regularizer,
-        neighbors=neighbors,
-        delta=delta,
-        second_order=second_order,
-        fidelity=fidelity,
-        gain=gain,
-        offset=offset,
-        sigma=sigma,
-        window=window,
-        non_negative=non_negative,
-        background=background,
-        tol=tol,
-        max_num_iter=max_num_iter,
-        couple_channels=couple_channels,
-        keep_light=keep_light,
-        per_channel=per_channel,
-        psf=shared,
-        own_psfs=own,
-    )
-    inputs = Inputs.of(source, layout, mask, weight_map)
-    return run_restoration(
-        inputs,
-        settings,
-        stated=inspection,
-        left_out=("stabilize", "method", "levels"),
-        out=out,
-        tile_shape=tile_shape,
-        monitor=monitor,
-        warm_start=warm_start,
-    )
+    return run_restoration(DECONVOLVE, locals(), "Deconvolving")
+
+
+def check_settings(parameters: Mapping[str, Any]) -> None:
+    """Raise ValueError for arguments of `deconvolve` that are wrong whatever the image."""
+    check_arguments(DECONVOLVE, parameters)

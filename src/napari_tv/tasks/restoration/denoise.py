@@ -7,15 +7,14 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ...chunked.ome import OmeZarr
-from ...core import arrays
-from ...core.layout import Axes, Layout, Spacing
-from ...core.progress import Monitor, ProgressCallback
+from ...core.layout import Axes, Spacing
+from ...core.progress import ProgressCallback
 from ...core.results import ImageResult
 from ...core.stencils import Neighbors
 from ...core.warm_start import WarmStart
-from ...solvers.restoration.inputs import Inputs
-from ._options import RestorationOptions
-from ._run import run_restoration, split_weight
+from ._consistency import check_arguments
+from ._run import run_restoration
+from .specs import DENOISE
 
 
 def denoise(
@@ -151,40 +150,9 @@ def denoise(
     >>> tv.denoise([0.0, 10.0], weight=1, method="graph_cut", tol=0).image
     array([1., 9.])
     """
-    monitor = Monitor(progress, "Denoising")
-    source = arrays.array_like("image", image)
-    layout = Layout.of(source.shape, spacing, channel_axis, batch_axes)
-    number, weight_map = split_weight(weight, weight_map)
-    settings = RestorationOptions(
-        weight=number,
-        strength=strength,
-        adaptive=adaptive,
-        regularizer=regularizer,
-        neighbors=neighbors,
-        delta=delta,
-        second_order=second_order,
-        fidelity=fidelity,
-        gain=gain,
-        offset=offset,
-        stabilize=stabilize,
-        sigma=sigma,
-        window=window,
-        method=method,
-        tol=tol,
-        max_num_iter=max_num_iter,
-        levels=levels,
-        couple_channels=couple_channels,
-        keep_light=keep_light,
-        per_channel=per_channel,
-    )
-    inputs = Inputs.of(source, layout, mask, weight_map)
-    return run_restoration(
-        inputs,
-        settings,
-        stated=inspection,
-        left_out=("non_negative", "background"),
-        out=out,
-        tile_shape=tile_shape,
-        monitor=monitor,
-        warm_start=warm_start,
-    )
+    return run_restoration(DENOISE, locals(), "Denoising")
+
+
+def check_settings(parameters: Mapping[str, Any]) -> None:
+    """Raise ValueError for arguments of `denoise` that are wrong whatever the image."""
+    check_arguments(DENOISE, parameters)

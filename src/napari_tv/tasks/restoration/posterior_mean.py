@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core import arrays, checks
+from ...chunked.inputs import Inputs
+from ...core import arrays
 from ...core.layout import Axes, Layout, Spacing
 from ...core.memory import require_memory
 from ...core.progress import Monitor, ProgressCallback
@@ -17,11 +18,12 @@ from ...core.results import ImageResult, Report
 from ...core.stencils import Neighbors
 from ...estimation.inspection.defect_correction import DefectCorrection
 from ...estimation.inspection.findings import Inspection
-from ...solvers.restoration.inputs import Inputs
 from ...solvers.rof.posterior import sample_posterior
 from ...solvers.rof.solve import solve_rof
 from ._choice import Chooser
-from ._options import RestorationOptions, checked
+from ._consistency import consistent, for_layout
+from ._options import RestorationOptions
+from .specs import POSTERIOR_MEAN
 
 #: Averaging leaves more noise than minimising does, so the best weight is larger.
 _WEIGHT_FACTOR = 1.5
@@ -73,18 +75,12 @@ def posterior_mean(
     >>> tv.posterior_mean([0, 10], weight=1, sigma=1, n_samples=10_000).image.round()
     array([1., 9.], dtype=float32)
     """
+    settings, values = _read(locals())
+    sigma, n_samples, seed = values["sigma"], values["n_samples"], values["seed"]
     started, monitor = time.perf_counter(), Monitor(progress, "Sampling")
     source = arrays.array_like("image", image)
     layout = Layout.of(source.shape, spacing, channel_axis, batch_axes)
-    sigma = None if sigma is None else checks.non_negative("sigma", sigma)
-    n_samples, seed = checks.whole("n_samples", n_samples), checks.whole("seed", seed, minimum=0)
-    if regularizer is not None:
-        checks.one_of("regularizer", regularizer, ("isotropic", "anisotropic"))
-    settings = checked(
-        RestorationOptions(weight, regularizer=regularizer, neighbors=neighbors, method="dual"),
-        layout,
-        False,
-    )
+    settings = for_layout(settings, layout)
     directions = len(settings.model(layout).regularizer.stencil.weights)
     require_memory(
         24 * math.prod(layout.shape) + layout.frame_size * (140 + 25 * directions),
@@ -128,3 +124,15 @@ def posterior_mean(
     }
     report = Report(energy, iterations=n_samples, seconds=time.perf_counter() - started)
     return ImageResult(image=mean, std=std, parameters=parameters, report=report)
+
+
+def check_settings(parameters: Mapping[str, Any]) -> None:
+    """Raise ValueError for arguments of `posterior_mean` that are wrong whatever the image."""
+    _read(parameters)
+
+
+def _read(arguments: Mapping[str, Any]) -> tuple[RestorationOptions, dict[str, Any]]:
+    """The options of the denoising that sampling starts from, and all the checked settings."""
+    values = POSTERIOR_MEAN.checked(arguments)
+    model = {name: values.get(name) for name in ("weight", "regularizer", "neighbors")}
+    return consistent(RestorationOptions.of(model | {"method": "dual"}, False), False), values

@@ -2,25 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ...core import arrays
-from ...core.layout import Box, Layout
-from ...estimation.inspection.defect_correction import DefectCorrection
-
-
-class Frame(NamedTuple):
-    values: np.ndarray  # (channels, *grid), all finite
-    holes: np.ndarray | None = None  # on the grid, true where there is no data
-    weight_map: np.ndarray | None = None
-    missing: int = 0  # how many NaN and infinite values were filled in
-    padded: np.ndarray | None = None  # on the grid
-    replaced: int = 0  # outliers
-
-    def channels(self, which: slice) -> "Frame":
-        return self._replace(values=self.values[which])
+from ..core import arrays
+from ..core.layout import Box, Layout
+from ..estimation.inspection.defect_correction import DefectCorrection
+from ..solvers.restoration.frame import Frame
 
 
 @dataclass(frozen=True)
