@@ -42,10 +42,14 @@ class Lengths(NamedTuple):
         """A pixel's area or volume."""
         return float(np.sqrt(np.linalg.det(self.metric)))
 
-    def stretch(self, normals: np.ndarray) -> np.ndarray:
-        """The true size of unit patches of boundary with these unit normals on the grid."""
-        squares = np.einsum("ni,ij,nj->n", normals, np.linalg.inv(self.metric), normals)
-        return np.asarray(self.cell * np.sqrt(squares))
+    def projected_faces(self, axis: int, gradients: np.ndarray) -> np.ndarray:
+        """The sizes of pixel faces across `axis`, each projected onto a plane in the world.
+
+        The planes are level sets with these (faces, axes) `gradients`, given per pixel.
+        """
+        normals = gradients @ np.linalg.inv(self.metric)
+        lengths = np.sqrt(np.einsum("ni,ni->n", normals, gradients))
+        return np.asarray(self.cell * np.sign(gradients[:, axis]) * normals[:, axis] / lengths)
 
     def power(self, exponent: int) -> str:
         return self.unit + _POWERS[exponent]

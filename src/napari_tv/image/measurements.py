@@ -14,7 +14,9 @@ from .lengths import Lengths, unit_name
 Table = dict[str, np.ndarray]
 
 _NORMAL_BLUR = 1.2  # of the coarsest side; shows the slope of a staircase, and spares corners
-_WIDEST_BLUR = 6.0  # pixels; bounds the work on very long voxels
+_WIDEST_BLUR = 8.0  # pixels; enough for voxels ten times as long as wide, and bounds the work
+_BLUR_PER_WIDTH = 0.2  # of an object's width along an axis; more would round a slender one off
+_BLUR_REACH = 4.0  # standard deviations, as in SciPy
 _MARGIN = 2  # pixels round an object, on which the slope at its faces is read
 _UNNAMED = re.compile(r"(axis )?-?\d+")  # the labels that napari makes up
 _COLOURS = ("red", "green", "blue")
@@ -111,15 +113,20 @@ def _objects(
 
 
 def _boundary(inside: np.ndarray, lengths: Lengths) -> float:
-    """A patch dA with the unit normal n shows |nₖ| dA of pixel faces across axis k, and Σ nₖ² = 1.
-    So each face counts |nₖ|, times how much the pixels' shape stretches that patch.
+    """The perimeter or surface area of a mask: its pixel faces, each projected onto the smoothed
+    outline. Projecting in the world, and not on the grid, makes a small error in the outline's
+    normal count only by its cosine, however long the voxels are.
     """
     from scipy import ndimage
 
+    widest = np.clip(_BLUR_PER_WIDTH * np.array(inside.shape), _NORMAL_BLUR, _WIDEST_BLUR)
     inside = np.pad(inside, _MARGIN)
     sides = np.sqrt(np.diag(lengths.metric))
-    blur = np.minimum(_NORMAL_BLUR * sides.max() / sides, _WIDEST_BLUR)
-    smooth = ndimage.gaussian_filter(inside, blur, output=np.float32, mode="constant")
+    blur = np.minimum(_NORMAL_BLUR * sides.max() / sides, widest)
+    radius = np.minimum(np.rint(_BLUR_REACH * blur), inside.shape).astype(int).tolist()
+    smooth = ndimage.gaussian_filter(
+        inside, blur, output=np.float32, mode="constant", radius=radius
+    )
     total, unit = 0.0, np.eye(inside.ndim, dtype=int)
     for axis, across in enumerate(unit):
         before = np.argwhere(np.diff(inside, axis=axis))
@@ -127,12 +134,11 @@ def _boundary(inside: np.ndarray, lengths: Lengths) -> float:
         def at(offset: np.ndarray, faces: np.ndarray = before) -> np.ndarray:
             return np.asarray(smooth[tuple((faces + offset).T)], float)
 
-        normal = np.transpose(
+        gradients = np.transpose(
             [(at(e) - at(-e) + at(across + e) - at(across - e)) / 4 for e in unit]
         )
-        normal[~normal.any(axis=1), axis] = 1
-        normal /= np.linalg.norm(normal, axis=1, keepdims=True)
-        total += np.abs(normal[:, axis]) @ lengths.stretch(normal)
+        gradients[~gradients.any(axis=1), axis] = 1
+        total += lengths.projected_faces(axis, gradients).sum()
     return total
 
 
