@@ -1,4 +1,7 @@
-"""Store what the installed release makes: `python tests/release/record.py NAME`."""
+"""Store what the installed release makes: `python tests/release/record.py NAME`.
+
+`record_files.py` and then `record_docks.py` add its settings files, output folders and docks.
+"""
 
 import contextlib
 import itertools

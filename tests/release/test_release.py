@@ -3,6 +3,7 @@
 import json
 import pickle
 import shutil
+from pathlib import Path
 
 import dask.array as da
 import numpy as np
@@ -15,6 +16,7 @@ from napari_tv.chunked.job import TiledJob
 from napari_tv.tasks.restoration import _risk_choice
 
 pytestmark = pytest.mark.filterwarnings("ignore:Tiles were solved apart")
+FIRST = Path(__file__).with_name("1c32c08")
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -121,7 +123,9 @@ def test_stores_of_other_layouts_open_and_resume(name, stopped, release, arrays,
     result = ODD_STORES[name](arrays, tmp_path / folder.removesuffix(".partial"))
     assert len(written) == stopped
     then = da.from_zarr(release / f"{name}.zarr", "0").compute()
-    then = np.moveaxis(then, 1, -1) if name == "slices" else then
+    if name == "slices":
+        (stated,) = read(release / "slices.zarr/zarr.json")["attributes"]["ome"]["multiscales"]
+        then = np.moveaxis(then, [axis["name"] for axis in stated["axes"]].index("c"), -1)
     assert rms(result, then) <= 4 * result.parameters["tol"]
 
 
@@ -135,15 +139,18 @@ def test_a_store_keeps_its_settings_when_others_would_be_chosen(
     monkeypatch.setattr(_risk_choice, "noise_like", otherwise)
     shutil.copytree(release / folder, tmp_path / folder)
     out, image = tmp_path / folder.removesuffix(".partial"), arrays["image"]
-    then = read(tmp_path / folder / "zarr.json")["attributes"]["napari_tv"]["identity"]
+    stored = read(tmp_path / folder / "zarr.json")["attributes"]["napari_tv"]
+    # A store that records what was asked for opens only for the same request.
+    then, asked = stored["identity"], STORES["automatic"] if "request" in stored else {}
     for other, options in ((image[::-1], {}), (image, {"weight": 1}), (image, {"max_num_iter": 9})):
         with pytest.raises(FileExistsError, match=r"(?i)choose another path"):
-            tv.denoise(other, out=out, **options)
-    now = tv.denoise(image, out=out).parameters
+            tv.denoise(other, out=out, **asked, **options)
+    now = tv.denoise(image, out=out, **asked).parameters
     assert all(now[name] == then["parameters"][name] for name in ("weight", "delta", "tol"))
 
 
 @pytest.mark.filterwarnings("ignore:image has 880 missing")
+@pytest.mark.parametrize("release", [FIRST], ids=lambda folder: folder.name)
 def test_gaps_that_were_filled_tile_by_tile(release, arrays, tmp_path):
     for folder in ("holed.zarr", "holed-stopped.zarr.partial"):
         shutil.copytree(release / folder, tmp_path / folder)
@@ -152,3 +159,13 @@ def test_gaps_that_were_filled_tile_by_tile(release, arrays, tmp_path):
     resumed = ODD_STORES["holed"](arrays, tmp_path / "holed-stopped.zarr")
     whole = tv.denoise(holed(arrays), 2, tol=1e-3)
     assert rms(resumed, whole) <= resumed.report.error_bound + 1e-3
+
+
+@pytest.mark.filterwarnings("ignore:image has 880 missing")
+@pytest.mark.parametrize("folder", ["holed.zarr", "holed-stopped.zarr.partial"])
+@pytest.mark.parametrize("release", sorted({*RELEASES} - {FIRST}), ids=lambda folder: folder.name)
+def test_gaps_that_were_filled_as_a_whole_keep_their_bound(folder, release, arrays, tmp_path):
+    shutil.copytree(release / folder, tmp_path / folder)
+    result = ODD_STORES["holed"](arrays, tmp_path / folder.removesuffix(".partial"))
+    whole = tv.denoise(holed(arrays), 2, tol=1e-3)
+    assert rms(result, whole) <= result.report.error_bound + 1e-3
