@@ -172,10 +172,21 @@ def segment(
     scales = None if automatic else np.ones(layout.channels)
     scales = scales if channel_scales is None else np.array(settings["channel_scales"])
     overrides = automatic if inspection is None else inspection
+    pixels = pixels if lazy else arrays.load(pixels)
+    found = cleaning.inspect_once(pixels, layout, overrides, warm_start)
     if model is None:
-        series = _series(pixels, layout, marks, source, overrides, scales, warm_start)
+        series = Series(pixels, layout, lazy, marks, found.artifacts, scales)
     else:
-        series = _series_for_model(pixels, layout, lazy, marks, overrides, model, warm_start)
+        series = Series(
+            pixels, layout, lazy, marks, found.artifacts, model.scales, model.feature_map
+        )
+    if isinstance(source, Strokes) and (lost := series.ids_only_in_padding()):
+        found = cleaning.inspect(pixels, layout, _without_padding(overrides, found, lost[0]))
+        series = Series(pixels, layout, lazy, marks, found.artifacts, scales)
+    if series.cleaned is None:
+        cleaning.tell_of_samples(found)
+    else:
+        found.tell(series.cleaned.padded, series.cleaned.replaced)
     learning = monitor.part(0, _TRAINING_PROGRESS, "Learning the classes")
     weight = source.learn(series, weight, learning)
     segmenter = _Segmenter(
@@ -230,54 +241,18 @@ def check_settings(parameters: Mapping[str, Any]) -> None:
     LabelOptions.of(len(ids), **_solver_settings(source, settings))
 
 
-def _series(
-    image: Any,
-    layout: Layout,
-    marks: Marks,
-    source: ClassSource,
-    overrides: Any,
-    scales: np.ndarray | None,
-    warm_start: WarmStart | None = None,
-) -> Series:
-    """Inspect and sample the image. Zero padding that is painted as a class counts as data."""
-    lazy = is_lazy_batch(image, layout)
-    image = image if lazy else arrays.load(image)
-    found = cleaning.inspect_once(image, layout, overrides, warm_start)
-    series = Series(image, layout, lazy, marks, found.artifacts, scales)
-    if source.count is None and (lost := series.ids_only_in_padding()):
-        if found.is_stated("padding") or found.artifacts.padding != 0:
-            raise ValueError(
-                f"Every stroke of label {lost[0]} lies in padding of value "
-                f"{found.artifacts.padding:g}, which counts as no data. Paint it on the image too, "
-                "or pass inspection=False (in the dock, untick “Allow for flaws”)."
-            )
-        overrides = {**(overrides if isinstance(overrides, Mapping) else {}), "padding": None}
-        return _series(image, layout, marks, source, overrides, scales)
-    return _with_warnings(series, found)
+def _without_padding(overrides: Any, found: Inspection, label: int) -> dict[str, Any]:
+    """The `inspection` under which padding counts as data, since `label` is painted only there.
 
-
-def _series_for_model(
-    image: Any,
-    layout: Layout,
-    lazy: bool,
-    marks: Marks,
-    overrides: Any,
-    model: TrainedModel,
-    warm_start: WarmStart | None,
-) -> Series:
-    image = image if lazy else arrays.load(image)
-    found = cleaning.inspect_once(image, layout, overrides, warm_start)
-    series = Series(image, layout, lazy, marks, found.artifacts, model.scales, model.feature_map)
-    return _with_warnings(series, found)
-
-
-def _with_warnings(series: Series, found: Inspection) -> Series:
-    """Warn of the padding and outliers that were corrected in `series`, and return it."""
-    if series.cleaned is None:
-        cleaning.tell_of_samples(found)
-    else:
-        found.tell(series.cleaned.padded, series.cleaned.replaced)
-    return series
+    Only zeros that were found unasked can be a class. Other padding is refused.
+    """
+    if found.is_stated("padding") or found.artifacts.padding != 0:
+        raise ValueError(
+            f"Every stroke of label {label} lies in padding of value "
+            f"{found.artifacts.padding:g}, which counts as no data. Paint it on the image too, "
+            "or pass inspection=False (in the dock, untick “Allow for flaws”)."
+        )
+    return {**(overrides if isinstance(overrides, Mapping) else {}), "padding": None}
 
 
 def _marks(

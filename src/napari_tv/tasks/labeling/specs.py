@@ -19,9 +19,7 @@ _regularizer = choice("anisotropic", "isotropic")
 
 
 def check_inspection(name: str, value: Any) -> Any:
-    """Any number of channels will do, since the image is not known yet."""
-    noise: Any = value.get("noise") if isinstance(value, Mapping) else None
-    checked_findings(value, channels=max(1, np.size(noise)))
+    checked_findings(value, channels=None)
     return value
 
 
