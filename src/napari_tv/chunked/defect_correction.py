@@ -1,4 +1,4 @@
-"""Mending tiles as their whole frame would be, and remembering where their padding was."""
+"""Correcting tiles as their whole frame would be, and remembering where their padding was."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -24,11 +24,11 @@ def with_reach(box: Box, grid: tuple[int, ...]) -> Box:
     )
 
 
-def flaws_path(records: Path, name: str) -> Path:
+def artifacts_path(records: Path, name: str) -> Path:
     return records / f"{name}{_SUFFIX}"
 
 
-def on_mended(
+def on_corrected(
     function: Callable[[Monitor, list[Any]], Any],
     layout: Layout,
     correction: DefectCorrection,

@@ -105,7 +105,7 @@ def frame_from_parts(layout: Layout, parts: Sequence[Any], blank: float | None =
 
 
 def corrected_frame(layout: Layout, parts: Sequence[Any], correction: DefectCorrection) -> Frame:
-    """A whole frame, from parts that still have their flaws."""
+    """A whole frame, from parts that still have their artifacts."""
     parts, (_, padded, replaced) = correction.apply(layout, parts)
     frame = frame_from_parts(
         layout, parts, None if padded is None else correction.artifacts.padding

@@ -16,7 +16,7 @@ from ..core.progress import Monitor
 from ..estimation.inspection.defect_correction import DefectCorrection
 from ..solvers.restoration.frame import Frame
 from ..solvers.restoration.model import Model
-from .defect_correction import flaws_path, on_mended, padded_pixels, with_reach
+from .defect_correction import artifacts_path, on_corrected, padded_pixels, with_reach
 from .execution import Call, run_calls
 from .inputs import Inputs
 from .store import Store, write_atomically
@@ -84,7 +84,7 @@ class TiledJob:
         index = self.index(tile)
         shape = [len(range(n)[part]) for part, n in zip(index, self.layout.shape, strict=True)]
         block = np.empty(shape, self.dtype)
-        padded = padded_pixels(flaws_path(self.store.records, tile.name))
+        padded = padded_pixels(artifacts_path(self.store.records, tile.name))
         self.layout.as_frame(block)[...] = self.correction.put_back(image, padded)
         self.store.write(index, block)
 
@@ -107,9 +107,11 @@ class TiledJob:
                 return work, inputs.cuts(tile.frame, wanted) if inputs else []
             axes = [inputs.axes_of(array) for array in inputs.by_name().values()]
             # A job without a halo only surveys the frame, in tiles of its own.
-            path = flaws_path(self.store.records, tile.name) if any(self.halo) else None
+            path = artifacts_path(self.store.records, tile.name) if any(self.halo) else None
             boxes = wanted, self.tiling.box(tile.place)
-            correction = partial(on_mended, work, self.layout, self.correction, boxes, axes, path)
+            correction = partial(
+                on_corrected, work, self.layout, self.correction, boxes, axes, path
+            )
             return correction, inputs.cuts(tile.frame, with_reach(wanted, self.layout.grid))
 
         size = self.tile_bytes(bool(inputs and inputs.has_maps))

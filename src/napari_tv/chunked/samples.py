@@ -31,7 +31,7 @@ def sample(inputs: Inputs, psf: np.ndarray | None) -> Samples:
     (patches,) = arrays.compute(
         [inputs.parts(*place)[:2] for place in _places(layout, patch, count)]
     )
-    crops, known, has_gaps = [], [], False
+    crops, valid, has_gaps = [], [], False
     for image, mask in patches:
         values = layout.as_frame(arrays.load(image))
         real = np.isfinite(values).all(axis=0)
@@ -46,10 +46,10 @@ def sample(inputs: Inputs, psf: np.ndarray | None) -> Samples:
         for place in np.ndindex(*patch // shape):
             if real[box := _box(shape * place, shape)].any():
                 crops.append(values[:, *box])
-                known.append(real[box])
+                valid.append(real[box])
     parts, low, high = [] if psf is None else [psf], 0.0, 0.0
     if crops:
-        parts += [np.stack(crops, axis=1, dtype=float), np.stack(known)]
+        parts += [np.stack(crops, axis=1, dtype=float), np.stack(valid)]
         low, high = arrays.value_range(parts[-2][:, parts[-1]])
     limits = (low, high) if high > low else arrays.finite_range(arrays.as_dask(inputs.image))
     return Samples(zlib.crc32(b"".join(part.tobytes() for part in parts)), limits, has_gaps)
@@ -62,7 +62,7 @@ def _sizes(layout: Layout, psf: np.ndarray | None) -> tuple[np.ndarray, np.ndarr
     if ndim == 3:
         sides[np.argmax(layout.spacing)] //= 2
     if psf is not None:
-        least = [max(min(4 * n, 96) * (ndim == 2), min(3 * n // 2, 256)) for n in psf.shape]
+        least = [max(min(4 * n, 96) if ndim == 2 else 0, min(3 * n // 2, 256)) for n in psf.shape]
         sides = np.maximum(sides, least)
     patch = shape = np.minimum(sides, layout.grid)
     wanted = max(2, _VALUES // (layout.channels * math.prod(shape)))
@@ -91,7 +91,7 @@ def _box(corner: np.ndarray | list[int], shape: np.ndarray) -> Box:
 
 
 def _fill(image: np.ndarray) -> None:
-    """It matters only where some pixel is known."""
+    """It matters only where some pixel is valid."""
     from scipy import ndimage
 
     missing = ~np.isfinite(image)

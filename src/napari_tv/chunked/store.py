@@ -34,10 +34,10 @@ def read_arrays(path: Path) -> Any:
 
 def write_atomically(path: Path, write: Callable[[IO[bytes]], object]) -> None:
     """So that an interrupted run leaves no half of a file."""
-    draft = path.with_name(f"{arrays.unique_token()}.draft")
-    with draft.open("wb") as file:
+    temporary = path.with_name(f"{arrays.unique_token()}.draft")
+    with temporary.open("wb") as file:
         write(file)
-    draft.replace(path)
+    temporary.replace(path)
 
 
 class Store:

@@ -101,7 +101,7 @@ def restore_to_store(
 
     Without `out` the store is a temporary one. `request` is recorded for a later call that
     resumes it. The solver's tol follows from `parameters["tol"]`. `limits` is the range of the
-    mended data.
+    corrected data.
     """
     layout, dtype = inputs.layout, arrays.result_dtype(inputs.image)
     samples = sample(inputs, model.psf)

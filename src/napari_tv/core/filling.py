@@ -1,7 +1,7 @@
 """Filling missing values from their surroundings, coarse to fine.
 
-The image is halved, by means of its known values, until nothing is missing. On the way back, a
-missing pixel takes the mean of its known neighbours, or if it has none is interpolated from the
+The image is halved, by means of its valid values, until nothing is missing. On the way back, a
+missing pixel takes the mean of its valid neighbours, or if it has none is interpolated from the
 level below. So a box of a large image can be filled to the last bit as the whole would be, from a
 margin round it and a small coarse copy of the whole.
 """
@@ -28,17 +28,17 @@ def fill(image: np.ndarray, coarse: np.ndarray | None = None, depth: int = 0) ->
     `depth` halvings and filling. Then all but the 2**depth pixels next to a cut are filled as in
     the larger image.
     """
-    known = np.isfinite(image, order="C")
-    if known.all():
+    valid = np.isfinite(image, order="C")
+    if valid.all():
         return
     if coarse is not None and depth == 0:
         image[...] = coarse
         return
     packed = np.ascontiguousarray(image)
     half = halved(packed)
-    half_known = np.isfinite(half)
+    half_valid = np.isfinite(half)
     fill(half, coarse, depth - 1)
-    _refine(*map(_volume, (packed, known, half, half_known)))
+    _refine(*map(_volume, (packed, valid, half, half_valid)))
     if not image.flags.c_contiguous:
         image[...] = packed
 
@@ -82,12 +82,12 @@ def _between(near: float, far: float) -> float:
 
 
 @subroutine
-def _neighbours_mean(image: np.ndarray, known: np.ndarray, z: int, y: int, x: int) -> float:
+def _neighbours_mean(image: np.ndarray, valid: np.ndarray, z: int, y: int, x: int) -> float:
     origin, total, count = 0.0, 0.0, 0
     for k in range(max(z - 1, 0), min(z + 2, image.shape[0])):
         for j in range(max(y - 1, 0), min(y + 2, image.shape[1])):
             for i in range(max(x - 1, 0), min(x + 2, image.shape[2])):
-                if known[k, j, i]:
+                if valid[k, j, i]:
                     if count == 0:
                         origin = image[k, j, i]
                     total += image[k, j, i] - origin
@@ -96,7 +96,7 @@ def _neighbours_mean(image: np.ndarray, known: np.ndarray, z: int, y: int, x: in
 
 
 @kernel
-def _refine(image: np.ndarray, known: np.ndarray, half: np.ndarray, half_known: np.ndarray) -> None:
+def _refine(image: np.ndarray, valid: np.ndarray, half: np.ndarray, half_valid: np.ndarray) -> None:
     row, near_data = np.empty(half.shape[2]), np.empty(half.shape[2], np.bool_)
     for z in range(image.shape[0]):
         k, k2 = _parents(z, half.shape[0])
@@ -107,12 +107,12 @@ def _refine(image: np.ndarray, known: np.ndarray, half: np.ndarray, half_known: 
                     _between(half[k, j, i], half[k, j2, i]),
                     _between(half[k2, j, i], half[k2, j2, i]),
                 )
-                near_data[i] = half_known[k, j, i] | half_known[k, j2, i]
-                near_data[i] |= half_known[k2, j, i] | half_known[k2, j2, i]
+                near_data[i] = half_valid[k, j, i] | half_valid[k, j2, i]
+                near_data[i] |= half_valid[k2, j, i] | half_valid[k2, j2, i]
             for x in range(image.shape[2]):
-                if not known[z, y, x]:
+                if not valid[z, y, x]:
                     i, i2 = _parents(x, len(row))
                     mean = np.nan
                     if near_data[i] or near_data[i2]:
-                        mean = _neighbours_mean(image, known, z, y, x)
+                        mean = _neighbours_mean(image, valid, z, y, x)
                     image[z, y, x] = _between(row[i], row[i2]) if np.isnan(mean) else mean

@@ -2,7 +2,7 @@
 
 The scene's differences are taken to be white, with a deviation called its roughness. Then those of
 the image have the power roughness² · |H|² + σ² · |D|² at each frequency, and Whittle's likelihood
-gives the roughness. It is an average over thousands of frequencies, so unlike a risk estimate it
+gives the roughness. It is an average over thousands of frequencies, so unlike SURE it
 hardly changes with the draw of the noise.
 """
 
@@ -21,7 +21,9 @@ _ROUNDS = 30
 _LEAST_ROUGHNESS = 0.05  # noise deviations; an image with nothing in it is given this much
 
 
-class Scene(NamedTuple):
+class SceneStatistics(NamedTuple):
+    """The noise and the roughness of the sharp scene behind a blurred image."""
+
     sigma: float  # of the noise
     roughness: float  # of differences across the finest step, in the image's units
 
@@ -41,16 +43,16 @@ class Scene(NamedTuple):
 
 def estimate_scene(
     crops: Crops, psf: np.ndarray, spacing: tuple[float, ...], sigma: float
-) -> Scene:
+) -> SceneStatistics:
     from scipy import fft, signal
 
-    shape, axes = crops.known.shape[1:], tuple(range(-psf.ndim, 0))
+    shape, axes = crops.valid.shape[1:], tuple(range(-psf.ndim, 0))
     steps = [min(spacing) / h for h in spacing]
     tapers = [np.hanning(length + 2)[1:-1] for length in shape]
     window = reduce(np.multiply.outer, tapers)
     power = np.zeros(fft.rfftn(window).shape)
     for axis, step in zip(axes, steps, strict=True):
-        seen = crops.known & np.roll(crops.known, -1, axis)
+        seen = crops.valid & np.roll(crops.valid, -1, axis)
         np.moveaxis(seen, axis, 0)[-1] = False
         weights = (window * seen).astype(np.float32)
         rises = ((np.roll(crops.values, -1, axis) - crops.values) * (step / sigma)).astype(
@@ -76,7 +78,7 @@ def estimate_scene(
     least = _LEAST_ROUGHNESS**2
     variance = max(float(np.sum(power - noise) / (gain.sum() or 1)), least)
     for _ in range(_ROUNDS):
-        trust = gain / np.square(variance * gain + noise)
-        fitted = max(float(trust @ (power - noise) / (trust @ gain or 1)), least)
+        data_weights = gain / np.square(variance * gain + noise)
+        fitted = max(float(data_weights @ (power - noise) / (data_weights @ gain or 1)), least)
         variance = math.sqrt(variance * fitted)
-    return Scene(sigma, sigma * math.sqrt(variance))
+    return SceneStatistics(sigma, sigma * math.sqrt(variance))

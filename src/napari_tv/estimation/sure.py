@@ -1,4 +1,4 @@
-"""Choosing a weight with no clean image, by Stein's unbiased risk estimate.
+"""Choosing a weight with no clean image, by Stein's unbiased risk estimate (SURE).
 
 The estimate needs the divergence of the restoration, which is measured as by Ramani, Blu and
 Unser: every crop is solved beside a slightly perturbed twin.
@@ -11,7 +11,7 @@ import numpy as np
 from ..solvers.restoration.frame import Frame
 from ..solvers.restoration.model import Model
 from ..solvers.restoration.scaled import ScaledSolver
-from .inspection.correlation import coloured
+from .inspection.correlation import with_correlation
 from .inspection.noise_model import NoiseModel
 from .inspection.samples import Crops
 
@@ -27,45 +27,45 @@ def noise_like(crops: Crops, noise: Sequence[NoiseModel], plane: tuple[int, ...]
     axes = tuple(axis + 1 for axis in plane)
     return np.stack(
         [
-            coloured(own, model.correlation, axes) * np.sqrt(model.variance(values))
+            with_correlation(own, model.correlation, axes) * np.sqrt(model.variance(values))
             for own, values, model in zip(signs, crops.values, noise, strict=True)
         ]
     )
 
 
-class Risk:
-    """The mean squared error of restorations of some crops."""
+class Sure:
+    """Estimates the mean squared error of restorations of some crops."""
 
     def __init__(self, crops: Crops, probe: np.ndarray) -> None:
-        self._values, self._known = crops
+        self._values, self._valid = crops
         twins = np.concatenate([self._values, self._values + _PERTURBATION * probe], axis=1)
-        holes = None if self._known.all() else ~np.concatenate([self._known] * 2)
+        holes = None if self._valid.all() else ~np.concatenate([self._valid] * 2)
         self._frame = Frame(twins, holes)
-        self._probe = probe * self._known
+        self._probe = probe * self._valid
 
     def _estimate(self, predicted: np.ndarray) -> float:
         own, twin = np.split(predicted, 2, axis=1)
-        residual, response = (own - self._values) * self._known, (twin - own) / _PERTURBATION
+        residual, response = (own - self._values) * self._valid, (twin - own) / _PERTURBATION
         return float(np.mean(residual * residual + self._probe * (2 * response - self._probe)))
 
     def best_weight(
         self, model: Model, poll: Callable[[], None], walk: bool = True
     ) -> tuple[float, Model]:
-        """Walk downhill from the model's weight. Returns the least risk and the model with it."""
+        """Walk downhill from the model's weight. Returns the least error, and its model."""
         transform, start = model.transform, model.regularizer.weight
         frame = self._frame._replace(values=transform.forward(self._frame.values))
-        scaled, risks = ScaledSolver(frame, model, np.float32), dict[int, float]()
+        scaled, errors = ScaledSolver(frame, model, np.float32), dict[int, float]()
         rung = 0
-        while rung not in risks and len(risks) < (_MOST_TRIALS if walk else 1):
+        while rung not in errors and len(errors) < (_MOST_TRIALS if walk else 1):
             scaled.set_weight(start * _FACTOR**rung)
-            scaled.advance(_LATER_STEPS if risks else _FIRST_STEPS, poll)
-            risks[rung] = self._estimate(transform.inverse(scaled.predicted()))
-            best = min(risks, key=risks.__getitem__)
-            rung = best - 1 if best + 1 in risks else best + 1
-        step, risk = 0.0, risks[best]
-        if best - 1 in risks and best + 1 in risks:  # the parabola's lowest point
-            slope = (risks[best + 1] - risks[best - 1]) / 2
-            bend = risks[best + 1] + risks[best - 1] - 2 * risk
+            scaled.advance(_LATER_STEPS if errors else _FIRST_STEPS, poll)
+            errors[rung] = self._estimate(transform.inverse(scaled.predicted()))
+            best = min(errors, key=errors.__getitem__)
+            rung = best - 1 if best + 1 in errors else best + 1
+        step, error = 0.0, errors[best]
+        if best - 1 in errors and best + 1 in errors:  # the parabola's lowest point
+            slope = (errors[best + 1] - errors[best - 1]) / 2
+            bend = errors[best + 1] + errors[best - 1] - 2 * error
             step = -slope / bend if bend > 0 else 0.0
-            risk += slope * step / 2
-        return risk, model.with_weight(start * _FACTOR ** (best + step))
+            error += slope * step / 2
+        return error, model.with_weight(start * _FACTOR ** (best + step))

@@ -8,7 +8,7 @@ from skimage import data
 
 from napari_tv.core.layout import Layout
 from napari_tv.estimation.inspection.artifacts import REACH, Artifacts
-from napari_tv.estimation.inspection.correlation import coloured
+from napari_tv.estimation.inspection.correlation import with_correlation
 from napari_tv.estimation.inspection.findings import Inspection
 
 Y, X = np.indices((192, 192))
@@ -22,8 +22,8 @@ FIELDS = {
 }
 
 
-def inspect(image, stated=None, automatic=True, **axes):
-    return Inspection(image, Layout.of(image.shape, **axes), stated, automatic)
+def inspect(image, overrides=None, automatic=True, **axes):
+    return Inspection(image, Layout.of(image.shape, **axes), overrides, automatic)
 
 
 @pytest.mark.parametrize("field", FIELDS)
@@ -88,7 +88,7 @@ def test_only_long_tailed_noise_has_specks(rng):
 
 @pytest.mark.parametrize("correlation", [0, 0.4, 0.7])
 def test_noise_is_measured_with_its_correlation(correlation, rng):
-    noise = coloured(rng.normal(0, 10, SCENE.shape), correlation, (0, 1))
+    noise = with_correlation(rng.normal(0, 10, SCENE.shape), correlation, (0, 1))
     assert np.mean(noise[1:] * noise[:-1]) / 100 == pytest.approx(correlation, abs=0.05)
     (model,) = inspect(SCENE + noise).noise
     assert model.sigma == pytest.approx(10, rel=0.15)
@@ -113,7 +113,7 @@ def test_a_box_is_mended_as_its_frame_is(seed, top, left):
 
 
 @pytest.mark.parametrize(
-    ("stated", "message"),
+    ("overrides", "message"),
     [
         ("yes", "inspection must be"),
         ({"pading": 0}, "'padding'.*'pading'"),
@@ -122,6 +122,6 @@ def test_a_box_is_mended_as_its_frame_is(seed, top, left):
         ({"correlation": 1}, "correlation.*below 1"),
     ],
 )
-def test_bad_findings(stated, message):
+def test_bad_findings(overrides, message):
     with pytest.raises(ValueError, match=message):
-        inspect(SCENE, stated)
+        inspect(SCENE, overrides)

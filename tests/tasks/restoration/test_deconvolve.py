@@ -13,6 +13,8 @@ from skimage import data
 import napari_tv as tv
 from napari_tv.solvers.restoration.blur import Blur
 
+pytestmark = pytest.mark.filterwarnings("ignore:weight=.* flattens this image")
+
 LOPSIDED = np.array([[0, 1, 0, 0], [1, 2, 6, 0], [0, 0, 1, 1]]) / 12
 
 

@@ -9,6 +9,8 @@ from skimage import data
 
 import napari_tv as tv
 
+pytestmark = pytest.mark.filterwarnings("ignore:weight=.* flattens this image")
+
 ITERATIVE = ["dual", "primal_dual", "projected_gradient", "fixed_point"]
 METHODS = [*ITERATIVE, "graph_cut", "auto"]
 GRIDS = [

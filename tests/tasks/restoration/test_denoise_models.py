@@ -13,6 +13,8 @@ from scipy import ndimage
 import napari_tv as tv
 from napari_tv.solvers.restoration.primal_dual import PrimalDual
 
+pytestmark = pytest.mark.filterwarnings("ignore:weight=.* flattens this image")
+
 SMOOTH = [{"regularizer": "huber", "delta": 0.4}, {"regularizer": "tgv", "second_order": 0.7}]
 MODELS = [{"regularizer": "isotropic"}, {"regularizer": "anisotropic"}, *SMOOTH]
 GRIDS = [((17,), (0.7,)), ((7, 8), None), ((7, 5), (1.0, 2.0)), ((3, 4, 5), (2.0, 0.5, 0.8))]

@@ -1,4 +1,4 @@
-"""What is wrong with an image, as rules that mend any frame or tile of it alike."""
+"""What is wrong with an image, as rules that correct any frame or tile of it alike."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import arrays
-from .outliers import find_outliers, without_specks
+from .outliers import find_outliers, without_impulse_noise
 from .padding import padded_pixels
 
-REACH = 11  # pixels: a run of padding, an outlier's neighbours and theirs, and a speck's
+REACH = 11  # pixels: a run of padding, an outlier's neighbours and theirs, and an impulse's
 
 
 class Corrected(NamedTuple):
@@ -48,6 +48,6 @@ class Artifacts:
                 replaced = np.stack(places, axis=1)[:, np.argsort(order)]
         if self.specks:
             values = np.moveaxis(
-                without_specks(np.moveaxis(values, axes, (-2, -1))), (-2, -1), axes
+                without_impulse_noise(np.moveaxis(values, axes, (-2, -1))), (-2, -1), axes
             )
         return Corrected(values, padded, replaced)

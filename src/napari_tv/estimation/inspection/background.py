@@ -28,15 +28,15 @@ def find_background(
     level goes far below them: by the dark side of the histogram, times the square of its ratio to
     the bright side. `complete` says whether the crops cover most of the image.
     """
-    means = np.where(crops.known, crops.values, np.nan)
+    means = np.where(crops.valid, crops.values, np.nan)
     for axis in plane:
         length = means.shape[2 + axis]
         block = min(_BLOCK, length)
         along = np.moveaxis(means, 2 + axis, -1)[..., : length // block * block]
         means = np.moveaxis(along.reshape(*along.shape[:-1], -1, block).mean(axis=-1), -1, 2 + axis)
     if not (means := means[np.isfinite(means)]).size:
-        means = crops.values[:, crops.known]
-    pixels = crops.values[:, crops.known].ravel()[:: crops.values.size // _PIXELS | 1]
+        means = crops.values[:, crops.valid]
+    pixels = crops.values[:, crops.valid].ravel()[:: crops.values.size // _PIXELS | 1]
     lowest, median, highest = np.quantile(pixels, _QUANTILES).tolist()
     darkest = min(float(np.quantile(means, _QUANTILES[0])), lowest + _NOISE_TAIL * sigma)
     dark, bright = median - lowest, highest - median

@@ -9,11 +9,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 
 def blocks_of(
-    values: np.ndarray, known: np.ndarray | None, shape: tuple[int, ...], enough: int
+    values: np.ndarray, valid: np.ndarray | None, shape: tuple[int, ...], enough: int
 ) -> np.ndarray:
-    """(blocks, *shape) along the trailing axes, all of them known. They overlap if they must."""
+    """(blocks, *shape) along the trailing axes, all valid. They overlap if they must."""
     last = tuple(range(-len(shape), 0))
-    plenty = values.size >= enough * math.prod(shape) and known is None
+    plenty = values.size >= enough * math.prod(shape) and valid is None
     steps: Any = (
         ...,
         *(np.s_[:: side if plenty else side // 2] for side in shape),
@@ -22,8 +22,8 @@ def blocks_of(
     windows = sliding_window_view(values, shape, last)[steps]
     count = windows.shape[: -len(shape)]
     chosen = np.arange(math.prod(count))
-    if known is not None:
-        whole = sliding_window_view(np.broadcast_to(known, values.shape), shape, last)[steps]
+    if valid is not None:
+        whole = sliding_window_view(np.broadcast_to(valid, values.shape), shape, last)[steps]
         chosen = np.flatnonzero(whole.all(axis=last))
     if len(chosen) > 2 * enough:
         chosen = np.sort(np.random.default_rng(0).choice(chosen, 2 * enough, replace=False))

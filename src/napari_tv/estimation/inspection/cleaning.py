@@ -1,4 +1,4 @@
-"""What the tasks that outline or match things do about an image's flaws.
+"""What the tasks that outline or match things do about an image's artifacts.
 
 Outliers are replaced. Padding and masked pixels are filled from their surroundings, so that they
 make no edge, and are marked as not `known`, so that the task can leave them out.
@@ -35,21 +35,25 @@ class Cleaned(NamedTuple):
 
 
 def inspect(
-    image: Any, layout: Layout, stated: Any, automatic: bool = True, mask: Any = None
+    image: Any, layout: Layout, overrides: Any, automatic: bool = True, mask: Any = None
 ) -> Inspection:
-    """Specks and saturation move no boundary, so they are not looked for."""
-    inspection = Inspection(image, layout, stated, automatic, mask)
+    """Impulse noise and saturation move no boundary, so they are not looked for."""
+    inspection = Inspection(image, layout, overrides, automatic, mask)
     inspection.assume(specks=False, saturation=None)
     return inspection
 
 
-def inspect_once(image: Any, layout: Layout, stated: Any, warm_start: Any) -> Inspection:
+def inspect_once(image: Any, layout: Layout, overrides: Any, warm_start: Any) -> Inspection:
     """Calls that share a warm start and the same pixels share one inspection."""
-    if stated is not True or not isinstance(warm_start, WarmStart) or type(image) is not np.ndarray:
-        return inspect(image, layout, stated)
+    if (
+        overrides is not True
+        or not isinstance(warm_start, WarmStart)
+        or type(image) is not np.ndarray
+    ):
+        return inspect(image, layout, overrides)
     key = layout, image.dtype, zlib.crc32(np.ascontiguousarray(image).data)
     if (last := _last.get(warm_start)) is None or last[0] != key:
-        last = _last[warm_start] = key, inspect(image, layout, stated)
+        last = _last[warm_start] = key, inspect(image, layout, overrides)
     return last[1]
 
 
@@ -66,7 +70,7 @@ def tell_of_samples(inspection: Inspection) -> None:
 def clean(
     name: str, source: Any, layout: Layout, artifacts: Artifacts, mask: Any = None
 ) -> Cleaned:
-    """Load an image and mend it, in a copy. `mask` is true on pixels to ignore."""
+    """Load an image and correct it, in a copy. `mask` is true on pixels to ignore."""
     data = given = arrays.load(source)
     known, padded, replaced, missing = None, False, 0, 0
     for index in np.ndindex(layout.batch_shape):

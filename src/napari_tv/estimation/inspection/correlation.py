@@ -24,19 +24,24 @@ _BELL = 0.4  # a Gaussian's fall from the lowest band to the next, in logarithms
 _MOST_CORRELATION = 0.95
 
 
-class Colour(NamedTuple):
+class NoiseSpectrum(NamedTuple):
+    """How the noise's power is spread over frequencies. By default it is white."""
+
     correlation: float = 0.0  # between neighbours
-    spectrum: np.ndarray | None = None  # (16, 16) powers with a mean of 1, unless white
+    power: np.ndarray | None = None  # (16, 16) powers with a mean of 1, unless white
     doubtful: bool = False  # whether what was measured as noise may be the scene
 
 
-def noise_colour(planes: np.ndarray, known: np.ndarray | None) -> Colour:
-    """For (..., rows, columns) values of order 1 or less."""
+def noise_spectrum(planes: np.ndarray, valid: np.ndarray | None) -> NoiseSpectrum:
+    """Measure the noise's spectrum in the plainest blocks of (..., rows, columns) planes.
+
+    Values must be of order 1 or less.
+    """
     if min(planes.shape[-2:]) < _SIDE:
-        return Colour()
-    blocks = blocks_of(planes, known, (_SIDE, _SIDE), _MOST_BLOCKS)
+        return NoiseSpectrum()
+    blocks = blocks_of(planes, valid, (_SIDE, _SIDE), _MOST_BLOCKS)
     if len(blocks) < _LEAST_BLOCKS:
-        return Colour()
+        return NoiseSpectrum()
     waves = np.indices((_SIDE, _SIDE)).reshape(2, -1)
     band = np.digitize(np.hypot(waves[0], waves[1]), _BAND_EDGES, right=True) - 1  # −1 for the mean
     members = band[:, None] == np.arange(len(_BAND_EDGES) - 1)
@@ -46,9 +51,9 @@ def noise_colour(planes: np.ndarray, known: np.ndarray | None) -> Colour:
     levels = np.median(bands[plain, 1:], axis=0) + np.finfo(power.dtype).tiny
     first, *later = (levels[:-1].astype(float) / levels[1:]).tolist()
     if later[-1] < _WHITE_FALL:
-        return Colour()
+        return NoiseSpectrum()
     if max(later) < first * (_LEAST_BEND if first < _SCENE_FALL else _CLEAR_BEND):
-        return Colour(doubtful=True)
+        return NoiseSpectrum(doubtful=True)
     total = power[plain][:, band > 0].sum(axis=1)
     spectrum = power[plain[total <= _MOST_POWER * np.median(total)]].mean(axis=0, dtype=float)
     # The scene hides the lowest band, so it is continued from the next as a bell curve would.
@@ -56,11 +61,11 @@ def noise_colour(planes: np.ndarray, known: np.ndarray | None) -> Colour:
     spectrum /= spectrum.mean()
     correlation = float(np.mean(spectrum * np.cos(np.pi * (waves + 0.5) / _SIDE)))
     if correlation <= 0:
-        return Colour()
-    return Colour(min(correlation, _MOST_CORRELATION), spectrum.reshape(_SIDE, _SIDE))
+        return NoiseSpectrum()
+    return NoiseSpectrum(min(correlation, _MOST_CORRELATION), spectrum.reshape(_SIDE, _SIDE))
 
 
-def coloured(white: np.ndarray, correlation: float, axes: tuple[int, ...]) -> np.ndarray:
+def with_correlation(white: np.ndarray, correlation: float, axes: tuple[int, ...]) -> np.ndarray:
     """Noise of the same variance whose pixels, k apart along an axis, correlate by ρ ** k²."""
     for axis in axes if correlation else ():
         lags = np.arange(white.shape[axis])

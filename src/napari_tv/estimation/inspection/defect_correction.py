@@ -1,4 +1,4 @@
-"""What restoration does about an image's flaws.
+"""What restoration does about an image's artifacts.
 
 Outliers are replaced. Padding is filled from its surroundings, so that denoising keeps its bound;
 under blur it has no data term at all. Either way it gets its value back in the result.

@@ -18,7 +18,7 @@ from ...core.layout import Layout
 from ...core.results import InspectionWarning, warn
 from .artifacts import Artifacts
 from .noise_model import NoiseModel, fit_noise
-from .outliers import find_fences, find_saturation, has_specks
+from .outliers import find_saturation, has_impulse_noise, outlier_thresholds
 from .overrides import ARTIFACTS, checked_findings
 from .padding import find_marker, find_padding
 from .samples import Crops, plane_axes, sample_crops, sample_planes
@@ -29,18 +29,20 @@ _UNSOLVABLE = 1e6  # ranges; beside a marker this far off, rounding would swallo
 
 
 class Inspection:
-    """`stated` is the task's `inspection` argument, and `mask` is true on pixels to ignore.
+    """The artifacts, range and noise of an image, each measured when it is first asked for.
 
-    Flaws are mended only if the task is `automatic`, or if `stated` asks for it. Range and noise
-    leave them out either way.
+    `overrides` is the task's `inspection` argument, and `mask` is true on pixels to ignore.
+
+    Artifacts are corrected only if the task is `automatic`, or if `overrides` asks for it. Range
+    and noise leave them out either way.
     """
 
     def __init__(
-        self, image: Any, layout: Layout, stated: Any, automatic: bool = True, mask: Any = None
+        self, image: Any, layout: Layout, overrides: Any, automatic: bool = True, mask: Any = None
     ) -> None:
         self._image, self._layout, self._mask = image, layout, mask
-        self.overrides = checked_findings(stated, layout.channels)
-        self._mends = automatic or stated is True or isinstance(stated, Mapping)
+        self.overrides = checked_findings(overrides, layout.channels)
+        self._corrects = automatic or overrides is True or isinstance(overrides, Mapping)
         self._plane = plane_axes(layout)
         self._in_memory = type(image) is np.ndarray and mask is None
 
@@ -58,43 +60,46 @@ class Inspection:
         if not self._in_memory:
             return False
         glance = self._image.flat[:: max(1, self._image.size // _GLANCE_VALUES) | 1]
-        fences, (low, high) = find_fences(glance), self._extremes
+        thresholds, (low, high) = outlier_thresholds(glance), self._extremes
         common = np.count_nonzero((glance == low) | (glance == high)) > 2
-        return fences is not None and fences[0] <= low <= high <= fences[1] and not common
+        return (
+            thresholds is not None and thresholds[0] <= low <= high <= thresholds[1] and not common
+        )
 
     @cached_property
     def _found(self) -> Artifacts:
-        """Each step looks at samples from which the flaws before it are gone."""
-        artifacts, stated = Artifacts(plane=self._plane), self.overrides
-        if set(ARTIFACTS) <= set(stated):
-            return replace(artifacts, **{name: stated[name] for name in ARTIFACTS})
+        """Each step looks at samples from which the artifacts before it are gone."""
+        artifacts, overrides = Artifacts(plane=self._plane), self.overrides
+        if set(ARTIFACTS) <= set(overrides):
+            return replace(artifacts, **{name: overrides[name] for name in ARTIFACTS})
         sides = [self._layout.grid[axis] for axis in self._plane]
         large = len(sides) == 2 and min(sides) >= _LEAST_SIDE
-        padding = stated.get("padding")
-        if "padding" not in stated:
+        padding = overrides.get("padding")
+        if "padding" not in overrides:
             padding = find_marker(self._samples, self._extremes)
             if padding is None and large:
                 padding = find_padding(sample_planes(self._image, self._layout, self._mask))
         artifacts = replace(artifacts, padding=padding)
-        values = _mended(self._samples, artifacts)
+        values = _corrected(self._samples, artifacts)
         artifacts = replace(
-            artifacts, outliers=stated.get("outliers", find_fences(values) if large else None)
+            artifacts,
+            outliers=overrides.get("outliers", outlier_thresholds(values) if large else None),
         )
-        dirty, values = values, _mended(values, replace(artifacts, padding=None))
-        specks = artifacts.outliers is not None and has_specks(
+        dirty, values = values, _corrected(values, replace(artifacts, padding=None))
+        specks = artifacts.outliers is not None and has_impulse_noise(
             dirty[dirty < values], artifacts.outliers
         )
         ceiling = find_saturation(values, arrays.finite_range(values)[1]) if large else None
         return replace(
             artifacts,
-            saturation=stated.get("saturation", ceiling),
-            specks=stated.get("specks", specks),
+            saturation=overrides.get("saturation", ceiling),
+            specks=overrides.get("specks", specks),
         )
 
     @cached_property
     def artifacts(self) -> Artifacts:
-        """What the task is to mend."""
-        if self._mends:
+        """What the task is to correct."""
+        if self._corrects:
             return self._found
         (low, high), padding = self.limits, None
         if "_found" in vars(self) and (marker := self._found.padding) is not None:
@@ -110,11 +115,11 @@ class Inspection:
     @cached_property
     def limits(self) -> tuple[float, float]:
         """The intensity range, without padding and outliers."""
-        if (stated := self.overrides.get("range")) is not None:
-            return stated
-        if not self._mends and self._spotless:
+        if (overrides := self.overrides.get("range")) is not None:
+            return overrides
+        if not self._corrects and self._spotless:
             return self._extremes
-        if self.crops is None or not np.ptp(values := _known_values(self.crops)):
+        if self.crops is None or not np.ptp(values := _valid_values(self.crops)):
             # A small object can escape the samples.
             return arrays.finite_range(
                 self._image if self._in_memory else arrays.as_dask(self._image)
@@ -124,11 +129,11 @@ class Inspection:
     @cached_property
     def crops(self) -> Crops | None:
         """Samples without padding and outliers; None if they hold no data."""
-        return _as_crops(_mended(self._samples, self._found))
+        return _as_crops(_corrected(self._samples, self._found))
 
     def larger_crops(self, at_least: tuple[int, ...]) -> Crops | None:
         samples = sample_crops(self._image, self._layout, self._mask, at_least)
-        return _as_crops(_mended(samples, self._found))
+        return _as_crops(_corrected(samples, self._found))
 
     @cached_property
     def noise(self) -> tuple[NoiseModel, ...]:
@@ -138,9 +143,9 @@ class Inspection:
         models, ceiling = [], self._found.saturation
         sigmas = self.overrides.get("noise") or (None,) * self._layout.channels
         for values, sigma in zip(self.crops.values, sigmas, strict=True):
-            known = self.crops.known if ceiling is None else self.crops.known & (values < ceiling)
+            valid = self.crops.valid if ceiling is None else self.crops.valid & (values < ceiling)
             model = fit_noise(
-                values, self._layout.spacing, known, self.overrides.get("correlation") == 0
+                values, self._layout.spacing, valid, self.overrides.get("correlation") == 0
             )
             if sigma is not None:
                 slope = model.slope * (sigma / (model.sigma or 1)) ** 2
@@ -159,14 +164,14 @@ class Inspection:
             "correlation": float(np.median([model.correlation for model in noise])),
         }
         artifacts = {name: getattr(self.artifacts, name) for name in ARTIFACTS}
-        stated = {name: self.overrides.get(name) for name in ("noise", "correlation")}
-        return artifacts | {"range": self.limits} | (measured or stated)
+        overrides = {name: self.overrides.get(name) for name in ("noise", "correlation")}
+        return artifacts | {"range": self.limits} | (measured or overrides)
 
     def runs(self, length: int) -> np.ndarray:
         """A few runs of neighbouring valid pixels, as (channels, runs, length). It is quick."""
         artifacts = vars(self).get("_found") or self.artifacts
         crops = self._samples[:, :: -(-self._samples.shape[1] // _GLANCE_CROPS)]
-        lines = np.moveaxis(_mended(crops, artifacts), 2 + self._plane[-1], -1)
+        lines = np.moveaxis(_corrected(crops, artifacts), 2 + self._plane[-1], -1)
         runs = lines[..., : lines.shape[-1] // length * length].reshape(len(lines), -1, length)
         runs = runs[:, :: runs.shape[1] // _GLANCE_VALUES | 1]
         return np.asarray(runs[:, np.isfinite(runs).all(axis=(0, 2))])
@@ -175,8 +180,8 @@ class Inspection:
         """Whether the samples have any, for data that is not read whole."""
         if self.artifacts.outliers is None:
             return False
-        unpadded = _mended(self._samples, Artifacts(self.artifacts.padding))
-        return _mended(unpadded, replace(self.artifacts, padding=None)) is not unpadded
+        unpadded = _corrected(self._samples, Artifacts(self.artifacts.padding))
+        return _corrected(unpadded, replace(self.artifacts, padding=None)) is not unpadded
 
     def tell(self, padded: bool, replaced: int, *more: str, name: str = "image") -> None:
         """Say in one sentence what was changed, unless the caller had stated it.
@@ -216,7 +221,7 @@ class Inspection:
         return other
 
     def along(self, axis: int, number: int) -> "Inspection":
-        """Of one channel or frame, with the flaws that were found in the whole."""
+        """Of one channel or frame, with the artifacts that were found in the whole."""
         layout, index = self._layout, np.s_[:,] * axis + np.s_[number : number + 1,]
         mask = self._mask
         if mask is not None and tuple(mask.shape) == layout.pixel_shape:
@@ -224,7 +229,7 @@ class Inspection:
                 tuple((*index, *np.s_[:,] * len(layout.shape))[a] for a in layout.pixel_axes)
             ]
         noise = self.overrides.get("noise")
-        stated = {name: getattr(self._found, name) for name in ARTIFACTS} | {
+        overrides = {name: getattr(self._found, name) for name in ARTIFACTS} | {
             "noise": noise and (noise[number] if axis == layout.channel_axis else noise),
             "correlation": self.overrides.get("correlation"),
         }
@@ -233,11 +238,11 @@ class Inspection:
             if arrays.is_dask(self._image) or self._in_memory
             else arrays.as_dask(self._image)
         )
-        return Inspection(image[index], layout.one_along(axis), stated, mask=mask)
+        return Inspection(image[index], layout.one_along(axis), overrides, mask=mask)
 
 
-def _mended(samples: np.ndarray, artifacts: Artifacts) -> np.ndarray:
-    """All crops at once, as one frame with a further axis."""
+def _corrected(samples: np.ndarray, artifacts: Artifacts) -> np.ndarray:
+    """The crops with NaN for padding and with outliers replaced; `samples` itself if clean."""
     values = samples
     if artifacts.padding is not None:  # a run cut short by a crop's edge is padding all the same
         values = np.where((samples == artifacts.padding).all(axis=0), math.nan, samples)
@@ -247,14 +252,14 @@ def _mended(samples: np.ndarray, artifacts: Artifacts) -> np.ndarray:
 
 def _as_crops(values: np.ndarray) -> Crops | None:
     """Unknown pixels get their crop's mean."""
-    known = np.isfinite(values).all(axis=0)
-    if known.all():
-        return Crops(values, known)
-    values, known = Crops(values, known).pick(known.reshape(len(known), -1).any(axis=1))
+    valid = np.isfinite(values).all(axis=0)
+    if valid.all():
+        return Crops(values, valid)
+    values, valid = Crops(values, valid).pick(valid.reshape(len(valid), -1).any(axis=1))
     grid = tuple(range(2, values.ndim))
-    means = np.mean(values, axis=grid, where=known, keepdims=True)
-    return Crops(np.where(known, values, means), known) if len(known) else None
+    means = np.mean(values, axis=grid, where=valid, keepdims=True)
+    return Crops(np.where(valid, values, means), valid) if len(valid) else None
 
 
-def _known_values(crops: Crops) -> np.ndarray:
-    return crops.values if crops.known.all() else crops.values[:, crops.known]
+def _valid_values(crops: Crops) -> np.ndarray:
+    return crops.values if crops.valid.all() else crops.values[:, crops.valid]

@@ -12,12 +12,12 @@ import numpy as np
 
 from ...core.arrays import long_runs
 from .blocks import block_powers, blocks_of
-from .correlation import Colour, noise_colour
+from .correlation import NoiseSpectrum, noise_spectrum
 from .noise_level import noise_level
 
 _SIDES = {1: 32, 2: 8}
 _BIN_EDGES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.82, 0.92, 0.97)  # quantiles; bright objects are rare
-_WHITE_BAND, _COLOURED_BAND = (
+_WHITE_BAND, _CORRELATED_BAND = (
     (0.5, 1.0),
     (0.15, 0.35),
 )  # measured, as shares of the highest frequency
@@ -74,18 +74,18 @@ def pooled(models: Sequence[NoiseModel]) -> NoiseModel:
 
 
 def fit_noise(
-    crops: np.ndarray, spacing: tuple[float, ...], known: np.ndarray, white: bool = False
+    crops: np.ndarray, spacing: tuple[float, ...], valid: np.ndarray, white: bool = False
 ) -> NoiseModel:
-    """For one channel's (crops, *shape); `known` is false where values are made up."""
-    usable = None if known.all() or not known.any() else known
-    values = crops.ravel() if usable is None else crops[known]
+    """For one channel's (crops, *shape); `valid` is false where values are made up."""
+    usable = None if valid.all() or not valid.any() else valid
+    values = crops.ravel() if usable is None else crops[valid]
     mean, floor, span = float(values.mean()), _floor(values), float(np.ptp(values))
     if not span:
         return NoiseModel(0.0, 0.0, mean, floor)
     # The best sampled plane comes last.
     axes = sorted(range(-len(spacing), 0), key=lambda a: (crops.shape[a] < 8, spacing[a], -a))[:2]
     planes = np.moveaxis((crops - mean) / span, axes, range(-len(axes), 0))
-    usable = None if usable is None else np.moveaxis(known, axes, range(-len(axes), 0))
+    usable = None if usable is None else np.moveaxis(valid, axes, range(-len(axes), 0))
     flat = _flat_areas(planes) if len(axes) == 2 else None
     fit = _fit(planes, usable, len(axes), white or flat is not None)
     if fit is None:
@@ -126,8 +126,8 @@ def _fit(
         return None
     if len(blocks := blocks_of(planes, usable, shape, _ENOUGH_BLOCKS)) < _BLOCKS_PER_BIN:
         return None
-    colour = noise_colour(planes, usable) if ndim == 2 and not white else Colour()
-    level, low, high = _block_statistics(blocks, colour)
+    spectrum = noise_spectrum(planes, usable) if ndim == 2 and not white else NoiseSpectrum()
+    level, low, high = _block_statistics(blocks, spectrum)
     varied = low + high > _LEAST_VARIATION**2
     silent = NoiseModel(0.0, 0.0, 0.0, 0.0)
     if not varied.any():
@@ -142,8 +142,8 @@ def _fit(
         slope,
         0.0,
         0.0,
-        colour.correlation,
-        colour.doubtful,
+        spectrum.correlation,
+        spectrum.doubtful,
         math.sqrt(high.mean()),
     )
 
@@ -156,7 +156,7 @@ def _floor(values: np.ndarray) -> float:
 
 
 def _block_statistics(
-    blocks: np.ndarray, colour: Colour
+    blocks: np.ndarray, spectrum: NoiseSpectrum
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each block's mean, and the noise's variance as its low and its high frequencies show it.
 
@@ -165,9 +165,9 @@ def _block_statistics(
     level, power = block_powers(blocks)
     frequency = np.indices(blocks.shape[1:]).mean(axis=0).ravel() / blocks.shape[1]
     expected, (split, top) = np.ones(len(frequency)), _WHITE_BAND
-    if colour.spectrum is not None:
-        expected = colour.spectrum.reshape(8, 2, 8, 2)[:, 0, :, 0].ravel()
-        split, top = _COLOURED_BAND
+    if spectrum.power is not None:
+        expected = spectrum.power.reshape(8, 2, 8, 2)[:, 0, :, 0].ravel()
+        split, top = _CORRELATED_BAND
     bands = (frequency > 0) & (frequency < split), (frequency >= split) & (frequency < top)
     low, high = (power[:, band].sum(axis=1, dtype=float) / expected[band].sum() for band in bands)
     return level, low, high

@@ -1,8 +1,8 @@
-"""Hot and dead pixels, specks of noise, and saturation.
+"""Hot and dead pixels, impulse noise, and saturation.
 
-An outlier lies beyond fences that the tails of the histogram set, and stands alone. Optics spread
-even the smallest light over the next pixels, so a bright pixel is one only if its neighbours show
-no glow. Nothing optical makes one pixel far darker than the darkest parts of the scene.
+An outlier lies beyond thresholds that the tails of the histogram set, and stands alone. Optics
+spread even the smallest light over the next pixels, so a bright pixel is one only if its neighbours
+show no glow. Nothing optical makes one pixel far darker than the darkest parts of the scene.
 """
 
 import itertools
@@ -18,15 +18,18 @@ _MOST_COMPANIONS = 3  # neighbours that are outliers too, as in a 2 × 2 cluster
 _LEAST_NEIGHBOURS = 3
 _MOST_GLOW, _MOST_SHADOW = 0.1, 1.0  # the neighbours' range ÷ the pixel's distance from them
 _NEIGHBOURS = np.array([step for step in itertools.product((-1, 0, 1), repeat=2) if any(step)])
-_SPECK_REACH = 0.15  # below the lower fence, as a share of the range between the fences
-_LEAST_SPECKS = 8  # different values among dark outliers; dead pixels all have much the same
+_IMPULSE_REACH = 0.15  # below the lower threshold, as a share of the range between the thresholds
+_LEAST_IMPULSES = 8  # different values among dark outliers; dead pixels all have much the same
 _LEAST_SATURATED = 4  # pixels
 _PILE_UP = 4.0  # pixels at the ceiling ÷ those at each of the next values
 _NEXT_VALUES = 8
 
 
-def find_fences(values: np.ndarray) -> tuple[float, float] | None:
-    """None if nearly all values are equal, as in a drawing or a sparse count."""
+def outlier_thresholds(values: np.ndarray) -> tuple[float, float] | None:
+    """The values below and above which a lone pixel is dead or hot.
+
+    None if nearly all values are equal, as in a drawing or a sparse count.
+    """
     some = values.ravel()[:: max(1, values.size // _SAMPLES) | 1].astype(float)
     if not (some := np.sort(some[np.isfinite(some)])).size:
         return None
@@ -41,10 +44,10 @@ def find_fences(values: np.ndarray) -> tuple[float, float] | None:
 
 
 def find_outliers(
-    planes: np.ndarray, fences: tuple[float, float]
+    planes: np.ndarray, thresholds: tuple[float, float]
 ) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
     """Their indices in (..., rows, columns), and their neighbours' medians. NaN is no neighbour."""
-    beyond = (planes < np.float64(fences[0])) | (planes > np.float64(fences[1]))
+    beyond = (planes < np.float64(thresholds[0])) | (planes > np.float64(thresholds[1]))
     *others, row, column = places = np.unravel_index(np.flatnonzero(beyond), planes.shape)
     rows, columns = (
         _mirrored(place[:, None] + steps, length)
@@ -53,7 +56,7 @@ def find_outliers(
         )
     )
     own = planes[places].astype(float)
-    sign = np.where(own > fences[1], 1.0, -1.0)[:, None]
+    sign = np.where(own > thresholds[1], 1.0, -1.0)[:, None]
     # Seen so that the outlier is the highest, with missing neighbours sorted last.
     beside = (*(axis[:, None] for axis in others), rows, columns)
     around = sign * planes[beside]
@@ -73,15 +76,17 @@ def _mirrored(index: np.ndarray, length: int) -> np.ndarray:
     return np.asarray(length - 1 - np.abs(length - 1 - np.abs(index)))
 
 
-def has_specks(dark_outliers: np.ndarray, fences: tuple[float, float]) -> bool:
-    """Whether the noise has long tails, as a CMOS sensor's has: they thin out beyond the fence."""
-    near = dark_outliers[dark_outliers > fences[0] - _SPECK_REACH * (fences[1] - fences[0])]
-    return len(np.unique(near)) >= _LEAST_SPECKS
+def has_impulse_noise(dark_outliers: np.ndarray, thresholds: tuple[float, float]) -> bool:
+    """Whether the noise has long tails, as on a CMOS sensor, that thin out beyond the threshold."""
+    near = dark_outliers[
+        dark_outliers > thresholds[0] - _IMPULSE_REACH * (thresholds[1] - thresholds[0])
+    ]
+    return len(np.unique(near)) >= _LEAST_IMPULSES
 
 
-def without_specks(planes: np.ndarray) -> np.ndarray:
+def without_impulse_noise(planes: np.ndarray) -> np.ndarray:
     """Each pixel of (..., rows, columns), kept between the second lowest and the second highest
-    of its eight neighbours, so that pairs of specks go too. Beside NaN it stays as it is."""
+    of its eight neighbours, so that pairs of impulses go too. Beside NaN it stays as it is."""
     rows, columns = planes.shape[-2:]
     wide = np.pad(planes, [(0, 0)] * (planes.ndim - 2) + [(1, 1)] * 2, "reflect")
     one, other, *rest = (wide[..., y : y + rows, x : x + columns] for y, x in _NEIGHBOURS + 1)

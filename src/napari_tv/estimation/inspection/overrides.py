@@ -10,17 +10,17 @@ from ...core import checks
 ARTIFACTS = ("padding", "outliers", "saturation", "specks")
 
 
-def checked_findings(stated: Any, channels: int | None) -> dict[str, Any]:
+def checked_findings(overrides: Any, channels: int | None) -> dict[str, Any]:
     """The findings that an `inspection=` argument states, for so many channels if that is known.
 
     An artifact that is None is absent; range and noise that are None are still to be measured.
     """
-    if stated is None or stated is True:
+    if overrides is None or overrides is True:
         return {}
-    if stated is False:
+    if overrides is False:
         return dict.fromkeys(ARTIFACTS) | {"specks": False, "correlation": 0.0}
-    if not isinstance(stated, Mapping):
-        raise ValueError(f"inspection must be None, True, False or a dict, got {stated!r}.")
+    if not isinstance(overrides, Mapping):
+        raise ValueError(f"inspection must be None, True, False or a dict, got {overrides!r}.")
 
     def deviations(name: str, value: Any) -> tuple[float, ...]:
         count = channels or max(np.size(value), 1)
@@ -37,11 +37,11 @@ def checked_findings(stated: Any, channels: int | None) -> dict[str, Any]:
         "noise": deviations,
         "correlation": _correlation,
     }
-    for name in stated:
+    for name in overrides:
         checks.one_of("Each key of inspection", name, kinds)
     return {
         name: None if value is None else kinds[name](f"inspection[{name!r}]", value)
-        for name, value in stated.items()
+        for name, value in overrides.items()
     }
 
 

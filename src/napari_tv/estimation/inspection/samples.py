@@ -20,18 +20,18 @@ Place = tuple[tuple[int, ...], Box]  # a frame's index, and a box on its grid
 
 class Crops(NamedTuple):
     values: np.ndarray  # (channels, crops, *shape), in float64
-    known: np.ndarray  # (crops, *shape), false where values are made up
+    valid: np.ndarray  # (crops, *shape), false where values are made up
 
     def pick(self, which: np.ndarray) -> "Crops":
-        return Crops(self.values[:, which], self.known[which])
+        return Crops(self.values[:, which], self.valid[which])
 
     def representative(self, values: int) -> "Crops":
         """A few, spread evenly from the plainest to the busiest. Whole ones are preferred."""
         channels, total = self.values.shape[:2]
         count = min(total, max(2, values // self.values[:, 0].size))
-        whole = np.flatnonzero(self.known.reshape(total, -1).all(axis=1))
+        whole = np.flatnonzero(self.valid.reshape(total, -1).all(axis=1))
         pool = self.pick(whole) if max(2, total // 4) <= len(whole) < total else self
-        total = len(pool.known)
+        total = len(pool.valid)
         busy = pool.values.reshape(channels, total, -1).var(axis=2).sum(axis=0)
         places = (np.arange(min(count, total)) + 0.5) * total / min(count, total)
         return pool.pick(np.sort(np.argsort(busy, kind="stable")[places.astype(int)]))

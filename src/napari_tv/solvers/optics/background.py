@@ -23,14 +23,14 @@ def level_and_noise(values: np.ndarray) -> tuple[float, float]:
 
 def recorded(image: np.ndarray) -> np.ndarray:
     """False at missing values, and at the constant padding that deskewing leaves."""
-    known = np.isfinite(image)
-    lowest = image[known].min()
-    rest = known & (image > lowest)
-    if _PADDING_SHARE < 1 - rest.sum() / known.sum() < 1:
+    valid = np.isfinite(image)
+    lowest = image[valid].min()
+    rest = valid & (image > lowest)
+    if _PADDING_SHARE < 1 - rest.sum() / valid.sum() < 1:
         level, noise = level_and_noise(image[rest])
         if level - lowest > _PADDING_GAP * noise > 0:
             return rest
-    return known
+    return valid
 
 
 def without_noise(psf: np.ndarray, noise: np.ndarray, scales: tuple[int, ...]) -> np.ndarray:

@@ -29,7 +29,7 @@ class Bead(NamedTuple):
     cut: bool  # the image ends before it falls to half
 
 
-def find_beads(image: np.ndarray, known: np.ndarray) -> list[Bead]:
+def find_beads(image: np.ndarray, valid: np.ndarray) -> list[Bead]:
     """Brightest first. `image` is 0, but for noise, where there is no light."""
     sigma = [_SMOOTHING * (n > 1) for n in image.shape]
     smooth = ndimage.gaussian_filter(image, sigma)
@@ -38,8 +38,8 @@ def find_beads(image: np.ndarray, known: np.ndarray) -> list[Bead]:
         image, footprint=[[[1, 1, 1], [1, 0, 1], [1, 1, 1]]], mode="mirror"
     )
     solid = ndimage.gaussian_filter(np.minimum(image, beside), sigma)
-    steps = np.diff(image, axis=-1)[known[..., 1:] & known[..., :-1]]
-    noise = min(level_and_noise(steps)[1] / np.sqrt(2), _deviation_below(image[known]))
+    steps = np.diff(image, axis=-1)[valid[..., 1:] & valid[..., :-1]]
+    noise = min(level_and_noise(steps)[1] / np.sqrt(2), _deviation_below(image[valid]))
     noise /= np.sqrt(np.prod([2 * np.sqrt(np.pi) * s for s in sigma if s]))
     peaks = (smooth == ndimage.maximum_filter(smooth, 3)) & (solid > _SIGNIFICANT * noise)
     peaks &= solid > _SOLID * smooth

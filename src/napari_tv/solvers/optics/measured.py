@@ -20,19 +20,22 @@ _HAZE_SCALES = (*_SCALES, 4, 8)  # haze is fainter still, and yet most of the li
 _SPLINE_DEGREE = 5  # a cubic would widen a bead that is sampled at Nyquist's rate
 
 
-class Measured(NamedTuple):
+class MeasuredPsf(NamedTuple):
     psf: np.ndarray
     background: float
     beads: list[Bead]
     left_out: Counter[str]
 
 
-def measure_psf(image: np.ndarray, background: float | None, zoom: Sequence[float]) -> Measured:
-    """Unscaled. `zoom` is the result's voxel size ÷ the image's, along each axis."""
-    known = recorded(image)
-    rough = level_and_noise(image[known])[0] if background is None else background
-    rough = min(rough, float(np.median(image[known])))
-    found = find_beads(np.where(known, image - rough, 0), known)
+def measure_psf(image: np.ndarray, background: float | None, zoom: Sequence[float]) -> MeasuredPsf:
+    """Average an image's beads into a PSF, which is not yet scaled to sum to 1.
+
+    `zoom` is the result's voxel size ÷ the image's, along each axis.
+    """
+    valid = recorded(image)
+    rough = level_and_noise(image[valid])[0] if background is None else background
+    rough = min(rough, float(np.median(image[valid])))
+    found = find_beads(np.where(valid, image - rough, 0), valid)
     if not found:
         raise ValueError(
             "No bead stands out from the noise. Pass an image of bright beads, each a few pixels "
@@ -46,14 +49,14 @@ def measure_psf(image: np.ndarray, background: float | None, zoom: Sequence[floa
             "well above and below the beads."
         )
     beads = beads[:_MOST_BEADS]
-    far = known & _far_from(found, np.asarray(known.any(axis=0)))
+    far = valid & _far_from(found, np.asarray(valid.any(axis=0)))
     z = np.arange(len(image))
     in_focus = np.any([np.abs(z - bead.centre[0]) <= bead.widths[0] / 2 for bead in beads], axis=0)
     level, noise = level_and_noise(
-        image[in_focus][(far if far[in_focus].any() else known)[in_focus]]
+        image[in_focus][(far if far[in_focus].any() else valid)[in_focus]]
     )
     level = level if background is None else background
-    psf, spread = _averaged(np.where(known, image - level, 0), known, found, beads)
+    psf, spread = _averaged(np.where(valid, image - level, 0), valid, found, beads)
     hazy = _has_haze(psf, beads[0].widths)
     if not hazy and background is None:
         # All planes are dark far from the beads, so a camera's drift can be followed.
@@ -62,21 +65,23 @@ def measure_psf(image: np.ndarray, background: float | None, zoom: Sequence[floa
             for plane, dark in zip(image, far, strict=True)
         ]
         light = image - np.reshape(levels, (-1, 1, 1))
-        psf, spread = _averaged(np.where(known, light, 0), known, found, beads)
+        psf, spread = _averaged(np.where(valid, light, 0), valid, found, beads)
     psf = without_noise(psf, noise * spread, _HAZE_SCALES if hazy else _SCALES)
     if any(step != 1 for step in zoom):
-        radii = [int(n / 2 / step + 0.5) * (n > 1) for n, step in zip(psf.shape, zoom, strict=True)]
+        radii = [
+            int(n / 2 / step + 0.5) if n > 1 else 0 for n, step in zip(psf.shape, zoom, strict=True)
+        ]
         psf = np.maximum(_resampled(psf, np.array(psf.shape) // 2, radii, zoom), 0)
-    return Measured(cropped(psf), level, beads, left_out)
+    return MeasuredPsf(cropped(psf), level, beads, left_out)
 
 
-def _far_from(beads: list[Bead], known: np.ndarray) -> np.ndarray:
+def _far_from(beads: list[Bead], valid: np.ndarray) -> np.ndarray:
     """The part of a plane that is furthest from all beads."""
-    empty = np.ones(known.shape, bool)
+    empty = np.ones(valid.shape, bool)
     for bead in beads:
         empty[tuple(np.rint(bead.centre[1:]).astype(int))] = False
     distance = ndimage.distance_transform_edt(empty)
-    return np.asarray(distance >= np.quantile(distance[known], 1 - _FAR_SHARE))
+    return np.asarray(distance >= np.quantile(distance[valid], 1 - _FAR_SHARE))
 
 
 def _has_haze(psf: np.ndarray, widths: np.ndarray) -> bool:
@@ -88,7 +93,7 @@ def _has_haze(psf: np.ndarray, widths: np.ndarray) -> bool:
 
 
 def _averaged(
-    light: np.ndarray, known: np.ndarray, found: list[Bead], beads: list[Bead]
+    light: np.ndarray, valid: np.ndarray, found: list[Bead], beads: list[Bead]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The beads around a common centre, and the factor on the image's noise at each voxel."""
     widths = np.median([bead.widths for bead in beads], axis=0)
@@ -103,7 +108,7 @@ def _averaged(
         inside = [np.clip(index, 0, end) for index, end in zip(voxels, last, strict=True)]
         for index, clipped in zip(voxels, inside, strict=True):
             own &= index == clipped
-        own &= known[tuple(inside)]
+        own &= valid[tuple(inside)]
         for other in found:  # keep to this bead's side of the wall halfway to each other one
             _, dy, dx = other.centre - bead.centre
             own &= offsets[1] * dy + offsets[2] * dx <= (dy**2 + dx**2) / 2

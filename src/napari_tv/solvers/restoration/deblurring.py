@@ -1,4 +1,4 @@
-"""min Σ trust · F(Hu; g) + regulariser, by Douglas–Rachford splitting on the pair (Hu, u).
+"""min Σ data_weights · F(Hu; g) + regulariser, by Douglas–Rachford splitting on the pair (Hu, u).
 
 The reflection in such pairs is exact in the Fourier domain, which takes the blur's bad
 conditioning out of the iteration. The regulariser's proximal map is a few warm-started steps
@@ -41,11 +41,11 @@ class Deblurrer:
         around = [(a.start, n - a.stop) for a, n in zip(blur.image[1:], blur.shape, strict=True)]
         self._around = [(0, 0)] * (frame.ndim - psf.ndim) + around
         self._g = np.pad(frame.astype(dtype, order="C"), self._around, "edge")
-        self._trust, self._pair = np.zeros_like(self._g), np.stack([self._g, self._g])
+        self._data_weights, self._pair = np.zeros_like(self._g), np.stack([self._g, self._g])
         self._inner = PrimalDual(self._g[blur.scene], regularizer, Quadratic(), limits, dtype)
         self.fidelity, self.u = fidelity, self._inner.u[blur.image]
-        self.g, self.trust = self._g[blur.image], self._trust[0][blur.image]
-        self.set_trust(np.ones(()))
+        self.g, self.data_weights = self._g[blur.image], self._data_weights[0][blur.image]
+        self.set_data_weights(np.ones(()))
         self._curvature = fidelity.curvature(float(frame.mean()))
         self._weight = regularizer.weight
         self.set_weight(regularizer.weight)
@@ -53,8 +53,8 @@ class Deblurrer:
     def predicted(self) -> np.ndarray:
         return self._blur(self._inner.u)
 
-    def set_trust(self, trust: np.ndarray) -> None:
-        self._trust[self._blur.image] = trust
+    def set_data_weights(self, data_weights: np.ndarray) -> None:
+        self._data_weights[self._blur.image] = data_weights
 
     def shape_weight(self, factors: np.ndarray) -> None:
         self._inner.radius *= np.pad(factors, self._around[1:], "edge")[self._blur.scene]
@@ -65,7 +65,7 @@ class Deblurrer:
         self._inner.radius *= weight / self._weight
         self._weight, self._rho_u = weight, weight / _TYPICAL_STEP
         self._rho_y = math.sqrt(self._curvature * min(self._rho_u, self._curvature))
-        self._inner.trust[...] = self._rho_u
+        self._inner.data_weights[...] = self._rho_u
         transfer, ratio = self._blur.transfer.ravel(), self._rho_u / self._rho_y
         power = np.square(np.abs(transfer))
         scale = _RELAXATION / (power + ratio)
@@ -82,7 +82,7 @@ class Deblurrer:
         blur, inner, pair = self._blur, self._inner, self._pair
         balances = np.full(_INNER_STEPS, 1 / self._rho_u)
         constants = np.array([1 / self._rho_y, self.fidelity.dark, self._saturation], pair.dtype)
-        data = (pair[0].ravel(), self._g.ravel(), self._trust.ravel(), constants)
+        data = (pair[0].ravel(), self._g.ravel(), self._data_weights.ravel(), constants)
         mirrored = np.empty_like(pair)
         for _ in range(count):
             reflect_data(self.fidelity.code, *data, mirrored[0].ravel())
@@ -104,5 +104,5 @@ class Deblurrer:
         """Only the energy: blur takes away the strong convexity that a bound rests on."""
         seen = self.predicted().astype(float)
         seen = np.where(self.g >= self._saturation, np.minimum(seen, self.g), seen)
-        misfit = self.trust * self.fidelity.value(seen, self.g)
+        misfit = self.data_weights * self.fidelity.value(seen, self.g)
         return Energies(float(misfit.sum()) + self.penalty()[0])

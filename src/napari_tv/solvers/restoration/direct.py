@@ -20,7 +20,7 @@ _SLOPE_CLIMB, _SLOPE_DRIFT, _LONGEST_SLOPE_FLOOR = 1.0, 0.008, 0.4
 _DRIFT_ITERATIONS = 1000  # after this many the floor fades, so that the iterates settle
 _DRIFT_BIAS = 2.0  # on the measured balance; half or twice this takes more iterations
 _STIFF = 2.0  # times the largest dual, the weight from which a pixel counts as held flat
-#: The unmended gap is no proof. It can fall short of the true excess, most under a weight map.
+#: An infeasible dual's gap is no proof. It can understate the excess, most under a weight map.
 _ESTIMATE_MARGIN, _UNEVEN_MARGIN = 4.0, 8.0
 _RELAXATION = 1.6  # saves about a third of the iterations
 _WARM_SKIP = 15  # iterations; the first steps would wipe out a good start
@@ -41,16 +41,16 @@ class DirectSolver(PrimalDual):
         self._done, self._weight, self._uneven = 0, regularizer.weight, False
         self._drift = fidelity.drift
         self._checked: tuple[np.ndarray, np.ndarray] | None = None
-        self._is_plain = True  # one weight, and the same trust everywhere
+        self._is_plain = True  # one weight, and the same data weight everywhere
         self._give = fidelity.give(float(frame.mean()))
 
     def predicted(self) -> np.ndarray:
         return self.u
 
-    def set_trust(self, trust: np.ndarray) -> None:
-        self.trust[...], self._is_plain = trust, False
+    def set_data_weights(self, data_weights: np.ndarray) -> None:
+        self.data_weights[...], self._is_plain = data_weights, False
         self._done = min(self._done, _WARM_SKIP)
-        self._drift = max(self.fidelity.drift, _HOLE_DRIFT * (not trust.all()))
+        self._drift = max(self.fidelity.drift, 0.0 if data_weights.all() else _HOLE_DRIFT)
 
     def shape_weight(self, factors: np.ndarray) -> None:
         self.radius[...], self._uneven = self._weight * factors, True
@@ -76,7 +76,7 @@ class DirectSolver(PrimalDual):
         found = super().certify()
         if self.regularizer.has_slopes and (self._uneven or self._drift):
             margin = _UNEVEN_MARGIN if self._uneven else _ESTIMATE_MARGIN
-            found = found._replace(gap=min(found.gap, margin * self.unmended_gap()))
+            found = found._replace(gap=min(found.gap, margin * self.infeasible_gap()))
         if self._drift:
             self._tune_drift()
         return found

@@ -31,7 +31,7 @@ class Fidelity(ABC):
     is_quadratic: ClassVar[bool] = False
     #: Whether `gain` and `offset` belong to it.
     counts_photons: ClassVar[bool] = False
-    #: Whether it describes noise with a variance, so that a risk can be estimated.
+    #: Whether it describes noise with a variance, so that SURE can estimate the error.
     has_variance: ClassVar[bool] = True
     #: How far a pixel may move an iteration, as a share of the range, where no parabola holds it.
     drift: ClassVar[float]
@@ -61,9 +61,9 @@ class Fidelity(ABC):
 
     @abstractmethod
     def minimiser(
-        self, g: np.ndarray, trust: np.ndarray, pull: np.ndarray, low: float, high: float
+        self, g: np.ndarray, data_weights: np.ndarray, pull: np.ndarray, low: float, high: float
     ) -> np.ndarray:
-        """argmin of trust · F(u) + pull · u between low and high."""
+        """argmin of data_weights · F(u) + pull · u between low and high."""
 
     @abstractmethod
     def give(self, mean: float) -> float:
@@ -99,11 +99,11 @@ class Quadratic(Fidelity):
         return np.ones_like(g)
 
     def minimiser(
-        self, g: np.ndarray, trust: np.ndarray, pull: np.ndarray, low: float, high: float
+        self, g: np.ndarray, data_weights: np.ndarray, pull: np.ndarray, low: float, high: float
     ) -> np.ndarray:
-        if trust.min() > 0:
-            return (g - pull / trust).clip(low, high)
-        return _moved(g, pull, pull, trust, low, high)
+        if data_weights.min() > 0:
+            return (g - pull / data_weights).clip(low, high)
+        return _moved(g, pull, pull, data_weights, low, high)
 
     def give(self, mean: float) -> float:
         return 1.0
@@ -123,9 +123,11 @@ class Absolute(Fidelity):
         return 1 / np.maximum(np.abs(u - g), _LEAST_RESIDUAL)
 
     def minimiser(
-        self, g: np.ndarray, trust: np.ndarray, pull: np.ndarray, low: float, high: float
+        self, g: np.ndarray, data_weights: np.ndarray, pull: np.ndarray, low: float, high: float
     ) -> np.ndarray:
-        return np.where(np.abs(pull) <= trust, g, np.where(pull > 0, low, high)).clip(low, high)
+        return np.where(np.abs(pull) <= data_weights, g, np.where(pull > 0, low, high)).clip(
+            low, high
+        )
 
     def give(self, mean: float) -> float:
         return 0.0
@@ -169,9 +171,9 @@ class Poisson(Fidelity):
         return 1 / np.maximum(u - self.offset, _LEAST_RESIDUAL)
 
     def minimiser(
-        self, g: np.ndarray, trust: np.ndarray, pull: np.ndarray, low: float, high: float
+        self, g: np.ndarray, data_weights: np.ndarray, pull: np.ndarray, low: float, high: float
     ) -> np.ndarray:
-        return _moved(g, pull, pull * (g - self.offset), trust + pull, low, high)
+        return _moved(g, pull, pull * (g - self.offset), data_weights + pull, low, high)
 
     def give(self, mean: float) -> float:
         return mean - self.offset

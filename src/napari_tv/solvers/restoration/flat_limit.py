@@ -45,7 +45,7 @@ def _positions(grid: tuple[int, ...]) -> list[np.ndarray]:
 
 def flat_limit(
     g: np.ndarray,
-    trust: np.ndarray,
+    data_weights: np.ndarray,
     regularizer: Regularizer,
     fidelity: Fidelity,
     shift: np.ndarray,
@@ -60,7 +60,7 @@ def flat_limit(
         return None
     if (
         fidelity.is_quadratic
-        and trust.all()
+        and data_weights.all()
         and _profiles_load(g, weights, ratio) > 2 * regularizer.weight
     ):
         return None
@@ -72,18 +72,18 @@ def flat_limit(
         if done:
             stiffness = fidelity.stiffness(fit, g)
         for channel in range(len(g)):
-            weighted = basis * (trust * stiffness[channel]).ravel()
+            weighted = basis * (data_weights * stiffness[channel]).ravel()
             terms = np.linalg.lstsq(weighted @ basis.T, weighted @ g[channel].ravel())[0]
             fit[channel] = (terms @ basis).reshape(g.shape[1:])
             slopes[channel, : len(positions)] = terms[1:]
-        pull = trust * stiffness * (fit - g)
+        pull = data_weights * stiffness * (fit - g)
         strain = pull / regularizer.weight
         load = (
             _bending_load(strain, 1 / weights, ratio) if ratio else levelling_load(strain, weights)
         )
         if load > 2:
             return None
-        if fidelity.is_quadratic or _gap(fit, g, trust, pull, fidelity) <= allowed_gap:
+        if fidelity.is_quadratic or _gap(fit, g, data_weights, pull, fidelity) <= allowed_gap:
             break
     else:
         return None
@@ -92,10 +92,12 @@ def flat_limit(
 
 
 def _gap(
-    fit: np.ndarray, g: np.ndarray, trust: np.ndarray, pull: np.ndarray, fidelity: Fidelity
+    fit: np.ndarray, g: np.ndarray, data_weights: np.ndarray, pull: np.ndarray, fidelity: Fidelity
 ) -> float:
     """How much better another fit can be. `pull` has no mean and no tilt, so it is a dual."""
     low, high = min(g.min(), fit.min()), max(g.max(), fit.max())
     box = max(2 * low - high, fidelity.floor), 2 * high - low  # the best ramp can leave the range
-    best = fidelity.minimiser(g, trust, -pull, *box)
-    return float((trust * (fidelity.value(fit, g) - fidelity.value(best, g)) + pull * best).sum())
+    best = fidelity.minimiser(g, data_weights, -pull, *box)
+    return float(
+        (data_weights * (fidelity.value(fit, g) - fidelity.value(best, g)) + pull * best).sum()
+    )

@@ -2,7 +2,7 @@
 
     min regulariser(u)  subject to  G ∗ (Hu − g)² ≤ sigma² at every pixel.
 
-For multipliers α the Lagrangian is a restoration that trusts the data by G ∗ α. They are updated
+For multipliers α the Lagrangian is a restoration that weights the data by G ∗ α. They are updated
 by a factor, not by a sum, since they range over several orders of magnitude.
 """
 
@@ -41,8 +41,8 @@ def meet_constraints(
         )  # self-adjoint
 
     grid = frame.values.shape[1:]
-    known = np.ones(grid, np.float32) if frame.holes is None else (~frame.holes).astype(np.float32)
-    allowed = np.maximum(blurred(known), _LEAST_COVER)
+    valid = np.ones(grid, np.float32) if frame.holes is None else (~frame.holes).astype(np.float32)
+    allowed = np.maximum(blurred(valid), _LEAST_COVER)
     log_alpha, velocity = np.zeros(grid, np.float32), np.zeros(grid, np.float32)
     steps, before, load = _STEPS[model.psf is not None], scaled.image(), np.zeros(1)
     weight = model.regularizer.weight
@@ -50,10 +50,10 @@ def meet_constraints(
     def advance(start: int, stop: int) -> None:
         nonlocal load, velocity, log_alpha
         for done in range(start, stop, steps):
-            scaled.solver.set_trust(blurred(np.exp(log_alpha)) * known)
+            scaled.solver.set_data_weights(blurred(np.exp(log_alpha)) * valid)
             scaled.advance(min(steps, stop - done), monitor.poll)
             misfit = np.square((scaled.predicted() - frame.values) / sigma).mean(axis=0)
-            load = blurred(misfit.astype(np.float32) * known) / allowed
+            load = blurred(misfit.astype(np.float32) * valid) / allowed
             velocity *= _MOMENTUM
             velocity += _RATE * np.log(load.clip(1 / _LARGEST_FACTOR, _LARGEST_FACTOR))
             log_alpha = (log_alpha + velocity).clip(*np.log(_RANGE, dtype=np.float32))

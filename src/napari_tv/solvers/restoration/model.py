@@ -109,7 +109,7 @@ class Model:
         if self.parts:
             return max(part.working_bytes(channels, grid, mapped) for part in self.parts)
         values = (channels if self.coupled else 1) * math.prod(grid)
-        extra = 32 * self.transform.stretches + 32 * (self.local_noise is not None)
+        extra = (32 if self.transform.stretches else 0) + (32 if self.local_noise else 0)
         if self.is_rof() and not mapped:
             return values * (self.rof().bytes_per_value() + extra)
         fields, components = self.regularizer.size()

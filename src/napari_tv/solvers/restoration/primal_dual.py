@@ -1,4 +1,4 @@
-"""Chambolle and Pock's method for min Σ trust · F(u; g) + regulariser, with any of either."""
+"""Chambolle and Pock's method for min Σ data_weights · F(u; g) + regulariser."""
 
 import math
 from collections.abc import Callable
@@ -32,7 +32,7 @@ Trapezoid = tuple[int, int, int, int]  # first pixel and its slope, stop and its
 class PrimalDual:
     """For a (channels, *grid) frame with values of order 1, unit gain and a finest spacing of 1.
 
-    `g`, `trust`, `radius` and `u` are grid-shaped views that may be changed between iterations.
+    `g`, `data_weights`, `radius` and `u` are grid-shaped views, and may change between iterations.
     """
 
     def __init__(
@@ -57,18 +57,20 @@ class PrimalDual:
             fidelity.dark,
             regularizer.delta,
         ]
-        x, leading, p, g, trust, radius = (aligned_zeros(n * table.length, dtype) for n in rows)
+        x, leading, p, g, data_weights, radius = (
+            aligned_zeros(n * table.length, dtype) for n in rows
+        )
         self.state = kernels.State(
-            *(x, leading, p, g, trust, radius),
+            *(x, leading, p, g, data_weights, radius),
             fidelity.code,
             np.array(constants, dtype),
             (scales / columns).astype(dtype),
             (1 / np.maximum.reduceat(lines, table.group_start[:-1])).astype(dtype),
         )
         self.u, self.g = self._view(x)[: len(frame)], self._view(g)
-        self.trust, self.radius = self._view(trust)[0], self._view(radius)[0]
+        self.data_weights, self.radius = self._view(data_weights)[0], self._view(radius)[0]
         self.g[...] = self.u[...] = self._view(leading)[: len(frame)] = frame
-        self.trust[...], self.radius[...] = 1, regularizer.weight
+        self.data_weights[...], self.radius[...] = 1, regularizer.weight
 
     def _rows(self, flat: np.ndarray) -> np.ndarray:
         return flat.reshape(-1, self._table.length)
@@ -107,7 +109,7 @@ class PrimalDual:
         return bool(grey and fits and self.fidelity.is_quadratic)
 
     def iterate_fused(self, balances: np.ndarray, poll: Callable[[], None], relax: float) -> None:
-        """As `iterate`, if `can_fuse` and trust is 1 and the radius the same everywhere."""
+        """As `iterate`, if `can_fuse` with data weights of 1 and the same radius everywhere."""
         table, state, regularizer = self._table, self.state, self.regularizer
         weights = regularizer.stencil.weights
         fused = fused_kernels.Fused(
@@ -204,7 +206,7 @@ class PrimalDual:
         misfit, dual, mismatch, moved, boxed = terms.sum(axis=0)
         if slopes:
             self.state.p[...] = kept
-        # The taps, the radius and the mended p are all rounded to the working precision.
+        # The taps, the radius and the feasible p are all rounded to the working precision.
         fields = self._rows(self.state.x)[self._channels :]
         tilt = self._over_pieces(lambda a, b: np.abs(fields[:, a:b]).sum()).sum() if slopes else 0
         rounding = (
@@ -218,9 +220,12 @@ class PrimalDual:
             mismatch=float(mismatch),
         )
 
-    def unmended_gap(self) -> float:
-        """TGV's gap with the slopes, too, kept to a box. Where weights differ from pixel to pixel,
-        mending the dual can cost all of its value, and only this shows how near the end is."""
+    def infeasible_gap(self) -> float:
+        """TGV's duality gap without making the dual feasible, the slopes being kept to a box.
+
+        Under a weight map, feasibility can cost the dual all of its value, and then only this
+        estimate shows how near the end is.
+        """
         count = self.state.x.size // self._table.length - self._channels
 
         def slope_terms(start: int, stop: int) -> float:
@@ -236,7 +241,7 @@ class PrimalDual:
     def _box(self) -> tuple[float, float]:
         """Limits for u. Where there are none and the data term is no parabola, the dual is −∞
         until it is exactly feasible. A box with room round u still tells how near that is."""
-        if self.fidelity.is_quadratic and self.trust.all():
+        if self.fidelity.is_quadratic and self.data_weights.all():
             return self.limits
         low, high = value_range(np.array([*value_range(self.u), *value_range(self.g)]))
         return max(self.limits[0], low - _BOX_ROOM), min(self.limits[1], high + _BOX_ROOM)
@@ -244,15 +249,15 @@ class PrimalDual:
     def _data_terms(
         self, shrink: float, box: tuple[float, float], start: int, stop: int
     ) -> tuple[float, ...]:
-        u, g, trust = (
+        u, g, data_weights = (
             self._rows(flat)[: self._channels, start:stop].astype(float)
-            for flat in (self.state.x, self.state.g, self.state.trust)
+            for flat in (self.state.x, self.state.g, self.state.data_weights)
         )
         pull = shrink * self._adjoint(0, self._channels, start, stop)
-        best = self.fidelity.minimiser(g, trust, pull, *box)
+        best = self.fidelity.minimiser(g, data_weights, pull, *box)
         boxed = any(edge not in self.limits and (best == edge).any() for edge in box)
-        misfit = (trust * self.fidelity.value(u, g)).sum()
-        dual = (trust * self.fidelity.value(best, g) + pull * best).sum()
+        misfit = (data_weights * self.fidelity.value(u, g)).sum()
+        dual = (data_weights * self.fidelity.value(best, g) + pull * best).sum()
         # Storing g moved it by under half an epsilon, against a force that equals the pull.
         moved = np.finfo(self.g.dtype).eps / 2 * np.abs(pull).sum()
         return misfit, dual, np.square(best - u).sum(), moved, boxed

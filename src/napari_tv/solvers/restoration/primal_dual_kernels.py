@@ -21,7 +21,7 @@ class State(NamedTuple):
     leading: np.ndarray  # x, extrapolated
     p: np.ndarray  # the components' dual variables
     g: np.ndarray
-    trust: np.ndarray  # by pixel, the factor on the data term
+    data_weights: np.ndarray  # by pixel, the factor on the data term
     radius: np.ndarray  # by pixel, the factor on the regulariser
     fidelity: int
     constants: np.ndarray  # lowest and highest value allowed, value of no photons, Huber's delta
@@ -93,25 +93,25 @@ def _prox(
     excess: np.ndarray,
     g: np.ndarray,
     at: int,
-    trust: np.ndarray,
+    data_weights: np.ndarray,
     here: int,
     step: float,
     dark: float,
     count: int,
 ) -> None:
-    """The proximal map of step · trust · F, in place on values less g."""
+    """The proximal map of step · data_weights · F, in place on values less g."""
     zero, one, half = g.dtype.type(0), g.dtype.type(1), g.dtype.type(0.5)
     if fidelity == L2:
         for i in range(unsigned(count)):
-            excess[i] /= one + step * trust[here + i]
+            excess[i] /= one + step * data_weights[here + i]
     elif fidelity == L1:
         for i in range(unsigned(count)):
-            limit = step * trust[here + i]
+            limit = step * data_weights[here + i]
             excess[i] -= min(max(excess[i], -limit), limit)
     else:  # the root of a quadratic, in the form that does not cancel
         for i in range(unsigned(count)):
             light = g[at + i] - dark
-            middle = half * (light - excess[i] + step * trust[here + i])
+            middle = half * (light - excess[i] + step * data_weights[here + i])
             root = np.sqrt(max(middle * middle + excess[i] * light, zero))
             excess[i] = excess[i] * light / (middle + root) if middle > 0 else root - middle
 
@@ -121,23 +121,23 @@ def reflect_data(
     fidelity: int,
     y: np.ndarray,
     g: np.ndarray,
-    trust: np.ndarray,
+    data_weights: np.ndarray,
     constants: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """out ← 2 · prox(y) − y on flat arrays, for `constants` (step, no photons, saturation).
 
-    Where there is no trust there is no data, and y stays. So it does above a saturated pixel.
+    Where there is no data weight there is no data, and y stays. So it does above a saturated pixel.
     """
     for start in range(0, y.size, STRETCH):
         at, count = unsigned(start), min(STRETCH, y.size - start)
         near = out[start : start + count]
         for i in range(unsigned(count)):
             near[i] = y[at + i] - g[at + i]
-        _prox(fidelity, near, g, at, trust, at, constants[0], constants[1], count)
+        _prox(fidelity, near, g, at, data_weights, at, constants[0], constants[1], count)
         for i in range(unsigned(count)):
             moved = g[at + i] + near[i]
-            free = trust[at + i] <= 0 or constants[2] <= g[at + i] <= y[at + i]
+            free = data_weights[at + i] <= 0 or constants[2] <= g[at + i] <= y[at + i]
             near[i] = y[at + i] if free else moved + moved - y[at + i]
 
 
@@ -158,7 +158,7 @@ def _descend(
     table: Table, state: State, balance: float, relax: float, start: int, count: int, v: np.ndarray
 ) -> None:
     """Move x towards prox(x − step · Kᵀp), and extrapolate `leading` through that."""
-    x, leading, p, g, trust = state.x, state.leading, state.p, state.g, state.trust
+    x, leading, p, g, data_weights = state.x, state.leading, state.p, state.g, state.data_weights
     low, high, dark = state.constants[0], state.constants[1], state.constants[2]
     zero, beyond, here = x.dtype.type(0), relax - x.dtype.type(1), unsigned(start)
     for field in range(state.primal_steps.size):
@@ -176,7 +176,7 @@ def _descend(
             continue
         for i in range(unsigned(count)):
             v[i] += x[at + i] - g[at + i]
-        _prox(state.fidelity, v, g, at, trust, here, step, dark, count)
+        _prox(state.fidelity, v, g, at, data_weights, here, step, dark, count)
         for i in range(unsigned(count)):
             old, new = x[at + i], min(max(g[at + i] + v[i], low), high)
             x[at + i], leading[at + i] = new + beyond * (new - old), new + new - old

@@ -16,10 +16,13 @@ class Energies(NamedTuple):
 
 
 class Solver(Protocol):
-    """min Σ trust · F(Hu; g) + regulariser(u), for values of order 1 and a finest spacing of 1."""
+    """min Σ data_weights · F(Hu; g) + regulariser(u).
+
+    Values are of order 1, and the finest spacing is 1.
+    """
 
     fidelity: Fidelity
-    trust: np.ndarray  # on the grid
+    data_weights: np.ndarray  # on the grid
 
     @property
     def u(self) -> np.ndarray:
@@ -40,7 +43,7 @@ class Solver(Protocol):
     def predicted(self) -> np.ndarray:
         """Hu."""
 
-    def set_trust(self, trust: np.ndarray) -> None: ...
+    def set_data_weights(self, data_weights: np.ndarray) -> None: ...
 
     def set_weight(self, weight: float) -> None:
         """Carry on from the present state with another weight."""

@@ -74,11 +74,11 @@ class ScaledSolver:
             )
             if frame.weight_map is not None or weight > _MOST_STEERING_WEIGHT:
                 # A weight that was raised must not be multiplied up by the map.
-                stated = weight * np.maximum(min(self.weight_share, 1) * shape, shape.clip(max=1))
-                radii = np.broadcast_to(np.minimum(stated, HUGE), g.shape[1:])
+                asked = weight * np.maximum(min(self.weight_share, 1) * shape, shape.clip(max=1))
+                radii = np.broadcast_to(np.minimum(asked, HUGE), g.shape[1:])
                 solver.shape_weight(radii / self._regularizer.weight)
         if frame.holes is not None:
-            self.solver.set_trust(~frame.holes)
+            self.solver.set_data_weights(~frame.holes)
         self._mean = float(g.mean())
 
     def _scaled(self, weight: float) -> float:
@@ -159,7 +159,7 @@ class ScaledSolver:
             places: Any = np.indices(psf.shape, sparse=True)
             shift += [(psf * (x - x.size // 2)).sum() for x in places]
         found = flat_limit(
-            solver.g, solver.trust, weakest, solver.fidelity, shift, self._allowed_gap()
+            solver.g, solver.data_weights, weakest, solver.fidelity, shift, self._allowed_gap()
         )
         if found is None:
             return None
@@ -174,7 +174,9 @@ class ScaledSolver:
         gap = weakest.weight * weakest.delta * load**2 / 2 * math.prod(grid)  # what they gain
         if not self.has_bound and gap > self._allowed_gap():
             return None
-        energy = float((solver.trust * solver.fidelity.value(fit, solver.g)).sum()) * self._factor
+        energy = (
+            float((solver.data_weights * solver.fidelity.value(fit, solver.g)).sum()) * self._factor
+        )
         lower = None
         if self.has_bound and not slack:  # g was rounded when it was stored
             lower = energy - self._epsilon * self.scale * math.sqrt(2 * energy * fit.size)

@@ -54,7 +54,7 @@ class ScaledGradient:
         self._dark = min(fidelity.dark - floor, -_LEAST_DARK * self._mean) * fidelity.counts_photons
         self._squares = np.zeros(3, np.float32)
         self._squares[-len(self._grid) :] = np.square(regularizer.stencil.weights)
-        self.trust = np.ones(self._grid, np.float32)
+        self.data_weights = np.ones(self._grid, np.float32)
         around = [
             (a.start, b.stop - a.stop) for a, b in zip(blur.image[1:], blur.scene[1:], strict=True)
         ]
@@ -73,8 +73,8 @@ class ScaledGradient:
     def predicted(self) -> np.ndarray:
         return self._blur(self._x)[np.newaxis] + np.float32(self._floor)
 
-    def set_trust(self, trust: np.ndarray) -> None:
-        self.trust[...], self._load = trust, np.zeros(0, np.float32)
+    def set_data_weights(self, data_weights: np.ndarray) -> None:
+        self.data_weights[...], self._load = data_weights, np.zeros(0, np.float32)
 
     def set_weight(self, weight: float) -> None:
         self._weight, self._energy = weight, math.inf
@@ -97,7 +97,7 @@ class ScaledGradient:
         light = np.maximum(self._data, _LEAST_LIGHT * self._mean)
         if self._dark:
             light /= light - self._dark
-        load = np.ascontiguousarray(self._blur.adjoint(light * self.trust))
+        load = np.ascontiguousarray(self._blur.adjoint(light * self.data_weights))
         return np.maximum(load, np.finfo(np.float32).eps * load.max(), out=load)
 
     def _stiffness(self, x: np.ndarray) -> tuple[np.ndarray, float]:
@@ -117,7 +117,7 @@ class ScaledGradient:
                 kernels.data_slopes,
                 seen,
                 self._data,
-                self.trust,
+                self.data_weights,
                 self._dark,
                 self._saturation,
                 slopes,
@@ -159,5 +159,5 @@ class ScaledGradient:
             model, data = (each[slice(*part)].astype(float) for each in (seen, self._data))
             model = np.where(data >= self._saturation, np.minimum(model, data), model)
             values = self.fidelity.value(np.maximum(model, 0) + self._floor, data + self._floor)
-            misfit += float((self.trust[slice(*part)] * values).sum())
+            misfit += float((self.data_weights[slice(*part)] * values).sum())
         return Energies(misfit + self.penalty()[0])

@@ -104,13 +104,13 @@ def extrapolate(new: np.ndarray, x: np.ndarray, y: np.ndarray, momentum: float, 
 def data_slopes(
     seen: np.ndarray,
     g: np.ndarray,
-    trust: np.ndarray,
+    data_weights: np.ndarray,
     dark: float,
     saturation: float,
     out: np.ndarray,
     rows: Span,
 ) -> float:
-    """out ← trust · F′(seen); returns the rows' share of the data term, to third order.
+    """out ← data_weights · F′(seen); returns the rows' share of the data term, to third order.
 
     F is the Poisson term for values less `dark`, or the parabola if that is 0.
     """
@@ -118,7 +118,7 @@ def data_slopes(
     total, one, half = 0.0, np.float32(1), np.float32(0.5)
     for row in range(*rows):
         k, j = divmod(row, g.shape[1])
-        model, data, belief, slope = seen[k, j], g[k, j], trust[k, j], out[k, j]
+        model, data, belief, slope = seen[k, j], g[k, j], data_weights[k, j], out[k, j]
         misfit = np.float32(0)
         for i in range(unsigned(g.shape[2])):
             excess = model[i] - data[i]

@@ -16,7 +16,7 @@ from .frame import Frame
 from .local_constraints import meet_constraints
 from .model import Model
 from .scaled import ScaledSolver
-from .stopping import Run
+from .stopping import StoppingRule
 
 _ITERATION_LIMIT, _DEBLURRING_LIMIT = 20_000, 2000
 _DARK_RUN = 32  # pixels
@@ -105,11 +105,11 @@ def _with_light_of(frame: Frame, restored: Restored, dark: float) -> np.ndarray:
     """The Poisson minimiser lacks weight · TV(u) of the data's light, which for a few photons is
     much. Scaling it gives the minimiser among images with all the light, for a weight that much
     larger. The report describes it before scaling."""
-    known = True if frame.holes is None else ~frame.holes
+    valid = True if frame.holes is None else ~frame.holes
     grid = tuple(range(1, frame.values.ndim))
     seen = restored.image if restored.predicted is None else restored.predicted
     given, found = (
-        np.maximum(each - dark, 0).sum(grid, float, keepdims=True, where=known)
+        np.maximum(each - dark, 0).sum(grid, float, keepdims=True, where=valid)
         for each in (frame.values, seen)
     )
     factor = np.divide(given, found, out=np.ones_like(given), where=found > 0)
@@ -171,7 +171,7 @@ def _solve_general(
     )
     if (earlier := take_state(warm_start, key)) is not None:
         scaled.solver.adopt(earlier)
-    run = Run(scaled, frame, monitor)
+    run = StoppingRule(scaled, frame, monitor)
     report, scaled = run.finish(limit), run.scaled
     keep_state(warm_start, key, scaled.solver)
     wanted = model.keep_light or warm_start is not None  # for the light, or a search for a sigma

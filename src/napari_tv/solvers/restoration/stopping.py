@@ -16,11 +16,8 @@ from ...core.results import Report
 from .frame import Frame
 from .scaled import ScaledSolver
 
-_FIRST_CHECK, _FIRST_PROOF, _FIRST_TGV_PROOF = (
-    16,
-    32,
-    72,
-)  # TGV's proof costs as much as 40 iterations
+_FIRST_CHECK, _FIRST_PROOF = 16, 32  # iterations
+_FIRST_TGV_PROOF = 72  # TGV's proof costs as much as 40 iterations
 _ERROR_ORDER = 1.2  # the bound falls like iteration ** -this
 _GAP_ORDER = 2.0  # and the gap like this
 _MARGIN = 0.85  # aim for this share of tol, so that one more proof is enough
@@ -33,8 +30,11 @@ _SETTLING_GROWTH = 1.5  # so that a check compares with the state a third of the
 _FULL_STRETCH = 1.4  # a last stretch that the iteration limit cut shorter proves too little
 
 
-class Run:
-    """`scaled` is replaced by a solver in float64 if rounding holds it up."""
+class StoppingRule:
+    """Advances a solver until it meets `tol`.
+
+    `scaled` is replaced by a solver in float64 if rounding holds it up.
+    """
 
     def __init__(self, scaled: ScaledSolver, frame: Frame, monitor: Monitor) -> None:
         self.scaled, self._frame, self._monitor = scaled, frame, monitor

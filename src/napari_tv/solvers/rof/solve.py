@@ -26,8 +26,8 @@ def solve_rof(
 ) -> tuple[np.ndarray, Report]:
     """Denoise a (channels, *grid) frame. Graph cuts take one channel."""
     limits = value_range(frame)
-    if (known := _closed_form(frame, limits, problem)) is not None:
-        return known[0].astype(dtype), known[1]
+    if (exact := _closed_form(frame, limits, problem)) is not None:
+        return exact[0].astype(dtype), exact[1]
     if problem.method == "graph_cut":
         image, report = by_graph_cut(frame, limits, problem, monitor, warm_start)
         return image.astype(dtype, copy=False), report

@@ -55,12 +55,12 @@ def with_stored_choices(
     return replace(settings, **adopted)
 
 
-def stored_inspection(stated: Any, is_open: bool, earlier: EarlierRun | None) -> Any:
-    """`stated`, with the flaws that the stored run mended where the caller leaves them open."""
-    if earlier is None or stated is False or (stated is None and not is_open):
-        return stated
+def stored_inspection(overrides: Any, is_open: bool, earlier: EarlierRun | None) -> Any:
+    """The `inspection` argument, completed with the artifacts that the stored run corrected."""
+    if earlier is None or overrides is False or (overrides is None and not is_open):
+        return overrides
     stored = earlier.parameters.get("inspection") or dict.fromkeys(ARTIFACTS) | {"specks": False}
-    return {**stored, **(stated if isinstance(stated, Mapping) else {})}
+    return {**stored, **(overrides if isinstance(overrides, Mapping) else {})}
 
 
 def with_stored_weight(

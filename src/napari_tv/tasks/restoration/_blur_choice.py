@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.layout import Layout
-from ...estimation.blurred_scene import Scene, estimate_scene
+from ...estimation.blurred_scene import SceneStatistics, estimate_scene
 from ...estimation.inspection.background import Background, find_background
 from ...estimation.inspection.noise_model import NoiseModel
 from ...estimation.inspection.samples import plane_axes
@@ -32,7 +32,7 @@ def for_blur(
 ) -> RestorationOptions:
     """`given` is `settings` as the caller left them."""
     crops, layout = image.crops, image.layout
-    if crops is None or not crops.known.any() or (image.is_clean and len(layout.grid) < 3):
+    if crops is None or not crops.valid.any() or (image.is_clean and len(layout.grid) < 3):
         if settings.non_negative is None:
             settings = replace(settings, non_negative=image.limits[0] >= 0)
         return image.by_rule(image.shaped(settings))
@@ -57,14 +57,14 @@ def for_blur(
 
 
 def _detail_beyond(image: Defaults, psf: np.ndarray) -> float:
-    """The deviation of what the blur cannot have let through, or 0 if flaws add to it."""
+    """The deviation of what the blur cannot have let through, or 0 if artifacts add to it."""
     planar = len(image.layout.grid) == 2
     sides = [max(min(4 * n, 96) if planar else 0, min(3 * n // 2, 256)) for n in psf.shape]
     crops = image.inspection.larger_crops(tuple(sides))
     if crops is None or image.inspection.artifacts.saturation is not None:
         return 0.0
     crops = crops.representative(_DETAIL_VALUES)
-    return unexplained_detail(crops.values, psf) if crops.known.all() else 0.0
+    return unexplained_detail(crops.values, psf) if crops.valid.all() else 0.0
 
 
 def _with_photon_noise(noise: NoiseModel, background: Background) -> NoiseModel:
@@ -103,7 +103,11 @@ def _with_light_model(
 
 
 def _with_weight_for(
-    settings: RestorationOptions, scene: Scene, noise: NoiseModel, layout: Layout, tol: float | None
+    settings: RestorationOptions,
+    scene: SceneStatistics,
+    noise: NoiseModel,
+    layout: Layout,
+    tol: float | None,
 ) -> RestorationOptions:
     """`tol` is the one that the caller gave, if any."""
     is_light, finest = settings.background is not None, min(layout.spacing)

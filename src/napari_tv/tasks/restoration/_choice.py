@@ -19,7 +19,7 @@ from ._blur_choice import for_blur
 from ._consistency import check_tol
 from ._defaults import DEFAULT_TOL, Defaults
 from ._options import RestorationOptions
-from ._risk_choice import least_risk
+from ._risk_choice import least_error
 
 _UNSEEN_ERROR = 0.15  # of the noise in the brightest parts; the true error is a fifth of the bound
 _FINEST_TOL = 2.5e-4  # of the range; less would take long, where there is hardly any noise
@@ -71,7 +71,7 @@ class Chooser:
             return self._with_method(for_blur(self.image, settings, self._psf, self._given))
         if settings.keep_light is None:
             settings = replace(settings, keep_light=settings.data_term.counts_photons)
-        settings = least_risk(self.image, settings, self._monitor)
+        settings = least_error(self.image, settings, self._monitor)
         if self._given.tol is None:
             settings = replace(settings, tol=self._tol_for_noise(settings))
         settings = self._with_method(settings)
@@ -168,5 +168,5 @@ class Chooser:
             or self._layout.frame_size <= _WHOLE_FRAME_VALUES
         ):
             return [self._inputs.read(index) for index in self._layout.sample_indices()]
-        values, known = self.image.crops.representative(_SIGMA_VALUES)
-        return [Frame(values[:, n], None if k.all() else ~k) for n, k in enumerate(known)]
+        values, valid = self.image.crops.representative(_SIGMA_VALUES)
+        return [Frame(values[:, n], None if k.all() else ~k) for n, k in enumerate(valid)]

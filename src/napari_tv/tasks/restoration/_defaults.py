@@ -30,7 +30,7 @@ class Defaults:
         crops, ceiling = self.inspection.crops, self.inspection.artifacts.saturation
         if crops is None or ceiling is None or not self._blurred:
             return crops
-        return crops._replace(known=crops.known & (crops.values < ceiling).all(axis=0))
+        return crops._replace(valid=crops.valid & (crops.values < ceiling).all(axis=0))
 
     @property
     def limits(self) -> tuple[float, float]:

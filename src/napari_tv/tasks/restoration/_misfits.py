@@ -65,14 +65,14 @@ def _camera_misfit(
     typical, brightest = np.sqrt(gain * (np.quantile(levels, (0.5, 1), axis=1) - offset).clip(0))
     is_noisy = most > _DARK_MARGIN[1] ** 2 * np.ptp(levels, axis=1)
     if ((typical > _NOISE_FACTOR * most) & is_noisy).all():
-        stated, found = typical.mean(), most.mean()
+        implied, found = typical.mean(), most.mean()
     elif (_NOISE_FACTOR * brightest < least).all():
-        stated, found = brightest.mean(), least.mean()
+        implied, found = brightest.mean(), least.mean()
     else:
         return None
     return (
         f"gain={gain:g} does not fit this image: with an offset of {offset:g} it means noise of "
-        f"{stated:.2g}, but the noise is about {found:.2g}. {_REMEDY}"
+        f"{implied:.2g}, but the noise is about {found:.2g}. {_REMEDY}"
     )
 
 

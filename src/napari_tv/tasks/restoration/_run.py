@@ -63,7 +63,7 @@ def run_restoration(spec: TaskSpec, arguments: Mapping[str, Any], label: str) ->
     tile_shape = _tile_shape_on_grid(spec["tile_shape"].checked(arguments["tile_shape"]), layout)
     earlier = None if out is None else run_to_resume(out.path, tuning)
     automatic = asked.weight is None and asked.sigma is None
-    stated = stored_inspection(arguments["inspection"], automatic, earlier)
+    overrides = stored_inspection(arguments["inspection"], automatic, earlier)
     settings = with_stored_choices(asked, earlier)
     is_dask = arrays.is_dask(inputs.image)
     stored = out is not None or tile_shape is not None or (is_dask and _is_large(inputs, settings))
@@ -73,7 +73,7 @@ def run_restoration(spec: TaskSpec, arguments: Mapping[str, Any], label: str) ->
         _require_memory(inputs, least)
         inputs = inputs.loaded()
 
-    inspection = Inspection(inputs.image, layout, stated, automatic, inputs.mask)
+    inspection = Inspection(inputs.image, layout, overrides, automatic, inputs.mask)
     if settings.blurred:  # blurred texture looks just like correlated noise
         inspection.assume(correlation=0.0)
     share = 0.0
@@ -119,7 +119,7 @@ def run_restoration(spec: TaskSpec, arguments: Mapping[str, Any], label: str) ->
         solved = _solve_frames(inputs, model, monitor, warm_start)
 
     outputs, report = solved.outputs, solved.report
-    remarks = _remarks(model, inspection, stated is None, choice.remarks)
+    remarks = _remarks(model, inspection, overrides is None, choice.remarks)
     inspection.tell(solved.padded, solved.replaced, *remarks)
     if not lazy:
         if check is not None:

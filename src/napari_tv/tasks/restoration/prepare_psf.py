@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...core import arrays, checks
 from ...core.memory import require_memory
-from ...solvers.optics.measured import Measured, measure_psf
+from ...solvers.optics.measured import MeasuredPsf, measure_psf
 from ...solvers.optics.window import fitted
 from ._psf import one_an_axis
 
@@ -101,7 +101,7 @@ def _zoom(spacing: Any, image_spacing: Any, ndim: int) -> list[float]:
     return zoom
 
 
-def _describe(measured: Measured, shape: tuple[int, ...], resampled: bool) -> str:
+def _describe(measured: MeasuredPsf, shape: tuple[int, ...], resampled: bool) -> str:
     count = len(measured.beads)
     steps = [
         f"took off a background of {measured.background:.4g}",
