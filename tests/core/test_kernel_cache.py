@@ -4,7 +4,7 @@ import sys
 
 KERNEL = """
 from napari_tv.core.jit import kernel
-from core.steps import (
+from .steps import (
     step,
 )
 
@@ -14,7 +14,7 @@ def run(x):
 """
 STEP = """
 from napari_tv.core.jit import subroutine
-from core import sizes
+from . import sizes
 
 @subroutine
 def step(x):

@@ -6,20 +6,16 @@ make no edge, and are marked as not `known`, so that the task can leave them out
 
 import zlib
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ...core import arrays
 from ...core.layout import Layout
-from ...core.warm_start import WarmStart
+from ...core.warm_start import WarmStart, remembered
 from .artifacts import Artifacts
 from .findings import Inspection
 from .overrides import ARTIFACTS
 from .padding import is_marker
-
-#: Beside the solver's state, which every solve replaces.
-_last: WeakKeyDictionary[WarmStart, tuple[Any, Inspection]] = WeakKeyDictionary()
 
 
 class Cleaned(NamedTuple):
@@ -52,9 +48,7 @@ def inspect_once(image: Any, layout: Layout, overrides: Any, warm_start: Any) ->
     ):
         return inspect(image, layout, overrides)
     key = layout, image.dtype, zlib.crc32(np.ascontiguousarray(image).data)
-    if (last := _last.get(warm_start)) is None or last[0] != key:
-        last = _last[warm_start] = key, inspect(image, layout, overrides)
-    return last[1]
+    return remembered(warm_start, key, lambda: inspect(image, layout, overrides))
 
 
 def recorded(artifacts: Artifacts) -> dict[str, Any]:

@@ -103,13 +103,6 @@ def start_along_gradient(problem: SparseRof) -> None:
     _ascend(problem, _SATURATING_STEP * float(sum(problem.weights)), (0, len(problem.u) - 1))
 
 
-def dual_image(problem: SparseRof) -> np.ndarray:
-    """g + div p."""
-    out = problem.g.copy()
-    _relax(problem, out, 1.0, (0, len(out) - 1))
-    return out
-
-
 def finish_exactly(problem: SparseRof, monitor: Monitor) -> np.ndarray:
     """The exact anisotropic minimiser by parametric max-flow, with p as the starting flow."""
     links, dummy = problem.links, len(problem.u) - 1
