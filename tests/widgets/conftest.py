@@ -19,9 +19,9 @@ def frozen_imports():
 
 
 @pytest.fixture(autouse=True)
-def no_rehearsal(request, monkeypatch):
-    if "rehears" not in request.node.name:
-        monkeypatch.setattr(jit_warm_up, "_TASKS", {})
+def no_warm_up(request, monkeypatch):
+    if "warm_up" not in request.node.path.name:
+        monkeypatch.setattr(jit_warm_up.JitWarmUp, "start", lambda *_: None)
 
 
 @pytest.fixture(autouse=True)

@@ -52,12 +52,34 @@ class Param(NamedTuple):
         return self.check(self.name, value)
 
 
+def _axis(name: str, value: Any) -> int:
+    return checks.whole(name, value, minimum=None)
+
+
+def _axes(name: str, value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return tuple(_axis(name, entry) for entry in value)
+    return _axis(name, value)
+
+
+def _spacing(name: str, value: Any) -> Any:
+    """Of several steps some may be 0 or None, since those of channels and frames are not used."""
+    if not isinstance(value, list | tuple):
+        return checks.positive(name, value)
+    if max((checks.non_negative(name, step or 0) for step in value), default=0) == 0:
+        raise checks.ArgumentError(name, f"needs steps above 0, got {value!r}.")
+    return value
+
+
+_LAYOUT_CHECKS: dict[str, Check] = {"spacing": _spacing, "channel_axis": _axis, "batch_axes": _axes}
+
+
 def per_image(*names: str) -> tuple[Param, ...]:
     return tuple(Param(name, role=Role.PER_IMAGE) for name in names)
 
 
 def layout(*names: str) -> tuple[Param, ...]:
-    return tuple(Param(name, role=Role.LAYOUT) for name in names)
+    return tuple(Param(name, _LAYOUT_CHECKS[name], Role.LAYOUT) for name in names)
 
 
 @dataclass(frozen=True)

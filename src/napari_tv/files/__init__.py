@@ -4,11 +4,12 @@ Start at `batch.py`, which reads each file, solves it and saves the result.
 """
 
 from ..formats.reading import ImageFile, read_image
-from ..formats.writing import Saved, save_tiff
+from ..formats.writing import Saved
 from ..image.calibration import Calibration
 from ..workflow.loading import load_settings
 from ..workflow.settings import Settings
 from .batch import Run, run_files
+from .saving import save_tiff
 from .summary import Outcome
 
 __all__ = [

@@ -7,18 +7,27 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..core import arrays
 from ..core.progress import Cancelled, Monitor, Progress, ProgressCallback
+from ..core.results import ConvergenceWarning, warn
 from ..formats import tiff
 from ..formats.atomic_write import as_csv
-from ..formats.reading import read_image
-from ..formats.writing import run_record, write_tiff
-from ..workflow.settings import RESTORATIONS, Settings
+from ..formats.reading import ImageFile, read_image
+from ..formats.writing import write_tiff
+from ..image.calibrated import CalibratedImage
+from ..workflow.gathering import gather
+from ..workflow.settings import Settings, task_named
+from ..workflow.steps import require_runnable, run_step, with_defaults
 from .naming import list_inputs, result_names, table_beside
-from .solving import completed, solve
+from .saving import run_record
 from .summary import Outcome, write_summary
+from .tables import object_table
 
 _SOLVING_SHARE = 0.95  # of a file's part of the bar
 _READ_BYTES = 1 << 24  # between two chances to cancel
@@ -27,10 +36,13 @@ _REMEDY = "Choose another output folder, or move that file away."
 
 
 class Run(NamedTuple):
-    """The `outcomes` in the order of the files, and the path of the `summary` CSV."""
+    """The `outcomes` in the order of the files, and the path of the `summary` CSV.
+
+    That is None, with a warning, if it could not be written.
+    """
 
     outcomes: tuple[Outcome, ...]
-    summary: Path
+    summary: Path | None
 
     @property
     def failed(self) -> tuple[Outcome, ...]:
@@ -56,7 +68,9 @@ def run_files(
     from the same content and settings. One that fails is listed, and the run goes on. `on_file` is
     called after each. Raising `Cancelled` in `progress` stops the run and keeps what is finished.
     """
-    settings, monitor = completed(settings), Monitor(progress)
+    task_named(settings.task)
+    require_runnable(settings)
+    settings, monitor = with_defaults(settings), Monitor(progress)
     sources = list_inputs([files] if isinstance(files, str | os.PathLike) else files)
     folder = Path(os.path.abspath(os.path.expanduser(out)))
     if folder.exists() and not folder.is_dir():
@@ -82,11 +96,24 @@ def run_files(
                 on_file(outcome)
     except BaseException:
         if outcomes:
-            write_summary(folder, outcomes)
+            _summarize(folder, outcomes)
         raise
-    run = Run(tuple(outcomes), write_summary(folder, outcomes))
+    run = Run(tuple(outcomes), _summarize(folder, outcomes))
     monitor.update(1.0, run.describe())
     return run
+
+
+def _summarize(folder: Path, outcomes: list[Outcome]) -> Path | None:
+    """The results stand without their summary, so failing to write it is only a warning."""
+    try:
+        return write_summary(folder, outcomes)
+    except OSError as error:
+        warn(
+            f"The results are in {folder}, but its summary could not be written: "
+            f"{error.strerror or error}. Close it in other programs or free some space, and run "
+            "again; finished files are skipped."
+        )
+        return None
 
 
 def _share(monitor: Monitor, number: int, count: int, name: str) -> Monitor:
@@ -101,8 +128,6 @@ def _recipe(settings: Settings, monitor: Monitor) -> str:
     """Equal for settings that give the same result. Beads count by their content."""
     stated = settings.to_dict()
     if beads := stated.get("psf", {}).get("beads"):
-        if not os.path.exists(beads["path"]):
-            raise FileNotFoundError(f"The PSF's bead file {beads['path']} is not there.")
         beads["path"] = _digest(Path(beads["path"]), monitor)
     alike = json.loads(json.dumps(stated), parse_int=float)  # 2 is 2.0
     return hashlib.sha256(json.dumps(alike, sort_keys=True).encode()).hexdigest()
@@ -134,7 +159,7 @@ def _run_file(
     ):
         told = tuple(earlier["warnings"])
         return Outcome(source, output, "skipped", "", told, earlier["figures"])
-    has_table = settings.task not in RESTORATIONS and os.path.lexists(table)
+    has_table = settings.spec.produces == "labels" and os.path.lexists(table)
     if has_table and _digest(table, monitor) != earlier.get("table"):
         raise FileExistsError(f"{table} exists, and is not as napari-tv left it. {_REMEDY}")
     # The system's temporary folder may be small, or in memory.
@@ -158,6 +183,18 @@ def _earlier(output: Path, origin: dict[str, str], task: str) -> dict[str, Any]:
     return dict(run)
 
 
+def _solve(file: ImageFile, settings: Settings, scratch: Path, monitor: Monitor) -> CalibratedImage:
+    """A result that is too large for memory lies in the folder `scratch`."""
+    image = CalibratedImage(file.data, file.calibration, notes=file.notes)
+    solved = run_step(
+        settings, image, lambda at: monitor.update(at.fraction, at.stage), scratch=scratch
+    )
+    if solved.kind != "labels" or not arrays.is_dask(lazy := solved.data):
+        return solved
+    stored = np.lib.format.open_memmap(scratch / "labels.npy", "w+", lazy.dtype, lazy.shape)
+    return replace(solved, data=gather(lazy, stored, monitor))
+
+
 def _make(
     source: Path,
     output: Path,
@@ -166,19 +203,24 @@ def _make(
     scratch: Path,
     monitor: Monitor,
 ) -> Outcome:
-    started, is_labels = time.perf_counter(), settings.task not in RESTORATIONS
+    started, is_labels = time.perf_counter(), settings.spec.produces == "labels"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         image = read_image(source)
-        solved = solve(image, settings, scratch, monitor.part(0, _SOLVING_SHARE))
-    raised = [str(each.message) for each in caught if issubclass(each.category, UserWarning)]
-    told = list(dict.fromkeys([*image.notes, *raised]))
-    record = run_record(settings, solved.parameters)
+        solving = monitor.part(0, _SOLVING_SHARE)
+        solved = _solve(image, settings, scratch, solving)
+        rows = object_table(solved, solving) if is_labels else None
+    raised = [each.message for each in caught if isinstance(each.message, UserWarning)]
+    told = list(dict.fromkeys([*image.notes, *map(str, raised)]))
+    result = solved.history[-1].result
+    if (converged := result.report.converged) is None:  # lazy frames tell by their warnings
+        converged = not any(isinstance(each, ConvergenceWarning) for each in raised)
+    record = run_record(settings, result.parameters)
     figures = {name: record["parameters"].get(name) for name in ("weight", "regularizer")}
-    figures |= {"converged": solved.converged, "seconds": round(time.perf_counter() - started, 2)}
-    table = None if solved.table is None else as_csv(solved.table)
-    if solved.table is not None:
-        figures["objects"] = len(solved.table) - 1
+    figures |= {"converged": converged, "seconds": round(time.perf_counter() - started, 2)}
+    table = None if rows is None else as_csv(rows)
+    if rows is not None:
+        figures["objects"] = len(rows) - 1
     (table_draft := scratch / "table").write_bytes(table or b"")
     mark = table and _digest(table_draft, monitor)
     record["run"] = origin | {"table": mark, "warnings": told, "figures": figures}

@@ -4,6 +4,7 @@ import argparse
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -13,10 +14,11 @@ from tqdm import tqdm
 
 from .. import __version__
 from ..core.progress import Bar
+from ..tasks.specs import FILE_TASKS
 from ..workflow.loading import load_settings
 from ..workflow.plain import parse
-from ..workflow.psfs import EXAMPLE
-from ..workflow.settings import TASKS, Settings, arguments_of, task_named
+from ..workflow.psf_description import EXAMPLE
+from ..workflow.settings import Settings, savable_names, task_named
 from .batch import run_files
 from .summary import Outcome
 
@@ -37,7 +39,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         settings = _settings(task_named(given.task), given.settings, given.set)
         for note in settings.notes:
             _say(f"note: {note}")
-        with _stopping_tidily(), closing(Bar()) as bar:
+        with (
+            _stopping_tidily(),
+            closing(Bar()) as bar,
+            warnings.catch_warnings(record=True) as caught,
+        ):
             shown = bar if sys.stderr.isatty() else None  # a log gets a line for each file
             run = run_files(given.files, given.out, settings, progress=shown, on_file=_tell)
     except (ValueError, OSError) as error:
@@ -46,7 +52,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _say("Stopped. Finished files are kept, and the same command carries on.")
         return _INTERRUPTED
-    _say(f"{run.describe()} See {run.summary}", sys.stdout)
+    for warning in caught:
+        _say(f"warning  {warning.message}")
+    _say(f"{run.describe()} See {run.summary}" if run.summary else run.describe(), sys.stdout)
     if run.failed:
         _say("\n  ".join(["Failed:", *(str(outcome.source) for outcome in run.failed)]))
     return _FAILED if run.failed else 0
@@ -60,7 +68,7 @@ def _parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("task", metavar="TASK", help=", ".join(TASKS).replace("_", "-"))
+    add("task", metavar="TASK", help=", ".join(FILE_TASKS).replace("_", "-"))
     add("files", metavar="FILES", nargs="+", help="TIFF, OME-Zarr, PNG or JPEG, or folders of them")
     add("--out", metavar="FOLDER", required=True, help="for the results and summary.csv")
     add("--settings", metavar="FILE", help="a JSON file, or a result whose settings to use")
@@ -79,7 +87,7 @@ def _settings(task: str, path: str | None, changes: list[str]) -> Settings:
         if not equals:
             raise ValueError(f"--set takes NAME=VALUE, such as weight=2; got {change!r}.")
         value = parse(text.encode()) if text.startswith(("[", "{")) else text
-        (stated["parameters"] if name in arguments_of(task) else stated)[name] = value
+        (stated["parameters"] if name in savable_names(loaded.spec) else stated)[name] = value
     return replace(load_settings(stated, task), notes=loaded.notes)
 
 

@@ -1,19 +1,14 @@
 """The names and colours of an image's channels, as ImageJ and OME files state them."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
+from ..image.channels import Channel
+
 _LUT_SHAPE = (3, 256)
-
-
-class Channel(NamedTuple):
-    """`lut` is ImageJ's table of 256 reds, greens and blues. Either is empty if not stated."""
-
-    name: str = ""
-    lut: bytes = b""
 
 
 def _ramp(colour: bytes) -> bytes:

@@ -2,8 +2,7 @@
 
 import json
 import math
-import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,10 +13,8 @@ from numpy.typing import DTypeLike
 
 from .. import __version__
 from ..core import arrays
-from ..core.progress import Monitor, ProgressCallback
+from ..core.progress import Monitor
 from ..image.calibration import LENGTHS, SYMBOLS, TIMES, Calibration
-from ..workflow.plain import plain_entries
-from ..workflow.settings import Settings
 from . import channels
 from .atomic_write import atomic_write
 from .tiff import RECORD_TAG
@@ -40,45 +37,6 @@ class Saved(NamedTuple):
     notes: tuple[str, ...]
 
 
-def save_tiff(
-    path: str | os.PathLike[str],
-    data: Any,
-    calibration: Calibration,
-    *,
-    dtype: DTypeLike | None = None,
-    labels: bool = False,
-    settings: Settings | None = None,
-    parameters: Mapping[str, Any] | None = None,
-    progress: ProgressCallback | bool | None = None,
-) -> Saved:
-    """Write `data` piece by piece. What is at `path` is replaced, once the new file is whole.
-
-    Parameters
-    ----------
-    calibration : Calibration
-        Its `format` chooses between ImageJ, OME and plain TIFF; a name in .ome.tif is OME.
-    dtype : dtype, optional
-        By default float32. For an integer type, values are rounded and clipped.
-    labels : bool
-        Keep the ids, in the smallest unsigned type that holds them.
-    settings : Settings, optional
-        What was asked for, which `load_settings` reads back.
-    parameters : dict, optional
-        What the run came to, for the record.
-    """
-    record = run_record(settings, parameters)
-    monitor = Monitor(progress, "Saving")
-    return write_tiff(Path(path).expanduser(), data, calibration, dtype, labels, record, monitor)
-
-
-def run_record(settings: Settings | None, parameters: Mapping[str, Any] | None) -> dict[str, Any]:
-    return {
-        "version": __version__,
-        "settings": None if settings is None else settings.to_dict(),
-        "parameters": plain_entries(parameters or {}),
-    }
-
-
 def write_tiff(
     path: Path,
     data: Any,
@@ -88,6 +46,7 @@ def write_tiff(
     record: dict[str, Any],
     monitor: Monitor,
 ) -> Saved:
+    """Write `data` piece by piece. What is at `path` is replaced, once the new file is whole."""
     data = arrays.array_like("data", data)
     data = data if isinstance(data, np.ndarray) else arrays.as_dask(data)
     if data.ndim != len(calibration.axes):

@@ -1,4 +1,4 @@
 """Images as the user thinks of them: pixels with named axes, a voxel size and channels.
 
-Start with `calibration`. `measurements` makes the table of a label image's objects.
+Start with `calibrated`, and then `calibration`. `measurements` makes a table of labelled objects.
 """

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..core import checks
-from ..formats.channels import Channel
+from .channels import Channel
 
 #: Time, channel, depth, rows, columns, the samples of an RGB(A) pixel, and unknown.
 LETTERS = "TCZYXSQ"
@@ -99,10 +99,14 @@ class Calibration:
     def describe(self) -> str:
         """The steps that are known, such as "z 2 µm, y 0.5 µm, x 0.5 µm"."""
         return ", ".join(
-            f"{name or 'step'} {step:.3g} {SYMBOLS.get(unit or '', unit or '')}".strip()
-            for name, step, unit in zip(self.names, self.scale, self.units, strict=True)
-            if unit or step != 1
+            f"{name or 'step'} {self.describe_step(axis)}"
+            for axis, name in enumerate(self.names)
+            if self.has_step(axis)
         )
+
+    def describe_step(self, axis: int) -> str:
+        unit = self.units[axis] or ""
+        return f"{self.scale[axis]:.3g} {SYMBOLS.get(unit, unit)}".strip()
 
     def take(self, axes: Sequence[int]) -> "Calibration":
         """Of these axes, in this order."""
@@ -148,18 +152,30 @@ class Calibration:
         Z is solved as depth unless `scope` is "slices", or its step alone is unknown. "volumes"
         takes it even then, or else an unknown axis; never one of time or of channels.
         """
-        spatial = self.spatial_axes(scope)
-        channel = next((self.axes.index(c) for c in "SC" if c in self.axes), None)
-        steps = [self.micrometres(axis) or self.scale[axis] for axis in spatial]
-        if any(self.units[axis] for axis in spatial):  # an unknown step is taken as the finest
-            pairs = zip(steps, spatial, strict=True)
-            steps = [step if self.units[axis] else math.inf for step, axis in pairs]
-        finest = min(steps)
+        spatial, channel = self.spatial_axes(scope), self.channel_axis
         return {
-            "spacing": tuple(1.0 if s == math.inf else float(f"{s / finest:.6g}") for s in steps),
+            "spacing": self.spacing(spatial),
             "channel_axis": channel,
             "batch_axes": tuple(a for a in range(len(self.axes)) if a not in (*spatial, channel)),
         }
+
+    @property
+    def channel_axis(self) -> int | None:
+        """The axis of a pixel's colour samples, or else that of its channels."""
+        return next((self.axes.index(letter) for letter in "SC" if letter in self.axes), None)
+
+    def has_step(self, axis: int) -> bool:
+        """Whether the step along an axis was measured, and is not just 1 for want of a value."""
+        return bool(self.units[axis]) or self.scale[axis] != 1
+
+    def spacing(self, axes: Sequence[int]) -> tuple[float, ...]:
+        """The steps along these axes, relative to the finest. An unknown step is the finest."""
+        steps = [self.micrometres(axis) or self.scale[axis] for axis in axes]
+        if any(self.units[axis] for axis in axes):
+            pairs = zip(steps, axes, strict=True)
+            steps = [step if self.has_step(axis) else math.inf for step, axis in pairs]
+        finest = min(steps)
+        return tuple(1.0 if step == math.inf else float(f"{step / finest:.6g}") for step in steps)
 
     def _depth(self, scope: str | None) -> int | None:
         if scope == "slices":
@@ -187,4 +203,4 @@ def guessed_axes(shape: Sequence[int]) -> str:
     colour = len(shape) > 2 and shape[-1] in (3, 4)
     if len(shape) < 2:
         raise ValueError(f"An image needs at least two axes, and this has shape {tuple(shape)}.")
-    return "Q" * (len(shape) - 2 - colour) + "YX" + "S" * colour
+    return ("YXS" if colour else "YX").rjust(len(shape), "Q")

@@ -31,6 +31,8 @@ _LEAST_POINT = 4  # pixels; a smaller marker is hard to pick up again
 
 class BalloonDock(FrontDock):
     title = "Balloon"
+    main_task = "balloon"
+    inspection: InspectionFields
 
     def build(self) -> None:
         self.add_source(
@@ -152,6 +154,10 @@ class BalloonDock(FrontDock):
         points.mode = "add"
         self.set(seeds=points)
 
+    @property
+    def task(self) -> str:
+        return self.main_task if self.value("mode") == "balloon" else "cheeger_sets"
+
     def job(self, preview: bool) -> Job:
         region, mode = self.destination.region(), self.value("mode")
 
@@ -161,14 +167,9 @@ class BalloonDock(FrontDock):
                 name: Seeds(layer, region) for name, layer in layers.items() if layer is not None
             }
 
-        options = {} if self.value("sigma") is None else self.values("sigma")
-        if mode in ("balloon", "image"):
-            options["channel_axis"] = -1 if region.rgb else None
-            options |= self.inspection.options
         if mode == "balloon":
             inputs = {"image": region, **drawn(seeds="seeds", mask="mask", frozen="frozen")}
-            options |= self.values(*_SETTINGS)
-            job = self.front_job("balloon", region, inputs, options, "balloons")
+            job = self.front_job(region, inputs, "balloons")
             return _with_found_seeds(job, _seed_look(region))
         inputs = drawn(
             domain="mask", barriers="barriers", **({"edges": "edges"} if mode == "edges" else {})
@@ -183,9 +184,8 @@ class BalloonDock(FrontDock):
             sets = Output("labels", result.labels, "result.labels", look)
             return [measured(sets, region.solved_axes, {"intensity": "image"}, arrays)]
 
-        options |= self.source.options(region)
         extras: dict[str, Input] = {} if mode == "image" else {"image": region}
-        return Job("cheeger_sets", inputs, options, outputs, extras)
+        return Job(self.settings(), region, inputs, outputs, extras=extras)
 
     def _offer_found_seeds(self, finished: Finished) -> str:
         if finished.outputs[-1].kind != "points":
@@ -207,7 +207,7 @@ class BalloonDock(FrontDock):
             if len(ratios)
             else ""
         )
-        return f"Found {len(ratios)} set{'s' * (len(ratios) != 1)}{lowest}."
+        return f"Found {len(ratios)} {'set' if len(ratios) == 1 else 'sets'}{lowest}."
 
 
 def _seed_look(region: Region) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The Curvature flow dock, with crystal growth as a mode."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,17 +45,9 @@ def _likeliest_shape(layers: list[Any]) -> Any:
     return topmost_input(layers)
 
 
-def _refuse_photograph(arrays: dict[str, Any]) -> dict[str, Any]:
-    if is_photograph(arrays["shape"]):
-        raise ValueError(
-            "This image is a picture, not labels, a mask or a level set. Outline its objects "
-            "first, with Segment or Balloon, or draw shapes on it."
-        )
-    return {}
-
-
 class CurvatureFlowDock(FrontDock):
     title = "Curvature flow"
+    main_task = "curvature_flow"
 
     def build(self) -> None:
         self.add(
@@ -161,6 +152,10 @@ class CurvatureFlowDock(FrontDock):
             {label: name for label, name in _ANISOTROPIES.items() if flat or name != "hexagonal"}
         )
 
+    @property
+    def task(self) -> str:
+        return self.main_task if self.value("mode") == "flow" else "grow_crystal"
+
     def job(self, preview: bool) -> Job:
         region, mode, drawing = self.destination.region(), self.value("mode"), self._drawing
         if region.rgb and drawing is None:
@@ -168,10 +163,4 @@ class CurvatureFlowDock(FrontDock):
                 "A colour image is no shape. Choose a Labels layer, or draw shapes on it."
             )
         shape: Input = region if drawing is None else Seeds(drawing, region)
-        options = self.values("time", "anisotropy", "step", *_FIELDS[mode])
-        task, suffix = (
-            ("curvature_flow", "evolved") if mode == "flow" else ("grow_crystal", "crystal")
-        )
-        job = self.front_job(task, region, {"shape": shape}, options, suffix)
-        in_doubt = drawing is None and not region.is_labels
-        return replace(job, late_options=_refuse_photograph) if in_doubt else job
+        return self.front_job(region, {"shape": shape}, "evolved" if mode == "flow" else "crystal")

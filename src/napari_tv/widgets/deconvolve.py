@@ -1,20 +1,24 @@
 """The Deconvolve dock."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, cast
 
+import numpy as np
 from napari.layers import Image
 
+from ..image.calibration import Calibration
+from ..workflow.settings import Settings
 from .bases.restoration import MODES, REGULARIZERS, RestorationDock
 from .bases.stoppable import StoppableDock
 from .form.choices import Choice, GuessedChoice, LayerChoice, Tick
 from .form.guesses import named, preferring
-from .form.microscope import MicroscopeFields
+from .form.microscope import MICROSCOPE_FIELDS, MicroscopeFields, describe_microscope
 from .form.numbers import Number, Numbers
 from .layers.axes import is_space
-from .layers.inputs import Call, Input
+from .layers.calibration import source_path
 from .layers.outputs import METADATA_FORMAT, Output, unsaturated
-from .layers.psfs import LayerPsf, PsfOutput
+from .layers.psfs import BeadLayer, PsfOutput
 from .layers.region import Region
 from .layers.restored import RestoredLayers
 from .running.job import Finished, Job
@@ -42,7 +46,7 @@ def _is_no_psf(layer: Any) -> bool:
 
 class DeconvolveDock(RestorationDock, StoppableDock):
     title = "Deconvolve"
-    least_weight = 1e-5
+    main_task = "deconvolve"
 
     def build(self) -> None:
         images = LayerChoice(Image, guess=preferring(_is_no_psf))
@@ -110,6 +114,10 @@ class DeconvolveDock(RestorationDock, StoppableDock):
         self._runner.frame_seconds = _FRAME_SECONDS
         self.add_stop_button("Stop, and keep the estimate as it stands.")
         self._time_left = TimeLeft()
+        self._loaded_blur: tuple[dict[str, Any], Any] | None = (
+            None  # its fields, and its description
+        )
+        self.source.amend = self._amended
         # Pressing Run accepts the blur that is shown; see `run`.
         self.run_button.pressed.connect(self._accept_blur)
 
@@ -138,34 +146,88 @@ class DeconvolveDock(RestorationDock, StoppableDock):
         self._blur.picked |= self._blur.value == "microscope"
 
     def restore_defaults(self, keep_layers: bool = False) -> None:
+        self._loaded_blur = None
         super().restore_defaults(keep_layers)
         self._microscope.reset()
 
-    def chosen_with_weight(self, chosen: dict[str, Any]) -> tuple[list[str], list[str]]:
-        model = ["fidelity", "non_negative", "regularizer", "delta", "second_order", "tol"]
-        model += ["keep_light"] * bool(chosen["keep_light"])
-        return model, ["gain", "offset", "background"]
+    def _amended(self, known: Calibration, solved: tuple[int, ...]) -> Calibration:
+        """With the voxel size, and with an unnamed axis as channels if each has its own PSF."""
+        known, shape = self._microscope.amend(known, solved), self.source.layer.value.data.shape
+        counts = set()
+        with suppress(ValueError):  # Run will name a mistyped field
+            counts = {np.size(x) for x in self.applying("wavelength", "excitation").values()}
+        if (beads := self.applying("psf").get("psf")) is not None and beads.ndim > len(solved):
+            counts = {beads.data.shape[0]}
+        unnamed = [a for a, letter in enumerate(known.axes) if letter == "Q" and a not in solved]
+        fitting = [a for a in unnamed if shape[a] in counts - {1} and not known.has_step(a)]
+        if "C" in known.axes or len(fitting) != 1:
+            return known
+        return replace(known, axes=f"{known.axes[: fitting[0]]}C{known.axes[fitting[0] + 1 :]}")
 
-    def _psf(self, region: Region) -> tuple[Input, list[str]]:
+    def _blur_fields(self) -> dict[str, Any]:
+        values = self.applying("psf_from", *_FIELDS["layer"], *_FIELDS["mtf"], *MICROSCOPE_FIELDS)
+        widths = self.value("psf_sigma")
+        # A width in depth comes and goes with the image, and counts only once it is changed.
+        return values | {"psf_sigma": widths[-2:], "depth_width": set(widths[:-2]) - {_SIGMA}}
+
+    def _psf(self) -> Any:
+        """As settings describe it. None for a layer that no file holds."""
+        if self._loaded_blur is not None and self._loaded_blur[0] == self._blur_fields():
+            return self._loaded_blur[1]  # it may say more than the fields can, such as a file
         origin = self._blur.value
         if origin == "microscope":
-            psf, said = self._microscope.psf(region)
-            return psf, [said, *_flat_stack_note(region)]
+            return {origin: self._microscope.description()}
         if origin == "gaussian":
-            return Call("gaussian_psf", {"sigma": self.value("psf_sigma")}), []
+            return {origin: {"sigma": self.value("psf_sigma")}}
         if origin == "mtf":
-            return Call("mtf_psf", self.values(*_FIELDS[origin])), []
-        if (layer := self.value("psf")) in (None, region.layer) or layer.rgb:
-            raise ValueError("For “PSF”, choose a grey layer that holds beads or a PSF.")
-        return LayerPsf(layer, region, self.value("prepare")), []
+            return {origin: self.values(*_FIELDS[origin])}
+        path = source_path(self.value("psf"))
+        return path and {"beads": {"path": path, "prepare": self.value("prepare")}}
 
-    def job(self, preview: bool) -> Job:
-        region = self.region(preview)
-        psf, notes = self._psf(region)
-        options = self.values("non_negative", "background")
-        job = self.restoration_job(
-            "deconvolve", region, {"psf": psf}, options, "deconvolved", preview
-        )
+    def settings(self) -> Settings:
+        return replace(super().settings(), psf=self._psf())
+
+    def settings_for_files(self) -> Settings:
+        if (settings := super().settings_for_files()).psf is None:
+            raise ValueError("The PSF layer has no file. Save it, open that file, and choose it.")
+        return settings
+
+    def field_values(self, settings: Settings) -> dict[str, Any]:
+        values = super().field_values(settings)
+        for kind, given in (settings.psf or {}).items():
+            values["psf_from"] = "layer" if kind == "beads" else kind
+            if kind == "microscope":
+                values |= self._microscope.field_values(given)
+            elif kind == "gaussian":
+                widths, count = np.atleast_1d(given.get("sigma", _SIGMA)).tolist(), self.source.ndim
+                values["psf_sigma"] = ([widths[0]] * count + widths)[-count:]
+            elif kind == "beads":
+                values["prepare"] = given.get("prepare")
+            else:
+                values |= given
+        return values
+
+    def show_settings(self, settings: Settings) -> None:
+        super().show_settings(settings)
+        if settings.psf is not None:
+            if "beads" in settings.psf:  # their file, and not a layer that happens to be open
+                self.fields["psf"].value = None
+            self._loaded_blur = self._blur_fields(), settings.psf
+
+    def job(self, preview: bool, all_channels: bool = False) -> Job:
+        job = self.restoration_job("deconvolved", preview, all_channels)
+        region, psf, notes = job.region, job.settings.psf or {}, []
+        beads = self.applying("psf").get("psf")
+        if "microscope" in psf:
+            if "spacing" not in psf["microscope"]:
+                self._microscope.require_voxel()
+            notes = [describe_microscope(psf["microscope"]), *_flat_stack_note(region)]
+        elif beads is not None and beads is not region.layer and not beads.rgb:
+            job = replace(
+                job, inputs=job.inputs | {"beads": BeadLayer(beads, self.value("prepare"))}
+            )
+        elif beads is not None or not psf:
+            raise ValueError("For “PSF”, choose a grey layer that holds beads or a PSF.")
         hazy = self._removes_haze
         if preview and hazy and _is_slab(region):
             notes.append("The preview sees only nearby slices, so Run removes more haze.")
@@ -173,7 +235,7 @@ class DeconvolveDock(RestorationDock, StoppableDock):
         if preview:
             return job
         restored = cast(RestoredLayers, job.outputs)
-        shown = [PsfOutput(region)] * self.value("add_psf")
+        shown = [PsfOutput(region)] if self.value("add_psf") else []
 
         def outputs(result: Any, arrays: dict[str, Any]) -> list[Output]:
             layers = restored(result, arrays)
@@ -194,7 +256,7 @@ class DeconvolveDock(RestorationDock, StoppableDock):
         super().show_frame(array)
         self._widen_live_contrast()
 
-    def show_preview(self, finished: Finished, warnings: list[str]) -> None:
+    def show_preview(self, finished: Finished, warnings: list[Warning]) -> None:
         super().show_preview(finished, warnings)
         self._widen_live_contrast()
 
@@ -216,15 +278,6 @@ class DeconvolveDock(RestorationDock, StoppableDock):
         record = {"format": METADATA_FORMAT, "task": job.task, "unfinished": True}
         self.live.keep(f"{job.layers[0].name} deconvolved (unfinished)", record)
         return f"The estimate is kept as it stood, {self.bar.value()} % of the way."
-
-    def _report(self, finished: Finished, warnings: list[str], opening: str) -> None:
-        job = finished.job
-        if isinstance(psf := job.inputs["psf"], LayerPsf):
-            job = replace(job, notes=(psf.said, *job.notes))
-        # Each channel's PSF warns of the same voxel size; one such warning is enough.
-        coarse = [text for text in warnings if "undersampled" in text]
-        warnings = [text for text in warnings if text not in coarse] + coarse[-1:]
-        super()._report(finished._replace(job=job), warnings, opening)
 
 
 def _is_slab(region: Region) -> bool:

@@ -1,5 +1,6 @@
 """The Denoise dock."""
 
+from dataclasses import replace
 from typing import Any
 
 from napari.layers import Image
@@ -27,7 +28,7 @@ def _still_noisy(layers: list[Any]) -> Any:
 
 class DenoiseDock(RestorationDock):
     title = "Denoise"
-    least_weight = 1e-3
+    main_task = "denoise"
 
     def build(self) -> None:
         images = LayerChoice(Image, guess=_still_noisy)
@@ -77,17 +78,12 @@ class DenoiseDock(RestorationDock):
         super().update_visibility()
         self.show_only(self.destination.in_memory, "residual")
 
-    def chosen_with_weight(self, chosen: dict[str, Any]) -> tuple[list[str], list[str]]:
-        model = ["regularizer", "stabilize", "delta", "second_order"]
-        model += ["keep_light"] * (chosen["fidelity"] == "poisson")
-        return model, ["gain", "offset"] + ["tol"] * (chosen["regularizer"] == "tgv")
+    @property
+    def task(self) -> str:
+        return "posterior_mean" if self.value("mode") == "posterior" else self.main_task
 
-    def job(self, preview: bool) -> Job:
-        region, task = self.region(preview), "denoise"
-        options = self.applying("method", "levels", "n_samples", "seed")
-        if self.value("mode") == "posterior":
-            if self.value("regularizer") not in (None, "isotropic", "anisotropic"):
-                raise ValueError("The posterior mean needs the isotropic or anisotropic model.")
-            task = "posterior_mean"
-            options |= {"n_samples": _PREVIEW_SAMPLES} if preview else {}
-        return self.restoration_job(task, region, {}, options, "denoised", preview)
+    def job(self, preview: bool, all_channels: bool = False) -> Job:
+        job = self.restoration_job("denoised", preview, all_channels)
+        if preview and job.task == "posterior_mean":
+            return replace(job, options={"n_samples": _PREVIEW_SAMPLES})
+        return job

@@ -1,6 +1,7 @@
 """The Segment dock."""
 
 import math
+import time
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,7 +9,12 @@ import numpy as np
 from napari.layers import Image, Labels
 from napari.utils.colormaps import label_colormap
 
+from ..core.checks import ArgumentError
+from ..core.memory import require_memory
+from ..core.progress import Monitor, ProgressCallback
 from ..tasks.labeling._classes import TooFewLabelsError
+from ..workflow.gathering import gather
+from ..workflow.settings import Settings, with_model
 from .bases.dock import Dock
 from .bases.labeling import add_paint_layer, describe_gap
 from .form.choices import Choice, LayerChoice, Tick
@@ -17,7 +23,7 @@ from .form.guesses import topmost_input
 from .form.inspection import InspectionFields
 from .form.numbers import LogNumber, Number
 from .form.table import ObjectTable
-from .layers.channels import Channels
+from .layers.channels import StackedChannels
 from .layers.classes import CYCLE, class_colours, class_ids, learned_in
 from .layers.inputs import Input
 from .layers.measurements import measured
@@ -25,7 +31,6 @@ from .layers.outputs import Output
 from .layers.region import Region
 from .layers.seeds import SEED_LAYERS, Seeds
 from .running.job import Finished, Job
-from .running.tiles import TileByTile
 
 _ORIGINS = {
     "Strokes": "scribbles",
@@ -53,14 +58,19 @@ _CLASS_WEIGHTS = (1 / 3000, 1)  # and where they are squared intensities, in dis
 _LARGE_FRAME = 1 << 24  # pixels; what was learned is applied to a larger frame in tiles
 _TILE_SIDES = {2: 2048, 3: 160}  # pixels, by the number of axes: 4 million in a tile
 _OPACITY = 0.45  # the image and the strokes show through the labels
-_OWN_WORDS = {"scribbles uses id": "The strokes use label", "split ": "“Of class” "}
+_MODEL_PARAMETERS = {
+    "grid": {"regularizer": "anisotropic"},
+    "simplex": {"method": "simplex"},
+    "lifted": {"method": "lifted"},
+}
+_LOADED_CLASSES = ("learned", "prototypes")  # sources of classes that only settings can hold
 
 
 class _HintError(ValueError):
     """Nothing is wrong, but the user has a step to take."""
 
 
-class _TaughtChoice(LayerChoice):
+class _TrainedChoice(LayerChoice):
     """By default the topmost result of strokes, on whichever image it lies."""
 
     def __init__(self) -> None:
@@ -104,6 +114,8 @@ class _Maps(NamedTuple):
 
 class SegmentDock(Dock):
     title = "Segment"
+    main_task = "segment"
+    inspection: InspectionFields
     _colours: Any = None  # of the last preview
 
     def build(self) -> None:
@@ -143,7 +155,7 @@ class SegmentDock(Dock):
         self.add(
             "learned",
             "Learned in",
-            _TaughtChoice(),
+            _TrainedChoice(),
             "A result that came from strokes. What they taught is applied to this image, which "
             "needs the same channels, brightness and pixel size.",
         )
@@ -220,15 +232,17 @@ class SegmentDock(Dock):
         self.inspection = InspectionFields(self, self.source)
 
     def update_visibility(self) -> None:
+        loaded = {"The loaded settings": "loaded"} if self._loaded_classes() else {}
+        self.fields["classes_from"].offer(_ORIGINS | loaded, "scribbles")
         origin = self.value("classes_from")
         self.destination.refresh()
         self.show_only(self.destination.in_memory, "soft")
         for name in ("n_classes", "probabilities", "learned"):
             self.show_only(name == origin, name)
-        self.show_only(origin != "learned", "scribbles")
+        self.show_only(origin not in ("learned", "loaded"), "scribbles")
         self.show_only(origin == "scribbles", "appearance", "connected")
         self.show_only(origin == "scribbles" and self.value("appearance") != "texture", "locality")
-        self.new_button.setVisible(origin != "learned")
+        self.new_button.setVisible(origin not in ("learned", "loaded"))
         self.show_only(self.value("split"), "split_class")
         self.table.button.setVisible(self.value("split"))
         images = sum(isinstance(layer, Image) for layer in self.viewer.layers)
@@ -258,54 +272,93 @@ class SegmentDock(Dock):
 
     def _with_channels(self, region: Region) -> Region:
         others = self.values(*_CHANNELS).values()
-        return Channels.of(region, [layer for layer in others if layer is not None])
+        return StackedChannels.of(region, [layer for layer in others if layer is not None])
 
-    def _classes(self, region: Region) -> tuple[dict[str, Input], dict[str, Any]]:
-        """The inputs and options that say which classes there are."""
-        origin = self.value("classes_from")
-        if (given := self.value(origin)) is None:
-            raise (_HintError if origin in ("scribbles", "learned") else ValueError)(
-                _MISSING[origin]
-            )
-        inputs: dict[str, Input] = {}
-        options = self.applying("appearance", "connected", "locality", "n_classes")
-        if (strokes := self.drawn_on()) is not None:
-            inputs["scribbles"] = Seeds(strokes, region, by_colour=True)
-        if origin == "probabilities":
-            inputs[origin] = _Maps.of(given, region)
-        elif origin == "learned":
-            options[origin] = learned_in(given)
-            if options[origin] is None:
-                raise ValueError(f"“{given.name}” did not come from strokes. {_MISSING[origin]}")
-        return inputs, options
+    def _loaded_classes(self) -> dict[str, Any]:
+        loaded = self.source.loaded.parameters if self.source.loaded else {}
+        return {name: loaded[name] for name in _LOADED_CLASSES if name in loaded}
 
-    def job(self, preview: bool) -> Job:
-        region = self._with_channels(self.destination.region(preview))
-        inputs, options = self._classes(region)
-        options |= self.values("weight", "edge_sensitivity", "tol") | self.source.options(region)
-        options["channel_axis"] = -1 if region.rgb else None
-        options |= self.inspection.options
+    def parameters(self) -> dict[str, Any]:
+        values, origin = super().parameters(), self.value("classes_from")
+        if origin == "loaded":
+            values |= self._loaded_classes()
+        elif origin == "learned" and (layer := self.value(origin)) is not None:
+            if (learned := learned_in(layer)) is None:
+                raise ValueError(f"“{layer.name}” did not come from strokes. {_MISSING[origin]}")
+            values[origin] = learned
         model, soft = self.value("model"), self.applying("soft").get("soft")
         if soft and model == "grid":
             raise ValueError("The Grid model has no probabilities; choose Simplex or Lifted.")
-        if model == "grid":
-            options["regularizer"] = "anisotropic"
-        elif model != "auto" or soft:
-            options["method"] = "lifted" if model == "lifted" else "simplex"
-        if split := self.value("split"):
-            label = self.value("split_class")
-            options["split"] = True if label is None else label
+        values |= _MODEL_PARAMETERS.get("simplex" if soft and model == "auto" else model, {})
+        if (label := self.applying("split_class").get("split_class")) is not None:
+            values["split"] = label
+        return values
+
+    def field_values(self, settings: Settings) -> dict[str, Any]:
+        values, given = super().field_values(settings), settings.parameters
+        origin = "loaded" if self._loaded_classes() else "n_classes"
+        for model, parameters in _MODEL_PARAMETERS.items():
+            if all(given.get(name) == value for name, value in parameters.items()):
+                values["model"] = model
+        if not isinstance(values["split"], bool):
+            values |= {"split": True, "split_class": values["split"]}
+        return {"classes_from": origin, **values}
+
+    def show_settings(self, settings: Settings) -> None:
+        self.source.loaded = settings
+        self.update_visibility()  # which offers their classes
+        super().show_settings(settings)
+
+    def settings_for_files(self) -> Settings:
+        settings, origin = super().settings_for_files(), self.value("classes_from")
+        if origin == "probabilities":
+            raise ValueError("A probability map serves one image. Choose other “Classes from”.")
+        if origin != "scribbles":
+            self._require_classes()
+            return settings
+        last = self._controller.last_run
+        if last is None or "learned" not in last.parameters:
+            raise ValueError("Press Run first: other files need what the strokes teach.")
+        return with_model(settings, last.parameters["learned"])
+
+    def differences_from_files(self) -> list[str]:
+        found = super().differences_from_files()
+        if self.value("classes_from") == "scribbles":
+            found.append("Files get the model that the last Run learned from the strokes.")
+        if any(layer is not None for layer in self.values(*_CHANNELS).values()):
+            found.append("Each file has to hold the channels of these layers, in their order.")
+        return found
+
+    def _require_classes(self) -> None:
+        origin = self.value("classes_from")
+        if origin != "loaded" and self.value(origin) is None:
+            kind = _HintError if origin in ("scribbles", "learned") else ValueError
+            raise kind(_MISSING[origin])
+
+    def job(self, preview: bool) -> Job:
+        region = self._with_channels(self.destination.region(preview))
+        self._require_classes()
+        settings, options = self.settings(), dict[str, Any]()
+        if isinstance(region, StackedChannels):
+            settings = replace(settings, channel=None, separate_channels=False)
+        given, soft = settings.parameters, self.applying("soft").get("soft")
+        inputs: dict[str, Input] = {}
+        if (strokes := self.drawn_on()) is not None:
+            inputs["scribbles"] = Seeds(strokes, region, by_colour=True)
+        if (maps := self.applying("probabilities").get("probabilities")) is not None:
+            inputs["probabilities"] = _Maps.of(maps, region)
         if preview:
-            options |= {"warm_start": self.warm_start, "tol": options["tol"] or _PREVIEW_TOL}
+            options = {"warm_start": self.warm_start, "tol": given.get("tol") or _PREVIEW_TOL}
+        split = "split" in given
         frame = math.prod(region.shape[axis] for axis in region.solved_axes)
-        tiled = "learned" in options and frame > _LARGE_FRAME and not (preview or split or soft)
+        tiled = "learned" in given and frame > _LARGE_FRAME and not (preview or split or soft)
         if tiled:
             options["tile_shape"] = _TILE_SIDES[len(region.solved_axes)]
             region = replace(region, unread=region.is_lazy)
         name, placement = region.layer.name, region.placement()
         extras: dict[str, Input] = {}
-        if isinstance(region, Channels) and not tiled:
-            extras = {f"channel_{n}": part for n, part in enumerate(region.layers, start=1)}
+        if isinstance(region, StackedChannels) and region.chosen_axis is None and not tiled:
+            extras = {f"channel_{n}": part for n, part in enumerate(region.regions, start=1)}
         measures = {part.layer.name: key for key, part in extras.items()} or {"intensity": "image"}
 
         def outputs(result: Any, arrays: dict[str, Any]) -> list[Output]:
@@ -321,12 +374,13 @@ class SegmentDock(Dock):
 
         survey = None
         if preview:
-            survey = self.inspection.survey(self._with_channels(self.source.nearest_region()))
+            whole = self._with_channels(self.source.nearest_region())
+            survey = self.inspection.for_preview(whole, settings)
         inputs = {"image": region, **inputs}
-        kind = TileByTile if tiled else Job
-        return kind("segment", inputs, options, outputs, extras, late_options=survey)
+        job = Job(settings, region, inputs, outputs, options, extras, late_options=survey)
+        return replace(job, delivery=_gathered) if tiled else job
 
-    def show_preview(self, finished: Finished, warnings: list[str]) -> None:
+    def show_preview(self, finished: Finished, warnings: list[Warning]) -> None:
         super().show_preview(finished, warnings)
         colours, layer = finished.outputs[0].options.get("colormap"), self.live.layer
         if layer is not None and colours != self._colours:
@@ -340,21 +394,30 @@ class SegmentDock(Dock):
             self.set_status(_next_stroke(error.ids, isinstance(self.drawn_on(), Labels)))
         elif isinstance(error, _HintError):
             self.set_status(str(error))
-        elif isinstance(error, ValueError) and str(error).startswith(tuple(_OWN_WORDS)):
-            theirs = next(words for words in _OWN_WORDS if str(error).startswith(words))
-            self.set_status(str(error).replace(theirs, _OWN_WORDS[theirs], 1), problem=True)
+        elif isinstance(error, ArgumentError) and error.argument == "split":
+            super().explain(ArgumentError("split_class", error.problem))
         else:
             super().explain(error)
 
     def summary(self, finished: Finished) -> str:
         result = finished.result
-        if isinstance(finished.job, TileByTile):
+        if "tile_shape" in finished.job.options:
             self.plots[0].set_curve("", [], [])
             return "Solved tile by tile, with no proved bound for the whole."
         count = self.table.adopt(finished)
         if result.parameters["split"] and not count:
             count = f"Objects in this preview: {result.labels.max():,}."
         return f"{count} {describe_gap(result.report, self.plots[0])}".lstrip()
+
+
+def _gathered(result: Any, progress: ProgressCallback) -> Any:
+    """With its tiles solved in the worker; napari would ask for all of them on the GUI thread."""
+    started, lazy = time.perf_counter(), result.labels
+    dtype = np.min_scalar_type(max(result.parameters["learned"]["ids"]))
+    require_memory(lazy.size * dtype.itemsize, "Solve the current slice, or a coarser level.")
+    labels = gather(lazy, np.empty(lazy.shape, dtype), Monitor(progress))
+    seconds = result.report.seconds + time.perf_counter() - started
+    return replace(result, labels=labels, report=replace(result.report, seconds=seconds))
 
 
 def _next_stroke(ids: list[int], by_label: bool) -> str:

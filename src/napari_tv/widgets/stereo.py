@@ -35,10 +35,12 @@ _OBLIQUE = (0.85, 0.3, 0.4), (0, -1, 0)  # a view and its up; head on, a relief 
 
 class StereoDock(Dock):
     title = "Stereo"
+    main_task = "disparity"
+    inspection: InspectionFields
 
     def build(self) -> None:
         left = LayerChoice(Image, guess=named("left", 0))
-        self.add_source("left", "Left", left, "The left camera's rectified image.", planar=True)
+        self.add_source("left", "Left", left, "The left camera's rectified image.")
         self.add(
             "right",
             "Right",
@@ -174,12 +176,19 @@ class StereoDock(Dock):
         flat = [x for x in self.results.layers if x is not self._relief()]
         return [layer for layer in (*views, *flat) if layer is not None]
 
-    def _finish(self, finished: Finished, warnings: list[str]) -> None:
+    def _finish(self, finished: Finished, warnings: list[Warning]) -> None:
         super()._finish(finished, warnings)
         if self._relief() is not None and self.viewer.dims.ndisplay == 2:
             self.viewer.dims.ndisplay = 3
             self.viewer.scene.camera.set_view_direction(*_OBLIQUE)
             self.viewer.reset_view(reset_camera_angle=False)
+
+    def parameters(self) -> dict[str, Any]:
+        values = {name: x for name, x in super().parameters().items() if x is not None}
+        if (ends := values.pop("disparity_range")).count(None) == 1:
+            raise ValueError("Fill in both ends of the range, or neither.")
+        values["disparity_range"] = None if None in ends else ends
+        return _SOLVERS[self.value("solver")] | values
 
     def job(self, preview: bool) -> Job:
         left = self.source.region()
@@ -193,20 +202,9 @@ class StereoDock(Dock):
         extras: dict[str, Input] = {}
         if (truth := self.value("truth")) is not None:
             extras["truth"] = left.of_layer(truth, "Truth")
-        options = self.values("weight", "cost", "penalty", "edge_sensitivity", "fill", "subpixel")
-        options |= _SOLVERS[self.value("solver")] | {"batch_axes": left.batch_axes}
-        options |= self.values("adaptive") | self.inspection.options
-        options["channel_axis"] = -1 if left.rgb else None
-        if "band" in options and self.value("band") is not None:
-            options["band"] = self.value("band")
-        ends, camera = (
-            self.value("disparity_range"),
-            self.values("focal_length", "baseline").values(),
-        )
-        if ends.count(None) == 1 or list(camera).count(None) == 1:
-            which = "ends of the range" if ends.count(None) == 1 else "focal length and baseline"
-            raise ValueError(f"Fill in both {which}, or neither.")
-        options["disparity_range"] = None if None in ends else ends
+        camera = self.values("focal_length", "baseline").values()
+        if list(camera).count(None) == 1:
+            raise ValueError("Fill in both focal length and baseline, or neither.")
         product = None if None in camera else float(np.prod(list(camera)))
         if product is not None and not 0 < product < np.inf:
             raise ValueError("Focal length and baseline must be above 0.")
@@ -217,7 +215,7 @@ class StereoDock(Dock):
         if scale is not None and not 0 < scale < np.inf:
             raise ValueError("“Truth ÷” must be above 0.")
         layers = StereoLayers(left, invalid, product, scene, scale or 1)
-        return Job("disparity", inputs, options, layers, extras)
+        return Job(self.settings(), left, inputs, layers, extras=extras)
 
     def summary(self, finished: Finished) -> str:
         result, layers = finished.result, finished.job.outputs

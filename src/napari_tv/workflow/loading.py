@@ -1,6 +1,5 @@
 """Settings from a JSON file, or from any result that we wrote."""
 
-import ast
 import os
 from collections.abc import Mapping
 from dataclasses import fields, replace
@@ -9,21 +8,12 @@ from typing import Any
 
 from ..chunked.identity import earlier_run
 from ..formats import tiff
+from ..tasks.specs import SPECS
+from . import legacy
 from .plain import as_meant, parse, require_known
-from .settings import FORMAT, Settings, arguments_of, task_named
+from .settings import FORMAT, Settings, savable_names, task_named
 
 _FIELDS = [each.name for each in fields(Settings) if each.compare]
-#: A record of a finished run cannot tell whether these were typed. They hardly ever are, and they
-#: describe its image.
-_MEASURED = (
-    *("gain", "offset", "background", "tol", "method"),
-    *("channel_scales", "step", "tile_shape", "couple_channels"),
-)
-#: What an automatic weight is chosen together with.
-_CHOSEN_WITH_WEIGHT = (
-    *("weight", "regularizer", "neighbors", "delta", "second_order"),
-    *("fidelity", "stabilize", "keep_light", "non_negative"),
-)
 _LARGEST_JSON = 1 << 28  # bytes; more is an image that was picked by mistake
 
 
@@ -80,10 +70,10 @@ def _of_mapping(stated: Any, task: str | None, folder: Path) -> Settings:
     if isinstance(stated.get("settings"), Mapping):
         return _with_learned(_of_mapping(stated["settings"], task, folder), stated)
     if {"task", "inputs", "parameters"} <= set(stated):
-        return _of_layer_record(stated)
+        return legacy.of_layer_record(stated)
     if stated.setdefault("task", task) is None:
         raise ValueError('The settings name no task. Add one, such as "task": "denoise".')
-    known = arguments_of(task_named(stated["task"]))
+    known = savable_names(SPECS[task_named(stated["task"])])
     for name in stated:
         require_known(name, ["format", *_FIELDS, *known], f"a setting of {stated['task']}")
     parameters, psf = stated.pop("parameters", {}), stated.pop("psf", None)
@@ -99,7 +89,7 @@ def _of_mapping(stated: Any, task: str | None, folder: Path) -> Settings:
 
 
 def _with_learned(settings: Settings, record: Mapping[str, Any]) -> Settings:
-    """What strokes taught stands in for them, since they fit only their own image."""
+    """The model that was learned from strokes stands in for them, since they fit only one image."""
     learned = record.get("parameters", {}).get("learned")
     return (
         replace(settings, parameters={"learned": learned, **settings.parameters})
@@ -113,53 +103,6 @@ def _of_store(path: Path) -> Settings:
         raise ValueError("This folder holds no OME-Zarr result of napari-tv.")
     task = "denoise" if "stabilize" in run.parameters else "deconvolve"
     if run.request is None:
-        return _of_finished_run(task, run.parameters, None)
+        return legacy.of_finished_run(task, run.parameters, None)
     asked = {name: value for name, value in run.parameters.items() if name not in run.chosen}
-    return _noting_psf(Settings.of_call(task, asked))
-
-
-def _of_layer_record(record: Mapping[str, Any]) -> Settings:
-    psf = _psf_of_code(record["inputs"].get("psf", ""))
-    return _of_finished_run(task_named(record["task"]), record["parameters"], psf)
-
-
-def _of_finished_run(task: str, parameters: Mapping[str, Any], psf: Any) -> Settings:
-    """Where only the values that a run came to are known, and not which were automatic."""
-    left_out = set(_MEASURED)
-    if parameters.get("method") == "graph_cut":
-        left_out.remove("method")
-    if parameters.get("couple_channels") is False and not parameters.get("per_channel"):
-        left_out.remove("couple_channels")
-    if parameters.get("per_channel"):  # only an automatic run has them
-        left_out.update(_CHOSEN_WITH_WEIGHT)
-    if parameters.get("n_classes"):
-        left_out.add("prototypes")
-    kept = {name: value for name, value in parameters.items() if name not in left_out}
-    settings = Settings.of_call(task, kept, psf=psf)
-    if isinstance(weight := settings.parameters.get("weight"), int | float):
-        note = (
-            f"This result does not say what was automatic, so its weight, {weight:.3g}, is now "
-            "fixed. Clear it to have one chosen for each image."
-        )
-        settings = replace(settings, notes=(note,))
-    return _noting_psf(settings)
-
-
-def _noting_psf(settings: Settings) -> Settings:
-    if settings.task != "deconvolve" or settings.psf is not None:
-        return settings
-    note = "This result does not say what made its PSF; describe that again."
-    return replace(settings, notes=(*settings.notes, note))
-
-
-def _psf_of_code(code: str) -> dict[str, Any] | None:
-    """From a record's call, such as `tv.gaussian_psf(sigma=2)`. Nothing is executed."""
-    kinds = {f"tv.{kind}_psf": kind for kind in ("microscope", "gaussian", "mtf")}
-    try:
-        call = ast.parse(code, mode="eval").body
-        if isinstance(call, ast.Call) and not call.args:
-            stated = {each.arg: ast.literal_eval(each.value) for each in call.keywords}
-            return {kinds[ast.unparse(call.func)]: stated}
-    except (SyntaxError, ValueError, KeyError):
-        pass
-    return None
+    return legacy.noting_missing_psf(Settings.of_call(task, asked))

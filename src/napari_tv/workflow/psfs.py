@@ -1,85 +1,100 @@
-"""A PSF as what makes it, so that it follows each image's voxel size."""
+"""Making the PSF that settings describe, for one image's voxel size and channels."""
 
-import inspect
 import os
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import napari_tv
 
-from ..core import checks
+from ..core import arrays, checks
 from ..core.results import warn
 from ..formats.reading import read_image
 from ..image.calibration import Calibration
-from .plain import as_meant, plain, require_known
+from .axes import AxisPlan
+from .psf_description import PER_CHANNEL
 
-EXAMPLE = '"psf": {"microscope": {"na": 1.4, "wavelength": 0.52, "refractive_index": 1.515}}'
-_OWN_ARGUMENTS = {"gaussian": ("sigma", "sigma_um"), "beads": ("path", "prepare", "background")}
-_KINDS = ("microscope", "gaussian", "mtf", "beads")
-_PER_CHANNEL = ("wavelength", "excitation")
-_LONGEST_WAVELENGTH = 20  # µm; more is a number of nm
 _SAME_VOXEL = 0.02  # relative; calibrations are often rounded to two digits
+_USUAL_PIXEL = 0.1  # µm; stands in for an image's when only the description is checked
 
 
-def checked_psf(psf: Any) -> dict[str, Any]:
-    entries = list(psf.values()) if isinstance(psf, Mapping) else []
-    if len(entries) != 1 or not isinstance(entries[0], Mapping):
-        raise ValueError(f"psf must name one of {', '.join(_KINDS)}, as in {EXAMPLE}.")
-    ((kind, given),) = psf.items()
-    require_known(kind, _KINDS, "a kind of PSF")
-    if kind in _OWN_ARGUMENTS:
-        known, needed = list(_OWN_ARGUMENTS[kind]), ["path"] * (kind == "beads")
-    else:
-        listed = inspect.signature(getattr(napari_tv, f"{kind}_psf")).parameters
-        known = list(listed)
-        needed = [n for n, each in listed.items() if each.default is each.empty and n != "spacing"]
-    stated = {}
-    for name, value in given.items():
-        require_known(name, known, f"a setting of the {kind} PSF")
-        value = plain(value.tolist() if isinstance(value, np.ndarray) else value)
-        if (value := value if name == "path" else as_meant(name, value)) is not None:
-            stated[name] = (
-                os.path.abspath(os.path.expanduser(str(value))) if name == "path" else value
-            )
-    if missing := [name for name in needed if name not in stated]:
-        raise ValueError(f"The {kind} PSF needs {' and '.join(missing)}.")
-    if kind == "gaussian" and len(stated) != 1:
-        raise ValueError("The gaussian PSF needs either sigma, in pixels, or sigma_um.")
-    checks.one_of("prepare", stated.get("prepare"), (None, True, False))
-    for name in _PER_CHANNEL:
-        for value in np.atleast_1d(stated.get(name, ())).tolist():
-            if checks.positive(name, value) > _LONGEST_WAVELENGTH:
-                raise ValueError(f"Give {name} in µm: {value / 1000:g}, not {value:g}.")
-    return {kind: stated}
+class Psf(NamedTuple):
+    """The `array`, the Python expression that makes it, and what the user should know of it."""
+
+    array: np.ndarray
+    code: str
+    notes: tuple[str, ...] = ()
+
+
+class Beads(NamedTuple):
+    """An image of beads or of a PSF. It is prepared if `prepare`, or with None if it needs it."""
+
+    data: Any
+    calibration: Calibration
+    prepare: bool | None = None
+    background: float | None = None
+    code: str = "{beads}"
 
 
 def make_psf(
-    psf: Mapping[str, Any], voxel: list[float | None], channels: int, channel: int | None
-) -> np.ndarray | list[np.ndarray]:
-    """For voxels of this size in µm, and an image of so many `channels`, or one of them."""
-    ((kind, stated),) = psf.items()
-    makers: dict[str, Callable[..., list[np.ndarray]]] = {
-        "microscope": _microscope,
-        "gaussian": _gaussian,
-        "mtf": lambda _, **own: [napari_tv.mtf_psf(**own)],
-        "beads": _beads,
-    }
-    made = makers[kind](voxel, **stated)
-    if len(made) not in (1, channels):
-        raise ValueError(f"The PSF is for {len(made)} channels, and the image has {channels}.")
-    return made[0] if len(made) == 1 else made if channel is None else made[channel]
+    description: Mapping[str, Any] | None,
+    plan: AxisPlan,
+    shape: Sequence[int],
+    beads: Beads | None = None,
+) -> Psf:
+    """For an image of this shape. PSFs of several channels are stacked along its channel axis."""
+    axis = plan.calibration.channel_axis
+    total = 1 if axis is None else shape[axis]
+    total = plan.channel.total if plan.channel else total
+    voxel = [plan.calibration.micrometres(each) for each in plan.spatial_axes]
+    if beads is None and "beads" in (description or {}):
+        beads = _read_beads(**(description or {})["beads"])
+    psfs = _computed(description or {}, voxel) if beads is None else _measured(beads, plan, total)
+    if len(psfs) == 1:
+        return psfs[0]
+    if len(psfs) != total:
+        raise ValueError(f"The PSF is for {len(psfs)} channels, and the image has {total}.")
+    if plan.channel is not None or axis is None:
+        return psfs[plan.channel.number if plan.channel else 0]
+    own_axes = sorted([*plan.spatial_axes[-psfs[0].array.ndim :], axis])
+    unit_axes = tuple(each for each in range(len(shape)) if each not in own_axes)
+    position = own_axes.index(axis)
+    listed = "".join(f"\n    {psf.code}," for psf in psfs)
+    return Psf(
+        np.expand_dims(np.stack([psf.array for psf in psfs], position), unit_axes),
+        f"np.expand_dims(np.stack([{listed}\n], {position}), {unit_axes})",
+        tuple(f"{note} Likewise for the other channels." for note in psfs[0].notes),
+    )
 
 
-def voxel_of(calibration: Calibration, scope: str | None) -> list[float | None]:
-    return [calibration.micrometres(axis) for axis in calibration.spatial_axes(scope)]
+def require_makeable(description: Mapping[str, Any]) -> None:
+    """Refuse a description from which no image could get a PSF."""
+    ((kind, given),) = description.items()
+    if kind == "beads":
+        _read_beads(**given)
+    elif kind == "microscope":  # one plane is quick, and meets the same checks
+        _microscope([_USUAL_PIXEL] * 2, **{n: x for n, x in given.items() if n != "shape"})
+    else:
+        _computed(description, [_USUAL_PIXEL] * 3)
 
 
-def _known(voxel: list[float | None]) -> np.ndarray:
+def _call(function: str, **arguments: Any) -> Psf:
+    listed = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
+    return Psf(getattr(napari_tv, function)(**arguments), f"tv.{function}({listed})")
+
+
+def _computed(description: Mapping[str, Any], voxel: list[float | None]) -> list[Psf]:
+    ((kind, given),) = description.items()
+    if kind == "microscope":
+        return _microscope(voxel, **given)
+    return [_gaussian(voxel, **given) if kind == "gaussian" else _call("mtf_psf", **given)]
+
+
+def _known(voxel: Sequence[float | None]) -> np.ndarray:
     if None in voxel:
         raise ValueError(
-            "The PSF needs the voxel size, which this file does not state. Calibrate it, or set "
+            "The PSF needs the voxel size, which this image does not state. Calibrate it, or set "
             '"voxel_size": [z, y, x] in µm.'
         )
     return np.array(voxel)
@@ -91,53 +106,107 @@ def _along(name: str, values: Any, count: int) -> list[float]:
     return [checks.non_negative(name, value) for value in listed]
 
 
-def _microscope(voxel: list[float | None], spacing: Any = None, **stated: Any) -> list[np.ndarray]:
-    if None in voxel and spacing is not None:
-        voxel = list(_along("spacing", spacing, len(voxel)))
-        warn(f"The file states no voxel size, so the PSF is for {voxel} µm, as in the settings.")
-    stated["spacing"] = tuple(_known(voxel).tolist())
-    lists = {name: stated[name] for name in _PER_CHANNEL if np.ndim(stated.get(name, 0))}
-    if len(counts := {len(values) for values in lists.values()} or {1}) > 1:
-        raise ValueError("wavelength and excitation must list the same number of channels.")
-    return [
-        napari_tv.microscope_psf(**stated | {name: values[n] for name, values in lists.items()})
-        for n in range(counts.pop())
-    ]
-
-
-def _gaussian(voxel: list[float | None], sigma: Any = None, sigma_um: Any = None) -> list[Any]:
+def _gaussian(voxel: list[float | None], sigma: Any = None, sigma_um: Any = None) -> Psf:
     if sigma is None:
         lengths = _along("sigma_um", sigma_um, len(voxel))
         sigma = (lengths / _known(voxel[-len(lengths) :])).tolist()
-    return [napari_tv.gaussian_psf(_along("sigma", sigma, len(voxel)))]
+    return _call("gaussian_psf", sigma=tuple(_along("sigma", sigma, len(voxel))))
 
 
-def _beads(
-    voxel: list[float | None], path: str, prepare: bool | None = None, background: Any = None
-) -> list[np.ndarray]:
-    """Prepared if `prepare` says so or, with None, if they need it."""
+def _microscope(voxel: list[float | None], spacing: Any = None, **given: Any) -> list[Psf]:
+    """One for each wavelength, all in the shape of the longest one's."""
+    if None in voxel and spacing is not None:
+        voxel = list(_along("spacing", spacing, len(voxel)))
+        warn(f"The image states no voxel size, so the PSF is for {voxel} µm, as in the settings.")
+    given["spacing"] = tuple(float(f"{step:.6g}") for step in _known(voxel))
+    lists = {name: given[name] for name in PER_CHANNEL if np.ndim(given.get(name, 0))}
+    if len(counts := {len(values) for values in lists.values()} or {1}) > 1:
+        raise ValueError("wavelength and excitation must list the same number of channels.")
+    channels = [given | {name: x[n] for name, x in lists.items()} for n in range(counts.pop())]
+    common = {}
+    if len(channels) > 1:
+        widest = max(channels, key=lambda own: own["wavelength"])
+        common = {"shape": napari_tv.microscope_psf(**widest).shape}
+    return [_call("microscope_psf", **own | common) for own in channels]
+
+
+def _read_beads(path: str, **options: Any) -> Beads:
+    if not os.path.exists(path):
+        raise FileNotFoundError(f"The PSF's bead file {path} is not there.")
+    data, calibration, _ = read_image(path, lazy=False)
+    return Beads(data, calibration, code=f"read_image({path!r}).data", **options)
+
+
+def _measured(beads: Beads, plan: AxisPlan, channels: int) -> list[Psf]:
+    """One PSF for each channel of the beads."""
     from ..tasks.restoration._psf import signs_of_a_raw_bead
 
-    data, calibration, _ = read_image(path, lazy=False)
-    axis, own = calibration.layout()["channel_axis"], voxel_of(calibration, "volumes")
-    beads = [data] if axis is None else list(np.moveaxis(data, axis, 0))
-    if beads[0].ndim > len(voxel):
+    data = arrays.load(beads.data)
+    axes, colour = _bead_axes(beads.calibration, data.shape, len(plan.spatial_axes), channels)
+    psfs = []
+    for number in range(1 if colour is None else data.shape[colour]):
+        index = [":" if a in axes else number if a == colour else 0 for a in range(data.ndim)]
+        cut = f"[{', '.join(map(str, index))}]" if len(axes) < data.ndim else ""
+        bead = data[tuple(slice(None) if part == ":" else part for part in index)]
+        psfs.append(Psf(bead, beads.code + cut, ("The PSF was used as it is.",)))
+    options = _resampling(beads.calibration, axes, plan)
+    if (prepare := beads.prepare) is None:
+        raw = (signs_of_a_raw_bead(np.nan_to_num(psf.array.astype(float))) for psf in psfs)
+        prepare = bool(options) or beads.background is not None or any(raw)
+    if not prepare:
+        if options:
+            warn("The PSF's voxel size is not the image's, yet it was used pixel for pixel.")
+        return psfs
+    if beads.background is not None:
+        options["background"] = beads.background
+    prepared = [_prepared(psf, options) for psf in psfs]
+    if len(shapes := {psf.array.shape for psf in prepared}) > 1:
+        prepared = [_prepared(psf, options | {"shape": tuple(map(max, *shapes))}) for psf in psfs]
+    return prepared
+
+
+def _bead_axes(
+    calibration: Calibration, shape: tuple[int, ...], solved: int, channels: int
+) -> tuple[list[int], int | None]:
+    """The beads' spatial axes, and that of their channels. An unnamed axis may be the latter."""
+    colour = calibration.channel_axis
+    axes = [axis for axis in range(len(shape)) if axis != colour]
+    for axis in list(axes):
+        if len(axes) > solved and shape[axis] == 1:
+            axes.remove(axis)
+    first, is_spare = axes[0], len(axes) > solved and colour is None
+    if is_spare and calibration.axes[first] == "Q" and shape[first] == channels:
+        colour = axes.pop(0)
+    if len(axes) > solved:
         raise ValueError(
-            f"The beads, of shape {beads[0].shape}, have more axes than are solved. Set "
-            '"scope": "volumes" for a stack, or give one plane of the PSF.'
+            f"The PSF, of shape {shape}, has more axes than are solved. Solve the image as a "
+            'volume ("scope": "volumes"), or give one plane of the PSF.'
         )
-    sizes: dict[str, Any] = {"spacing": own, "image_spacing": voxel[-len(own) :]}
-    if None in own or None in voxel:
-        sizes = {}
-        if any(own) or any(voxel):
-            warn("The beads or the image state no voxel size, so they are taken to share one.")
-    elif np.allclose(sizes["spacing"], sizes["image_spacing"], rtol=_SAME_VOXEL, atol=0):
-        sizes = {}
-    if prepare is None:
-        raw = (signs_of_a_raw_bead(np.nan_to_num(bead.astype(float))) for bead in beads)
-        prepare = bool(sizes) or background is not None or any(raw)
-    if prepare:
-        return [napari_tv.prepare_psf(bead, background=background, **sizes) for bead in beads]
-    if sizes:
-        warn("The PSF's voxel size is not the image's, yet it was used voxel for voxel.")
-    return beads
+    return axes, colour
+
+
+def _resampling(beads: Calibration, axes: list[int], plan: AxisPlan) -> dict[str, Any]:
+    """`prepare_psf`'s arguments that bring the beads to the image's voxel size, if they differ."""
+    sides = (beads, axes), (plan.calibration, plan.spatial_axes[-len(axes) :])
+    old, new = (tuple(map(each.micrometres, own)) for each, own in sides)
+    if None in (*old, *new):
+        is_scaled = [each.has_step(own[-1]) for each, own in sides]
+        if any((*old, *new)) or not all(is_scaled):
+            if any(is_scaled):
+                warn("The PSF or the image states no voxel size, so they are taken to share one.")
+            return {}
+        old, new = (tuple(each.scale[axis] for axis in own) for each, own in sides)
+    if np.allclose(np.array(old), np.array(new), rtol=_SAME_VOXEL, atol=0):
+        return {}
+    return {"spacing": old, "image_spacing": new}
+
+
+def _prepared(bead: Psf, options: dict[str, Any]) -> Psf:
+    from ..tasks.restoration.prepare_psf import prepare_and_describe
+
+    try:
+        array, note = prepare_and_describe(bead.array, **options)
+    except ValueError as error:
+        raise ValueError(f"{error} To use the PSF as it is, turn “Prepare” off.") from None
+    listed = "".join(f", {name}={value!r}" for name, value in options.items())
+    return Psf(array, f"tv.prepare_psf({bead.code}{listed})", (note,))

@@ -1,47 +1,39 @@
 """What a user fixed for a task. The rest is chosen anew for each image."""
 
-import inspect
 import json
 import os
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
-import napari_tv
-
 from ..core import checks
+from ..core.parameters import Param, Role, TaskSpec, unchecked
 from ..formats.atomic_write import write_bytes
 from ..image.calibration import SCOPES, checked_axes
+from ..tasks.specs import FILE_TASKS, SPECS
 from .plain import as_meant, plain, plain_entries, require_known
-from .psfs import checked_psf
+from .psf_description import checked_psf
 
 FORMAT = 1
-RESTORATIONS = ("denoise", "deconvolve")
-TASKS = (*RESTORATIONS, "segment", "balloon", "curvature_flow")
-#: Arguments that belong to one call: its arrays, where it writes, and how it is watched.
-_OF_ONE_CALL = (
-    *("psf", "mask", "weight_map", "scribbles", "probabilities", "seeds", "frozen"),
-    *("out", "warm_start", "progress", "n_snapshots"),
-)
-_LAYOUT = ("spacing", "channel_axis", "batch_axes")
 #: As a dict, these hold what was found in one image.
 _FINDINGS = ("inspection", "per_channel")
 
 
-def task_named(name: Any) -> str:
+def task_named(name: Any, known: Collection[str] = FILE_TASKS) -> str:
+    """The name of a task's function, however it was typed."""
     task = re.sub("[- ]", "_", str(as_meant("task", name)).lower())
-    require_known(task, TASKS, "a task that runs on files")
+    if task not in known:
+        require_known(task, FILE_TASKS, "a task that runs on files")
     return task
 
 
-def arguments_of(task: str) -> dict[str, inspect.Parameter]:
-    """Those that can be set for many images."""
-    _, *others = inspect.signature(getattr(napari_tv, task)).parameters.values()
-    return {each.name: each for each in others if each.name not in _OF_ONE_CALL}
+def savable_names(spec: TaskSpec) -> list[str]:
+    """Of the parameters that can be set for many images."""
+    return spec.names(Role.SETTING, Role.ESTIMATED, Role.LAYOUT)
 
 
 @dataclass(frozen=True)
@@ -70,6 +62,9 @@ class Settings:
         What the task's `spacing` is along the finest axis. At 1, lengths count in pixels.
     notes : tuple of str
         What the user should know of how these settings were loaded. They are not saved.
+    separate_channels : bool
+        Solve each channel by itself, as the frames of a series are. By default they are solved
+        together, so that labels are one image for all of them.
     """
 
     task: str
@@ -82,16 +77,20 @@ class Settings:
     dtype: str = "float32"
     finest_spacing: float = 1.0
     notes: tuple[str, ...] = field(default=(), compare=False)
+    separate_channels: bool = False
 
     def __post_init__(self) -> None:
-        task = task_named(self.task)
+        task = task_named(self.task, SPECS)
         if self.psf is not None and task != "deconvolve":
             raise ValueError(f"psf applies only to deconvolve, not to {task}; leave it out.")
         checks.one_of("scope", self.scope, SCOPES)
         checks.one_of("dtype", self.dtype, ("float32", "input"))
         checked = {
             "task": task,
-            "parameters": _checked_parameters(task, self.parameters),
+            "parameters": _checked_parameters(SPECS[task], self.parameters),
+            "separate_channels": checks.one_of(
+                "separate_channels", self.separate_channels, (True, False)
+            ),
             "psf": None if self.psf is None else checked_psf(self.psf),
             "channel": None if self.channel is None else checks.whole("channel", self.channel, 0),
             "axes": None if self.axes is None else checked_axes(self.axes),
@@ -101,13 +100,19 @@ class Settings:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
+    @property
+    def spec(self) -> TaskSpec:
+        """The table of the task's parameters."""
+        return SPECS[self.task]
+
     @classmethod
     def of_call(cls, task: str, options: Mapping[str, Any], **others: Any) -> "Settings":
         """From the keyword arguments of one call, less all that belongs to its image."""
-        known, fixed = arguments_of(task_named(task)), {}
+        spec, fixed = SPECS[task_named(task)], {}
+        known = spec.names(Role.SETTING, Role.ESTIMATED)
         for name, value in plain_entries(options).items():
-            found = name in _FINDINGS and isinstance(value, dict)
-            if name in known and name not in _LAYOUT and not found and value != known[name].default:
+            is_finding = name in _FINDINGS and isinstance(value, dict)
+            if name in known and not is_finding and value != spec[name].default:
                 fixed[name] = value
         if (spacing := options.get("spacing")) is not None:
             steps = np.atleast_1d(spacing).tolist()
@@ -132,33 +137,58 @@ class Settings:
         write_bytes(Path(path).expanduser(), f"{text}\n".encode(errors="backslashreplace"))
 
 
-def _checked_parameters(task: str, given: Any) -> dict[str, Any]:
+def with_model(settings: Settings, learned: Any) -> Settings:
+    """With a model that was learned from strokes, if any, in place of the options that made it."""
+    if not learned:
+        return settings
+    training = ("appearance", "connected", "locality")
+    kept = {name: value for name, value in settings.parameters.items() if name not in training}
+    return replace(settings, parameters=kept | {"learned": learned})
+
+
+def _checked_parameters(spec: TaskSpec, given: Any) -> dict[str, Any]:
     if not isinstance(given, Mapping):
         raise ValueError(f'parameters must be like {{"weight": 2}}, got {given!r}.')
-    known, checked = arguments_of(task), {}
+    checked = {}
     for name, value in given.items():
-        if name in _OF_ONE_CALL and not _is_set(value):
+        if name in spec.names(Role.PER_IMAGE):
+            if _is_set(value):
+                raise ValueError(f"{name} belongs to one image, and is no parameter; leave it out.")
             continue
-        if name in _OF_ONE_CALL:
-            raise ValueError(f"{name} belongs to one image, and is no parameter; leave it out.")
-        require_known(name, known, f"a setting of {task}")
-        try:
-            value = plain(value)
-        except TypeError as error:
-            raise ValueError(f"{name} cannot be saved for other images: {error}.") from None
-        # A dict is a program's own record, such as a learned model, and is left as it is.
-        value = value if isinstance(value, dict) else as_meant(name, value)
-        if isinstance(value, str) and not _takes_text(known[name].annotation):
-            if value.lower() not in ("auto", "automatic"):
-                raise ValueError(f"{name} cannot be the text {value!r}. For automatic, write null.")
-        elif value is not None:
+        require_known(name, savable_names(spec), f"a setting of {spec.name}")
+        if (value := _checked_value(spec[name], value)) is not None:
             checked[name] = value
     return checked
 
 
-def _takes_text(annotation: Any) -> bool:
-    kinds = get_args(annotation) or (annotation,)
-    return str in kinds and bytes not in kinds  # NumPy's ArrayLike lists both
+def _checked_value(param: Param, value: Any) -> Any:
+    """The value as plain data, or None if it is automatic."""
+    try:
+        value = plain(value)
+    except TypeError as error:
+        raise ValueError(f"{param.name} cannot be saved for other images: {error}.") from None
+    # A dict is a program's own record, such as a learned model, and is left as it is.
+    value = value if isinstance(value, dict) else as_meant(param.name, value)
+    if isinstance(value, str):
+        return _checked_text(param, value)
+    if value is not None:
+        param.checked(value)
+    return value
+
+
+def _checked_text(param: Param, text: str) -> str | None:
+    allowed = ""
+    if param.check is not unchecked:
+        try:
+            param.checked(text)
+            return text
+        except ValueError as error:
+            allowed = f" {error}"
+    if text.lower() in ("auto", "automatic"):
+        return None
+    raise ValueError(
+        f"{param.name} cannot be the text {text!r}.{allowed} For automatic, write null."
+    )
 
 
 def _is_set(value: Any) -> bool:

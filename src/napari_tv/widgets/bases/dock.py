@@ -2,19 +2,25 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from napari.layers import Image, Labels
 from qtpy.QtCore import QEvent, QEventLoop, QTimer
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QApplication
 
+from ...core.checks import ArgumentError
+from ...core.parameters import Role
 from ...core.progress import Cancelled
+from ...core.results import InspectionWarning, UndersamplingWarning
 from ...core.warm_start import WarmStart
+from ...tasks.specs import FILE_TASKS, SPECS
+from ...workflow.settings import Settings, with_model
 from ..form.calibration import CalibrationOffer
 from ..form.choices import Choice, LayerChoice
+from ..form.inspection import InspectionFields
 from ..form.layer_selection import LayerSelection
 from ..form.numbers import Number
 from ..form.panel import Panel
@@ -38,13 +44,27 @@ _STALE_SECONDS = 0.3  # an outdated preview that has run this long is dropped, n
 _PLACEMENT_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 
 
-class Dock(Panel):
-    """A dock is its fields (`build`), one task call with its layers (`job`), and a `summary`.
+_Then = Callable[[Any, list[Warning]], None]
 
+
+class _BackgroundTask(NamedTuple):
+    then: _Then  # gets the work's value and its warnings
+    if_cancelled: str
+    note: str
+
+
+class Dock(Panel):
+    """A dock is its fields (`build`), their `settings`, the layers of a run (`job`), and a `summary`.
+
+    A field that is named as one of the task's parameters is that parameter. Docks translate the
+    others in `parameters` and `field_values`.
     Scripts use `set`, `run`, `wait` and `cancel`.
     """
 
     title: ClassVar[str]
+    #: The task of the dock's first mode.
+    main_task: ClassVar[str]
+    inspection: InspectionFields | None = None
     source: Source
 
     def __init__(self, napari_viewer: Any) -> None:
@@ -58,21 +78,21 @@ class Dock(Panel):
         self._error: Exception | None = None
         self._settled_for: object = None
         self.solved: Region | None = None  # by the last finished run
-        self._solving: tuple[Any, Any] = None, None  # the running job's region and settings
-        self._background_task: tuple[Callable[[Any], None], str] | None = None
+        self._portable: Settings | None = None  # the running job's, as they serve other files
+        self._background_task: _BackgroundTask | None = None
         self._by_hand = False
         self._aside = ""  # for the next preview's status
         self._blocked = False
         self.live = LiveLayer(napari_viewer)
         self.results = Results(napari_viewer)
         self._canvas = Canvas()
-        self._warm_up = JitWarmUp(self.title)
+        self._warm_up = JitWarmUp(self.main_task)
         self._runner, self._previewer = Runner(self), Runner(self)
         self._debounce = QTimer(self, singleShot=True, interval=_DEBOUNCE_MS)
+        self._controller = SettingsController(self)
         self.build()
         main = next(field for field in self.fields.values() if isinstance(field, LayerChoice))
         self._selection = LayerSelection(napari_viewer, main, follows=not self.source.planar)
-        self._controller = SettingsController(self)
         self.files = FileButtons(self, self._controller)
         self.offer = CalibrationOffer(self, self.source)
         self.offer.button.clicked.connect(self._calibrate)
@@ -105,15 +125,76 @@ class Dock(Panel):
         self._controller.recall()
         self._layers_changed()
 
-    def add_source(
-        self, name: str, label: str, layer: LayerChoice, tip: str, planar: bool = False
-    ) -> None:
+    def add_source(self, name: str, label: str, layer: LayerChoice, tip: str) -> None:
         """Add the fields that say what is solved."""
-        self.source = Source(self, self.viewer, name, label, layer, tip, planar)
+        self.source = Source(self, self.viewer, self.main_task, name, label, layer, tip)
 
     def build(self) -> None:
         """Add the fields, beginning with `add_source`."""
         raise NotImplementedError
+
+    @property
+    def task(self) -> str:
+        """The function that Run calls, in the mode that is chosen."""
+        return self.main_task
+
+    def parameters(self) -> dict[str, Any]:
+        """The task's parameters as the fields on show have them."""
+        names = SPECS[self.task].names(Role.SETTING, Role.ESTIMATED)
+        plain = [name for name in names if not isinstance(self.fields.get(name), LayerChoice)]
+        values = self.applying(*plain)
+        if self.inspection is not None and "inspection" in values:
+            values["inspection"] = self.inspection.value
+        return values
+
+    def field_values(self, settings: Settings) -> dict[str, Any]:
+        """The fields that show these settings, in the order in which to set them."""
+        defaults = {p.name: p.default for p in settings.spec.params if p.default is not None}
+        values = defaults | dict(settings.parameters)
+        if isinstance(found := values.get("inspection"), dict):
+            values |= {"inspection": True, "padding": found.get("padding")}
+        return {name: values[name] for name in values if name != "spacing"}
+
+    def settings(self) -> Settings:
+        """What the user has fixed. Run solves these, and all else is chosen for the image."""
+        spec = SPECS[self.task]
+        fixed = {name: x for name, x in self.parameters().items() if x != spec[name].default}
+        if self.task == self.main_task:
+            fixed = self._controller.fieldless | fixed
+        return self.source.laid_out(Settings(self.task, fixed))
+
+    def show_settings(self, settings: Settings) -> None:
+        """Fill in the fields, which have their defaults, as far as they can hold the settings."""
+        self.source.loaded = settings
+        self.source.reset()
+        for name, value in self.field_values(settings).items():
+            if name in self.fields and not isinstance(self.fields[name], LayerChoice):
+                with suppress(ValueError, TypeError):
+                    self.fields[name].value = value
+                    self.update_visibility()
+
+    def settings_for_files(self) -> Settings:
+        """The same as `settings`, for other images. Raises if they can serve none."""
+        if self.task not in FILE_TASKS:
+            raise ValueError("This mode does not run on files. Choose the dock's first one.")
+        return self.source.for_files(self.settings())
+
+    def differences_from_files(self) -> list[str]:
+        """Sentences on how a folder run would differ from Run."""
+        layers = self.applying(*SPECS[self.task].names(Role.PER_IMAGE), "drawing")
+        left_out = [
+            f"“{self.fields[name].label}”"
+            for name, layer in layers.items()
+            if layer is not None and name not in ("psf", "out")
+        ]
+        found = self.source.differences_from_files()
+        if left_out:
+            found.append(f"Left out, as part of one image: {', '.join(left_out)}.")
+        return found
+
+    def settings_to_record(self) -> Settings | None:
+        """What the result of a run that starts now says that it was made with."""
+        return self.source.for_files(self.settings()) if self.task in FILE_TASKS else None
 
     def job(self, preview: bool) -> Job:
         """The run that the fields describe. A ValueError is shown to the user."""
@@ -160,9 +241,9 @@ class Dock(Panel):
             self._controller.note_script()
         self._added, self._error = [], None
         try:
-            job, region = self.job(preview=False), self.source.region()
-            self._solving = region, self._controller.of_job(job, region)
-            self._job = with_tiff_output(job, *self._solving)
+            job = self.job(preview=False)
+            self._portable = self.settings_to_record()
+            self._job = with_tiff_output(job, self._portable)
         except ValueError as error:
             self._fail(error)
             return
@@ -181,24 +262,26 @@ class Dock(Panel):
             self._by_hand = False
 
     def run_in_background(
-        self, work: Work, then: Callable[[Any], None], if_cancelled: str = ""
+        self, work: Work, then: _Then, if_cancelled: str = "", note: str = ""
     ) -> None:
-        """Other work than a run, with the same bar, Cancel and `wait`."""
+        """Other work than a run, with the same bar, Cancel and `wait`. `note` shows meanwhile."""
         if self._runner.busy:
             raise ValueError(f"{self.title} is still at work. Wait for it, or press Cancel.")
-        self._added, self._error, self._background_task = [], None, (then, if_cancelled)
+        self._added, self._error = [], None
+        self._background_task = _BackgroundTask(then, if_cancelled, note)
+        self.set_status(note)
         self._stop_preview()
         self._warm_up.stop()
         self.set_running(True)
         self._runner.start(work, self.title)
 
-    def _succeeded(self, outcome: Any, warnings: list[str]) -> None:
-        run_in_background, self._background_task = self._background_task, None
-        if run_in_background is None:
+    def _succeeded(self, outcome: Any, warnings: list[Warning]) -> None:
+        task, self._background_task = self._background_task, None
+        if task is None:
             self._finish(outcome, warnings)
         else:
             self.set_running(False)
-            run_in_background[0](outcome)
+            task.then(outcome, warnings)
 
     def set_running(self, running: bool) -> None:
         super().set_running(running)
@@ -222,25 +305,29 @@ class Dock(Panel):
         if self._runner.busy:
             self._runner.cancel()
             resumes = self._job is not None and "out" in self._job.inputs
-            said = "Cancelled. Run again to carry on from here." * resumes
-            self._fail(Cancelled(self._background_task[1] if self._background_task else said))
+            said = "Cancelled. Run again to carry on from here." if resumes else ""
+            self._fail(
+                Cancelled(self._background_task.if_cancelled if self._background_task else said)
+            )
 
     def _show_progress(self, fraction: float, stage: str) -> None:
         self.bar.setValue(round(100 * fraction))
-        self.set_status(f"{stage}…")
+        note = self._background_task.note if self._background_task else ""
+        self.set_status(f"{stage}… {note}".strip())
 
     def show_frame(self, array: Any) -> None:
         if self._job is not None and self._job.frame is not None:
             self.live.show(self._job.frame(array), {})
 
-    def _finish(self, finished: Finished, warnings: list[str]) -> None:
+    def _finish(self, finished: Finished, warnings: list[Warning]) -> None:
         self._job = None
         self.set_running(False)
-        record = finished.job.record(finished.result)
-        region, settings = self._solving
+        record, region, settings = finished.record(), finished.job.region, self._portable
         inputs = [region.layer, *finished.job.layers]
-        if settings := self._controller.note_run(settings, finished.result.parameters):
+        if settings is not None:
+            settings = with_model(settings, finished.result.parameters.get("learned"))
             record["settings"] = settings.to_dict()
+        self._controller.note_run(settings)
         try:
             with self.signals_blocked():
                 self.live.remove()
@@ -258,7 +345,7 @@ class Dock(Panel):
         self.copy_button.setEnabled(True)
         self._layers_changed()
         opening = f"Done in {_duration(finished.result.report.seconds)}."
-        self._report(finished, [*warnings, kept] if kept else warnings, opening)
+        self._report(finished, [*warnings, UserWarning(kept)] if kept else warnings, opening)
 
     def _show_input(self) -> None:
         self.results.show_input(self.source.layer.value)
@@ -270,7 +357,7 @@ class Dock(Panel):
         self.files.refresh(self._runner.busy)
         self.results.hide(self.in_the_way() if self.viewer.dims.ndisplay == 3 else [])
 
-    def _report(self, finished: Finished, warnings: list[str], opening: str) -> None:
+    def _report(self, finished: Finished, warnings: list[Warning], opening: str) -> None:
         for name, chosen in finished.result.parameters.items():
             if isinstance(field := self.fields.get(name), Number) and not field.box.text():
                 field.suggest(chosen)
@@ -281,7 +368,11 @@ class Dock(Panel):
         else:
             summary = self.summary(finished)
         self.plot_fold.setVisible(any(len(plot.points) > 1 for plot in self.plots))
-        self.set_status(" ".join([opening, summary, *finished.job.notes, *_merged(warnings)]))
+        self.set_status(
+            " ".join(
+                [opening, summary, *finished.job.notes, *finished.call.notes, *_merged(warnings)]
+            )
+        )
 
     def _fail(self, error: Exception) -> None:
         if self._job is not None and self._job.frame is not None:
@@ -293,6 +384,8 @@ class Dock(Panel):
     def explain(self, error: Exception) -> None:
         if isinstance(error, Cancelled):
             self.set_status(str(error) or "Cancelled.")
+        elif isinstance(error, ArgumentError) and error.argument in self.fields:
+            self.set_status(f"“{self.fields[error.argument].label}” {error.problem}", problem=True)
         elif isinstance(error, ValueError | MemoryError | OSError):
             self.set_status(str(error), problem=True)
         else:
@@ -301,8 +394,7 @@ class Dock(Panel):
 
     def _copy(self) -> None:
         if self._last is not None:
-            job, result, outputs, _ = self._last
-            QApplication.clipboard().setText(job.script(result.parameters, outputs))
+            QApplication.clipboard().setText(self._last.script())
             self.set_status("The script is on the clipboard. Paste it into napari's console.")
 
     def _reset(self) -> None:
@@ -314,6 +406,7 @@ class Dock(Panel):
     def restore_defaults(self, keep_layers: bool = False) -> None:
         """With `keep_layers` the layers stay, and so does whether they are previewed."""
         self._controller.forget()
+        self.source.loaded = None
         self.set(**{n: x for n, x in self.defaults.items() if n != "live" or not keep_layers})
         self.source.reset()
         for field in self.fields.values():
@@ -324,7 +417,7 @@ class Dock(Panel):
     def set_status_with_preview(self, text: str) -> None:
         """Now, and again with the preview that is about to take over the status."""
         self.set_status(text)
-        self._aside = text * self._debounce.isActive()
+        self._aside = text if self._debounce.isActive() else ""
 
     def _calibrate(self) -> None:
         if (calibration := self.offer.calibration) is not None:
@@ -427,7 +520,7 @@ class Dock(Panel):
         if self._previewer.seconds > _STALE_SECONDS:
             self.set_status(f"Preview: {stage.lower()}… {fraction:.0%}")
 
-    def show_preview(self, finished: Finished, warnings: list[str]) -> None:
+    def show_preview(self, finished: Finished, warnings: list[Warning]) -> None:
         with self.signals_blocked():
             self.update_visibility()  # the sliders' ends follow what the preview has found
         if not self.fields["live"].value:
@@ -436,7 +529,7 @@ class Dock(Panel):
         main: Output = finished.outputs[0]
         main = replace(main, options={**main.options, "name": f"{self.title} preview"})
         with self.signals_blocked():
-            self.live.show(main, finished.job.record(finished.result))
+            self.live.show(main, finished.record())
         self._show_outcome()
         aside, self._aside = self._aside, ""
         self._report(finished, warnings, f"Preview; Run keeps it. {aside}".strip())
@@ -524,13 +617,20 @@ def _overlays(layer: Any, source: Any) -> bool:
     return bool(shapes[0] == shapes[1])
 
 
-def _merged(warnings: list[str]) -> list[str]:
-    """Each once, and all that the image "has" in one sentence."""
-    opening, unique = "The image has ", list(dict.fromkeys(warnings))
-    found = [text for text in unique if text.startswith(opening)]
-    found.sort(key=lambda text: ". " in text)  # one that goes on to advice comes last
-    clauses = ", and ".join(text.removeprefix(opening).removesuffix(".") for text in found)
-    return [f"{opening}{clauses}."] * bool(found) + [text for text in unique if text not in found]
+def _merged(warnings: list[Warning]) -> list[str]:
+    """Each once, and all that the inspection has found in one sentence."""
+    findings, others, coarse = [], [], []
+    for warning in warnings:
+        if isinstance(warning, InspectionWarning) and warning.findings:
+            findings += warning.findings
+        elif isinstance(warning, UndersamplingWarning):  # each channel's PSF tells the same
+            coarse = [str(warning)]
+        else:
+            others.append(str(warning))
+    # A finding that goes on to advice comes last.
+    clauses = sorted(dict.fromkeys(findings), key=lambda clause: ". " in clause)
+    opening = [f"The image has {', and '.join(clauses)}."] if clauses else []
+    return [*opening, *dict.fromkeys(others), *coarse]
 
 
 def _duration(seconds: float) -> str:

@@ -10,6 +10,7 @@ from napari.layers import Image, Labels
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMenu, QPushButton
 
 from ... import files
+from ...tasks.specs import FILE_TASKS
 from ..layers.calibration import source_path
 from ..layers.outputs import METADATA_KEY, is_result
 from .settings_controller import SettingsController
@@ -18,7 +19,6 @@ from .tiffs import SUFFIXES, saving
 _FLOAT = "TIFF, float32 (*.tif *.tiff)"
 _NAME_LETTERS = 100  # of a suggested name; file systems allow about 255 bytes
 _LISTED_FAILURES = 3  # the summary has them all
-_OF_ONE_IMAGE = ("mask", "weight_map", "seeds", "frozen")
 
 
 class FileButtons:
@@ -43,7 +43,7 @@ class FileButtons:
         ):
             self.menu.addAction(text).triggered.connect(partial(self._explained, action))
         self.settings_button.setMenu(self.menu)
-        if controller.task is not None:
+        if dock.main_task in FILE_TASKS:
             row = QHBoxLayout()
             row.addWidget(self.folder_button, 2)
             row.addWidget(self.settings_button, 1)
@@ -75,8 +75,9 @@ class FileButtons:
     def _ask_to_save(self) -> None:
         layer, dtype = self._result(), self._dock.solved.layer.dtype
         as_input = f"TIFF, {dtype} as the input (*.tif *.tiff)"
-        kinds = [_FLOAT] + [as_input] * (dtype != "float32" and self._controller.task is not None)
-        kinds = ["TIFF (*.tif *.tiff)"] if isinstance(layer, Labels) else kinds
+        kinds = ["TIFF (*.tif *.tiff)"] if isinstance(layer, Labels) else [_FLOAT]
+        if isinstance(layer, Image) and dtype != "float32" and self._dock.main_task in FILE_TASKS:
+            kinds.append(as_input)
         name = re.sub(r"[^\w -]", "_", layer.name)[:_NAME_LETTERS]
         path, kind = QFileDialog.getSaveFileName(
             self._dock, "Save result", self._near(f"{name}.tif"), ";;".join(kinds)
@@ -88,21 +89,22 @@ class FileButtons:
         """Start saving the last result, as float32 or in the input's type."""
         dock, layer = self._dock, self._result()
         work = saving(layer, dock.solved, Path(path), as_input, list(dock.viewer.layers))
-        note = ["That is the last Run's result, and not the preview."] * dock.live.exists
+        note = ["That is the last Run's result, and not the preview."] if dock.live.exists else []
         dock.run_in_background(
-            work, lambda it: dock.set_status(" ".join([f"Saved {it.path}.", *it.notes, *note]))
+            work, lambda it, _: dock.set_status(" ".join([f"Saved {it.path}.", *it.notes, *note]))
         )
 
     def _ask_to_save_settings(self) -> None:
-        self._controller.current()  # what is wrong with them is said before the dialog
-        name = self._near(f"{self._controller.task} settings.json")
+        self._dock.settings_for_files()  # what is wrong with them is said before the dialog
+        name = self._near(f"{self._dock.main_task} settings.json")
         path, _ = QFileDialog.getSaveFileName(self._dock, "Save settings", name, "JSON (*.json)")
         if path:
             self.save_settings(_suffixed(path, (".json",)))
 
     def save_settings(self, path: str | Path) -> None:
-        self._controller.current().save(path)
-        self._dock.set_status(f"Saved the settings to {path}.{self._left_out()}")
+        self._dock.settings_for_files().save(path)
+        differences = self._dock.differences_from_files()
+        self._dock.set_status(" ".join([f"Saved the settings to {path}.", *differences]))
 
     def _ask_to_load(self) -> None:
         kinds = "Settings or results (*.json *.tif *.tiff .zattrs);;All files (*)"
@@ -127,7 +129,9 @@ class FileButtons:
         )
 
     def _ask_for_folders(self) -> None:
-        self._controller.current()
+        self._dock.settings_for_files()
+        if differences := self._dock.differences_from_files():
+            self._dock.set_status(" ".join(["A folder run will differ from Run.", *differences]))
         ask = partial(QFileDialog.getExistingDirectory, self._dock)
         folder = ask("Choose the folder of images", self._near())
         if folder and (
@@ -137,23 +141,23 @@ class FileButtons:
 
     def run_on_folder(self, folder: str | Path, out: str | Path) -> None:
         """Start what the command line does with these settings."""
-        settings, left_out = self._controller.current(), self._left_out()
+        dock = self._dock
+        settings, differences = dock.settings_for_files(), dock.differences_from_files()
 
-        def report(run: Any) -> None:
+        def report(run: Any, warnings: list[Warning]) -> None:
             failed = [f"{Path(each.source).name}: {each.message}" for each in run.failed]
-            said = [run.describe() + left_out, f"See {run.summary}.", *failed[:_LISTED_FAILURES]]
-            self._dock.set_status(" ".join(said), problem=bool(failed))
+            warned = sum(bool(each.warnings) for each in run.outcomes)
+            said = [run.describe(), *differences, *map(str, warnings)]
+            said += [f"{warned} with warnings."] if warned else []
+            said += [f"See {run.summary}."] if run.summary else []
+            dock.set_status(" ".join(said + failed[:_LISTED_FAILURES]), problem=bool(failed))
 
-        self._dock.run_in_background(
+        dock.run_in_background(
             lambda progress: files.run_files([folder], out, settings, progress=progress),
             report,
             "Cancelled. Finished files stay, and the same run carries on after them.",
+            " ".join(differences),
         )
-
-    def _left_out(self) -> str:
-        fields, layers = self._dock.fields, self._dock.applying(*_OF_ONE_IMAGE)
-        labels = [f"“{fields[name].label}”" for name, x in layers.items() if x is not None]
-        return f" Left out, as part of one image: {', '.join(labels)}." if labels else ""
 
 
 def _suffixed(path: str, suffixes: tuple[str, ...]) -> Path:

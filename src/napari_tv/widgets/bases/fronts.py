@@ -7,6 +7,7 @@ import numpy as np
 from ...image.lengths import Lengths
 from ..form.choices import Tick
 from ..form.destination import Destination
+from ..form.panel import shortened
 from ..form.table import ObjectTable
 from ..layers.inputs import Input
 from ..layers.measurements import measured
@@ -47,14 +48,7 @@ class FrontDock(StoppableDock):
         self.live.release()
         return "The labels are kept as they stood."
 
-    def front_job(
-        self,
-        task: str,
-        region: Region,
-        inputs: dict[str, Input],
-        options: dict[str, Any],
-        suffix: str,
-    ) -> Job:
+    def front_job(self, region: Region, inputs: dict[str, Input], suffix: str) -> Job:
         """Objects are measured on the input "image", if there is one."""
         images = {"intensity": "image"} if "image" in inputs else {}
         self._lengths = Lengths.of(region.to_world(), region.layer.units, region.solved_axes)
@@ -64,8 +58,7 @@ class FrontDock(StoppableDock):
             region.placement(time_axis=True),
         )
         ticked, axes = self.applying("movie", "boundary"), region.solved_axes
-        options = options | self.source.options(region)
-        options["n_snapshots"] = _SNAPSHOTS if ticked.get("movie") else 0
+        options = {"n_snapshots": _SNAPSHOTS if ticked.get("movie") else 0}
 
         def labels(data: Any) -> Output:
             return Output(
@@ -108,13 +101,13 @@ class FrontDock(StoppableDock):
                 )
             return layers
 
-        return Job(task, inputs, options, outputs, frame=labels)
+        return Job(self.settings(), region, inputs, outputs, options, frame=labels)
 
     def summary(self, finished: Finished) -> str:
-        result, spacing = finished.result, finished.job.options["spacing"]
+        result, spacing = finished.result, finished.result.parameters["spacing"]
         lengths, steps = self._lengths, np.sqrt(np.diag(self._lengths.metric))
         # The task counts in the units of `spacing`, and leaves out axes of length 1.
-        shape = np.delete(result.labels.shape, list(finished.job.options["batch_axes"]))
+        shape = np.delete(result.labels.shape, list(result.parameters["batch_axes"]))
         cell = lengths.cell / np.prod(spacing, where=shape > 1)
         sizes, size = result.volumes * cell, lengths.size_title
         rims, rim = result.perimeters * cell * spacing[-1] / steps[-1], lengths.boundary_title
@@ -128,8 +121,7 @@ class FrontDock(StoppableDock):
             f"{lengths.power(len(spacing))}."
         )
         if gone := sorted(result.vanished):
-            listed = ", ".join(map(str, gone[:_LISTED_IDS]))
-            text += f" Vanished: {listed}{'…' * (len(gone) > _LISTED_IDS)}."
+            text += f" Vanished: {shortened(gone, _LISTED_IDS)}."
         return text
 
 

@@ -1,25 +1,23 @@
 """What the Denoise and Deconvolve docks share: the model's fields, Auto, and the summary."""
 
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Image
 
 from ...core.arrays import finite_range
-from ...core.results import Report
+from ...workflow.settings import Settings
 from ..form.autofill import Autofill
 from ..form.choices import Choice, LayerChoice, Tick
 from ..form.destination import Destination
 from ..form.inspection import InspectionFields, PreviewInspection
 from ..form.numbers import LogNumber, Number
-from ..form.own_settings import OwnSettings
-from ..form.panel import rounded_up
+from ..form.panel import rounded_up, shortened
 from ..form.plot import Plot
 from ..layers.inputs import Input
-from ..layers.region import Region
 from ..layers.restored import RestoredLayers, alpha_input
 from ..layers.seeds import SEED_LAYERS, Seeds
 from ..running.job import Finished, Job
@@ -37,28 +35,25 @@ MODES = {"A weight": "weight", "The noise level": "sigma", "The noise, locally":
 _FIDELITIES = {"Ordinary": "l2", "Few photons (Poisson)": "poisson", "Hot or dead pixels": "l1"}
 _NEIGHBORS: dict[int, tuple[int | str, ...]] = {2: (4, 8, 16, "hexagonal"), 3: (6, 18, 26)}
 _OWN_FIELDS = {"anisotropic": "neighbors", "huber": "delta", "tgv": "second_order"}
-_CHOSEN = ("regularizer", "stabilize", "delta", "second_order", "weight", "keep_light")
-_MODEL = ("regularizer", "stabilize", "delta", "second_order", "neighbors", "gain", "offset")
-_OPTIONS = (*_MODEL, "weight", "fidelity", "keep_light", "sigma", "window", "tol")
+#: What a weight depends on for its meaning.
+_MODEL = ("regularizer", "second_order", "stabilize", "fidelity")
+_TUNED_WITH_WEIGHT = (*_MODEL, "delta", "neighbors", "gain", "offset", "method", "levels")
 _MOST_CHANNELS = 64  # along a longer axis the tasks choose no settings for each frame
 _LISTED_WEIGHTS = 6  # channels' weights that the status names, about a line's worth
-_SLIDER_SPAN = 3000  # the weight slider's upper end ÷ its lower: from no visible effect to flat
+_STRONGEST = 30  # times the automatic weight, at the slider's end: from no visible effect to flat
 _PREVIEW_TOL = 0.01  # of the intensity range; TGV takes six times as long to prove a tenth of that
-_L1_WEIGHTS = (0.01, 10)  # that slider's ends for L1, where a weight w removes discs of radius 2w
 
 
 class _Automatic(NamedTuple):
     """What a run or a preview chose."""
 
     parameters: dict[str, Any]
-    region: Region
     model: dict[str, Any]  # the fields that it was given
     previewed: bool
 
 
 class RestorationDock(Dock):
-    #: The slider's lower end, as a share of the displayed intensity range.
-    least_weight: ClassVar[float]
+    inspection: InspectionFields
 
     def add_model_fields(
         self, modes: dict[str, str], regularizers: dict[str, Any], automatic_noise: bool = False
@@ -70,27 +65,34 @@ class RestorationDock(Dock):
             "By the noise level, as much is removed as the noise accounts for. Locally, that "
             "holds in every window, which spares texture.",
         )
-        self.add(
+        strength = self.add(
+            "strength",
+            "Strength",
+            LogNumber(1, 1 / _STRONGEST, _STRONGEST),
+            "How strongly to smooth, as a multiple of what would be chosen for each image and "
+            "channel. So it suits other images too.",
+        )
+        weight = self.add(
             "weight",
             "Weight",
-            LogNumber(),
-            "How strongly to smooth, in the image's own intensity units. Larger is smoother. "
-            "Leave the box empty to have it chosen.",
+            Number(),
+            "A fixed weight in place of the strength, in the image's own intensity units. Larger "
+            "is smoother. It suits only images of like brightness and noise.",
         )
+        weight.slider = strength.slider  # where scripts have known the slider
         self.auto_button = self.add_button(
             "Auto",
             self._choose,
             "Fill in the model and weight that suit this slice.",
         )
         self._choosing: Job | None = None
-        self._across: int | None = None  # the axis that Auto's job is being made to take in
-        self._own: OwnSettings | None = None
         self._autofill = Autofill(self)
         self._automatic: _Automatic | None = None
-        self._tuning: object = None  # the id of the layer that these three belong to
+        self._tuning: object = None  # the id of the layer that these two belong to
         self._tuned: dict[object, tuple[Any, ...]] = {}  # the same, for the layers that were left
         self._goes_on = True
         self.fields["weight"].changed.connect(self._weight_changed)
+        strength.changed.connect(self._strength_changed)
         self.source.layer.changed.connect(self._layer_changed)
         self.add("sigma", "Noise level", Number(), "The noise's standard deviation.")
         self.add("window", "Window", Number(6, ""), "The windows' Gaussian radius, in pixels.")
@@ -125,6 +127,13 @@ class RestorationDock(Dock):
 
     def add_advanced_fields(self) -> None:
         add = self.add_advanced
+        add(
+            "adaptive",
+            "Adapt to the image",
+            Choice({"Unless a weight is set": None, "Yes": True}),
+            "With a fixed weight too, estimate all else for each image, and give each channel its "
+            "own share of the weight.",
+        )
         add("gain", "Gain", Number(), "The intensity that one photon gives.")
         add("offset", "Offset", Number(), "The intensity of a pixel that got no light.")
         add(
@@ -157,7 +166,8 @@ class RestorationDock(Dock):
     def update_visibility(self) -> None:
         mode, fields = self.value("mode"), self.fields
         self.destination.refresh(offered=mode != "posterior")
-        self.show_only(mode in ("weight", "posterior"), "weight")
+        self.show_only(mode in ("weight", "posterior"), "strength", "weight")
+        self.show_only(mode == "weight" and bool(fields["weight"].box.text()), "adaptive")
         self.show_only(mode != "weight", "sigma")
         self.show_only(mode == "window", "window")
         self.show_only(mode == "weight", "fidelity")
@@ -172,24 +182,27 @@ class RestorationDock(Dock):
         self.show_only(photons, "gain", "offset")
         self.show_only(noise.get("fidelity") == "poisson", "keep_light")
         self.inspection.refresh()
-        if not fields["weight"].box.text():
-            self._own = None
-        if noise.get("fidelity") == "l1":  # this weight has no unit
-            fields["weight"].set_range(*_L1_WEIGHTS)
-        elif self.source.layer.value is not None:
-            least = self.inspection.span() * self.least_weight
-            if usual := self._automatic and self._automatic.parameters["weight"]:
-                least = usual / _SLIDER_SPAN**0.5
-            fields["weight"].set_range(least, _SLIDER_SPAN * least)
 
-    def chosen_with_weight(self, chosen: dict[str, Any]) -> tuple[list[str], list[str]]:
-        """The fields without which a chosen weight means something else: those that suit all
-        channels, and those that differ from one to the next."""
-        raise NotImplementedError
+    def parameters(self) -> dict[str, Any]:
+        values = super().parameters()
+        if values.get("strength") == 1:
+            del values["strength"]
+        if values["inspection"] is _is_automatic(values):
+            del values["inspection"]
+        return values
+
+    def field_values(self, settings: Settings) -> dict[str, Any]:
+        given = settings.parameters
+        implied = {
+            "mode": next((name for name in ("window", "sigma") if name in given), "weight"),
+            "inspection": _is_automatic(given),
+        }
+        implied |= {"regularizer": owner for owner, name in _OWN_FIELDS.items() if name in given}
+        return implied | super().field_values(settings)
 
     def set(self, **values: Any) -> None:
         """A script goes on from a run only: whether a preview has ended is a matter of chance."""
-        names_model = values.keys() & {*_MODEL, "fidelity", "method", "levels"}
+        names_model = values.keys() & _TUNED_WITH_WEIGHT
         before = self._goes_on
         self._goes_on = not (names_model or (self._automatic and self._automatic.previewed))
         try:
@@ -201,22 +214,30 @@ class RestorationDock(Dock):
         self._automatic = None  # loaded settings are whole, and take nothing from it
         super().restore_defaults(keep_layers)
 
+    def _strength_changed(self) -> None:
+        if self.fields["strength"].box.text() not in ("", "1"):
+            self.fields["weight"].value = None
+
     def _weight_changed(self) -> None:
-        """Whoever moves the slider from the automatic weight means the automatic model."""
+        """Whoever types a weight after an automatic run means a weight for that run's model."""
         auto = self._automatic
         with self.signals_blocked(), suppress(ValueError):  # Run will name a mistyped field
             if not self.fields["weight"].box.text():
                 self._autofill.empty()
-            elif self._goes_on and not self._autofill and auto and auto.model == self._model():
-                self._take_model(auto.parameters, auto.region)
+                return
+            self.fields["strength"].value = 1
+            if self._goes_on and not self._autofill and auto and auto.model == self._model():
+                self._take_model(auto.parameters)
 
-    def _take_model(self, chosen: dict[str, Any], region: Region) -> None:
-        unlike = self.inspection.survey().unlike_axis
-        shared, levels = self.chosen_with_weight(chosen)
-        names = shared + levels * (unlike is None or region.shape[unlike] > 1)
-        self._autofill.fill({name: chosen[name] for name in names})
+    def _take_model(self, chosen: dict[str, Any]) -> None:
+        """As far as all channels share it. What is measured in the image stays automatic."""
+        channels = (chosen["per_channel"] or {"settings": [chosen]})["settings"]
+        names = [name for name in _MODEL if name in self.fields]
+        shared = [name for name in names if len({own[name] for own in channels}) == 1]
+        if "regularizer" not in shared:
+            shared = [name for name in shared if name != "second_order"]
+        self._autofill.fill({"adaptive": True} | {name: chosen[name] for name in shared})
         self.update_visibility()
-        self._own = OwnSettings.of(chosen["per_channel"], region, self._model())
 
     def _layer_changed(self) -> None:
         """Another image has other levels, so a tuning stays with its layer, and returns with it."""
@@ -224,134 +245,122 @@ class RestorationDock(Dock):
         with self.signals_blocked(), suppress(ValueError):
             automatic, self._automatic = self._automatic, None
             if self._autofill:
-                self._tuned[self._tuning] = (
-                    weight.value,
-                    self._autofill.held(),
-                    self._own,
-                    automatic,
-                )
+                self._tuned[self._tuning] = weight.value, self._autofill.held(), automatic
                 weight.value = None
             there = {each.unique_id for each in self.viewer.layers}
             self._tuned = {key: kept for key, kept in self._tuned.items() if key in there}
             self._tuning = layer and layer.unique_id
             if self._tuning in self._tuned and weight.value is None:
-                weight.value, held, own, automatic = self._tuned.pop(self._tuning)
+                weight.value, held, automatic = self._tuned.pop(self._tuning)
                 self._autofill.fill(held)
-                self._own, self._automatic = own, automatic
+                self._automatic = automatic
 
-    def _report(self, finished: Finished, warnings: list[str], opening: str) -> None:
+    def _report(self, finished: Finished, warnings: list[Warning], opening: str) -> None:
         job = finished.job
-        if job.options.get("weight") is None and self.value("mode") == "weight":
-            region = cast(Region, job.inputs["image"])
-            chosen, previewed = finished.result.parameters, "warm_start" in job.options
-            with self.signals_blocked(), suppress(ValueError):
-                if region.layer is self.source.layer.value:
-                    self._automatic = _Automatic(chosen, region, self._model(), previewed)
-                self.update_visibility()
+        is_chosen = job.task == self.main_task and _is_automatic(job.settings.parameters)
+        if is_chosen and job.region.layer is self.source.layer.value:
+            with suppress(ValueError):
+                previewed = "warm_start" in job.options
+                self._automatic = _Automatic(finished.result.parameters, self._model(), previewed)
         super()._report(finished, warnings, opening)
 
-    def region(self, preview: bool) -> Region:
-        region = self.destination.region(preview)
-        return region if self._across is None else region.across(self._across)
-
     def _model(self) -> dict[str, Any]:
-        """What the channels' own settings depend on."""
+        """The fields that an automatic choice depends on."""
         maps = {name: x is not None for name, x in self.applying("mask", "weight_map").items()}
-        return self.applying(*_MODEL, "fidelity", "method", "levels") | maps
+        return self.applying(*_TUNED_WITH_WEIGHT) | maps
 
-    def restoration_job(
-        self,
-        task: str,
-        region: Region,
-        inputs: dict[str, Input],
-        options: dict[str, Any],
-        suffix: str,
-        preview: bool,
-    ) -> Job:
-        options = options | self.applying(*_OPTIONS, "max_num_iter") | self.source.options(region)
-        options["channel_axis"] = -1 if region.rgb else None
-        options |= self.inspection.options
-        if self._own is not None and self.value("mode") == "weight":
-            options["per_channel"] = self._own.for_run(region, self._model(), options["tol"])
-        if self.value("mode") == "sigma" and options["sigma"] is None:
+    def restoration_job(self, suffix: str, preview: bool, all_channels: bool = False) -> Job:
+        """With `all_channels`, a preview takes in the channels that the viewer does not show."""
+        region, settings = self.destination.region(preview), self.settings()
+        given, options = settings.parameters, dict[str, Any]()
+        if self.value("mode") == "sigma" and "sigma" not in given:
             raise ValueError("Type the noise's standard deviation into “Noise level”.")
-        inputs, maps = {"image": region, **inputs}, self.applying("mask", "weight_map")
+        survey: Any = None
+        if preview:
+            survey = self.inspection.for_preview(self.source.nearest_region(), settings)
+            # A fixed weight is that of the noisiest channel, and the others get their share.
+            if (all_channels or "adaptive" in given) and (axis := self._channel_axis()) is not None:
+                region = region.across(axis)
+            if "warm_start" in settings.spec:
+                options["warm_start"] = self.warm_start
+            is_slow = given.get("regularizer") == "tgv" and "weight" in given
+            if is_slow and settings.task == "denoise" and not given.keys() & {"tol", "adaptive"}:
+                survey = partial(_with_rough_tol, survey)
+        inputs: dict[str, Input] = {"image": region}
+        maps = self.applying("mask", "weight_map")
         if maps.get("mask") is not None:
             inputs["mask"] = Seeds(maps["mask"], region)
         if maps.get("weight_map") is not None:
             inputs["weight_map"] = region.of_layer(maps["weight_map"], "Weight map")
         if not preview:
             inputs |= self.destination.inputs(region)
-        elif task != "posterior_mean":
-            options["warm_start"] = self.warm_start
         residual = not preview and self.applying("residual").get("residual", False)
         layers = RestoredLayers(region, suffix, residual)
-        survey: Any = self.inspection.survey() if preview else None
-        slow = options["regularizer"] == "tgv" and options.get("weight") is not None
-        if preview and slow and task == "denoise" and options["tol"] is None:
-            survey = partial(_with_rough_tol, survey)
-        return Job(task, inputs, options, layers, alpha_input(region), late_options=survey)
+        extras = alpha_input(region)
+        return Job(settings, region, inputs, layers, options, extras, late_options=survey)
 
     def _channel_axis(self) -> int | None:
         """The batch axis, if one is known, along which Run would choose for each frame."""
-        axis = self.inspection.survey().unlike_axis
-        shape = self.source.nearest_region().shape
-        return axis if axis is not None and shape[axis] <= _MOST_CHANNELS else None
+        region, own = self.source.nearest_region(), self._automatic
+        axis = self.inspection.unlike_axis
+        if axis is None and own and own.parameters["per_channel"]:
+            axis = own.parameters["per_channel"]["axis"]
+        is_long = axis in region.batch_axes and 1 < region.shape[axis] <= _MOST_CHANNELS
+        return axis if is_long else None
 
     def _choose(self) -> None:
         with self.signals_blocked():
-            self.fields["weight"].value = None
+            self.fields["strength"].value, self.fields["weight"].value = 1, None
+            for name in self.fields.keys() & {"regularizer", "stabilize", "delta", "second_order"}:
+                self.fields[name].value = None
+            self.update_visibility()
         try:
-            self._across = self._channel_axis()
-            job = self.job(preview=True)
+            self._choosing = self.job(preview=True, all_channels=True)
         except ValueError as error:
             self.explain(error)
             return
-        finally:
-            self._across = None
-        reopened = dict.fromkeys(job.options.keys() & {*_CHOSEN, "neighbors", "per_channel"})
-        if job.options.get("stabilize"):
-            reopened |= {"gain": None, "offset": None}
-        self._choosing = replace(job, options=job.options | reopened)
         self.start_preview(self._choosing)
 
-    def show_preview(self, finished: Finished, warnings: list[str]) -> None:
+    def job(self, preview: bool, all_channels: bool = False) -> Job:
+        raise NotImplementedError
+
+    def show_preview(self, finished: Finished, warnings: list[Warning]) -> None:
         if finished.job is self._choosing:
             try:
-                region = cast(Region, finished.job.inputs["image"])
-                if (axis := self._channel_axis()) is not None and region.shape[axis] == 1:
+                axis = self._channel_axis()
+                if axis is not None and finished.job.region.shape[axis] == 1:
                     self._choose()  # it has only now turned out that the slices are channels
                     return
-                self._adopt(finished.result.parameters, region)
+                with self.signals_blocked():
+                    self._automatic, chosen = None, finished.result.parameters
+                    self.fields["weight"].value = float(f"{chosen['weight']:.3g}")
+                    self._take_model(chosen)
             except ValueError as error:  # a field has been mistyped meanwhile
                 self.explain(error)
                 return
         super().show_preview(finished, warnings)
 
-    def _adopt(self, chosen: dict[str, Any], region: Region) -> None:
-        with self.signals_blocked():
-            self._automatic = None
-            for name in self.fields.keys() & _CHOSEN:
-                self.fields[name].value = None
-            self.fields["weight"].value = float(f"{chosen['weight']:.3g}")
-            self._take_model(chosen, region)
-
     def summary(self, finished: Finished) -> str:
         job, chosen = finished.job, finished.result.parameters
-        sentences = [_describe_bound(finished.result.report, self.plots[0])]
+        sentences = [_describe_bound(finished, self.plots[0])]
         if job.task == "posterior_mean":
             sentences = ["The hidden uncertainty layer has each pixel's standard deviation."]
         if own := chosen.get("per_channel"):
             weights = [f"{chosen['weight'] * one['weight_factor']:.3g}" for one in own["settings"]]
-            listed = ", ".join(weights[:_LISTED_WEIGHTS]) + "…" * (len(weights) > _LISTED_WEIGHTS)
+            listed = shortened(weights, _LISTED_WEIGHTS)
             sentences.insert(0, f"Each channel has its own weight; here {listed}.")
-        elif job.options.get("weight") is None and chosen["weight"] is not None:
+        elif "weight" not in job.settings.parameters and chosen["weight"] is not None:
             model = {"tgv": "TGV", "huber": "Huber"}.get(
                 chosen["regularizer"], f"{chosen['regularizer']} TV"
             )
-            evened = ", with photon noise evened out" * bool(chosen.get("stabilize"))
+            evened = ", with photon noise evened out" if chosen.get("stabilize") else ""
             sentences.insert(0, f"Chose {model} at weight {chosen['weight']:.3g}{evened}.")
         return " ".join(sentences)
+
+
+def _is_automatic(parameters: Mapping[str, Any]) -> bool:
+    """Whether the task chooses the weight, and so inspects the image unless told otherwise."""
+    return parameters.get("weight") is None and parameters.get("sigma") is None
 
 
 def _with_rough_tol(survey: PreviewInspection, arrays: dict[str, Any]) -> dict[str, Any]:
@@ -360,7 +369,8 @@ def _with_rough_tol(survey: PreviewInspection, arrays: dict[str, Any]) -> dict[s
     return options | {"tol": _PREVIEW_TOL * span or None}
 
 
-def _describe_bound(report: Report, plot: Plot) -> str:
+def _describe_bound(finished: Finished, plot: Plot) -> str:
+    report = finished.report
     steps = [entry.iteration for entry in report.history]
     bounds = [entry.error_bound for entry in report.history]
     gaps = [e - low if e and low is not None else None for _, e, low, _ in report.history]
@@ -370,6 +380,8 @@ def _describe_bound(report: Report, plot: Plot) -> str:
         plot.set_curve("Energy gap by iteration", steps, gaps, log=True)
     else:
         plot.set_curve("Energy by iteration", steps, [entry.energy for entry in report.history])
+    if report.error_bound is None and finished.result.report.error_bound is not None:
+        return "The layer is rounded to 8 bits, so the proved bound holds only for the store."
     if report.error_bound is None:
         return "This model has no proved error bound."
     bound = rounded_up(report.error_bound)

@@ -12,10 +12,10 @@ from napari.layers import Labels
 
 from ...core.progress import ProgressCallback
 from ...files import Calibration, Saved, Settings, load_settings, read_image, save_tiff
-from ..layers.calibration import calibration_of, source_path, with_colour
-from ..layers.inputs import Call
+from ..layers.calibration import calibration_of, source_path
+from ..layers.inputs import Constructed
 from ..layers.outputs import METADATA_KEY, is_result
-from ..layers.region import Region, level_data
+from ..layers.region import Region, level_data, with_colour
 from ..running.job import Job
 
 SUFFIXES = (".tif", ".tiff")
@@ -51,7 +51,7 @@ def saving(
 class _Draft(NamedTuple):
     """Tiles go into a store beside the TIFF, which can resume. A copied script keeps its store."""
 
-    call: Call
+    call: Constructed
     path: Path
     layer: Any = None
 
@@ -59,7 +59,7 @@ class _Draft(NamedTuple):
     def store(self) -> Path:
         return self.path.with_name(f".{self.path.name}.zarr")
 
-    def _at(self, store: Path) -> Call:
+    def _at(self, store: Path) -> Constructed:
         return self.call._replace(arguments=self.call.arguments | {"path": str(store)})
 
     def read(self) -> Any:
@@ -69,10 +69,10 @@ class _Draft(NamedTuple):
         return self._at(self.path.with_suffix(".zarr")).code()
 
 
-def with_tiff_output(job: Job, region: Region, settings: Settings | None) -> Job:
+def with_tiff_output(job: Job, settings: Settings | None) -> Job:
     """The same job, which ends in a TIFF if its `out` is named like one."""
-    out = job.inputs.get("out")
-    if not isinstance(out, Call):
+    out, region = job.inputs.get("out"), job.region
+    if not isinstance(out, Constructed):
         return job
     path = Path(out.arguments["path"]).expanduser()
     if path.suffix.lower() not in SUFFIXES:
@@ -89,10 +89,9 @@ def with_tiff_output(job: Job, region: Region, settings: Settings | None) -> Job
 
     def deliver(result: Any, progress: ProgressCallback) -> Any:
         _require_new(path)
-        chosen = result.parameters
-        save_tiff(
-            path, result.image, calibration, settings=settings, parameters=chosen, progress=progress
-        )
+        record = {"settings": settings, "parameters": result.parameters}
+        dtype = result.image.dtype  # rounding to float32 would take the file outside its bound
+        save_tiff(path, result.image, calibration, dtype=dtype, progress=progress, **record)
         image = read_image(path, lazy=True).data.reshape(result.image.shape)
         shutil.rmtree(draft.store)
         return replace(result, image=image, pyramid=None)

@@ -66,7 +66,7 @@ class CalibrationOffer(QWidget):
         scale, units = list(known.scale), list(known.units)
         unit: str | None = "micrometer"
         if None in steps or self._has(layer, solved, steps):
-            if (spacing := self._source.typed_spacing) is None:
+            if (spacing := self._source.typed_spacing) is None or 0 in spacing:
                 return None
             steps, unit = np.divide(spacing, spacing[-1]) * scale[solved[-1]], units[solved[-1]]
         if len(steps) != len(solved) or not all(0 < step < math.inf for step in steps):

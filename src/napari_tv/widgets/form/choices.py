@@ -148,7 +148,7 @@ class LayerChoice(Choice):
         default = self._guessed([x for x in (layers if likely is None else likely) if x in layers])
         entries: dict[str, Any] = {self._none: None} if self._none else {}
         for layer in layers:
-            entries[layer.name + " " * (layer.name in entries)] = layer
+            entries[f"{layer.name} " if layer.name in entries else layer.name] = layer
         self.picked &= self.value in entries.values()
         before, self._refreshing = self._refreshing, True
         try:

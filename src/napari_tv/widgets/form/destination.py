@@ -9,13 +9,14 @@ from magicgui.types import FileDialogMode
 from magicgui.widgets import FileEdit
 
 from ..layers.axes import axis_name
-from ..layers.inputs import Call, Input
+from ..layers.inputs import Constructed, Input
 from ..layers.region import Region
 from .choices import Choice
 from .panel import Panel
 from .source import Source
 
 _LARGE_FRAME = 1 << 26  # pixels; a lazy frame above this goes to disk unless the user objects
+_ON_DISK = "Writing to disk works in tiles, so any size fits, and it can resume."
 
 
 class Destination:
@@ -26,9 +27,7 @@ class Destination:
             "Result",
             Choice(),
             "Solving when viewed shows a long series at once, and solves each frame as you step "
-            "to it."
-            + " Writing to disk works in tiles, so any size fits, and it can resume."
-            * disk,
+            f"to it. {_ON_DISK if disk else ''}",
         )
         if disk:
             path = FileEdit(
@@ -79,7 +78,7 @@ class Destination:
             "units": [_unit_name(unit) for unit in layer.units],
             "axis_names": [axis_name(layer, axis) for axis in range(layer.ndim)],
         }
-        return {"out": Call("OmeZarr", arguments)}
+        return {"out": Constructed("OmeZarr", arguments)}
 
 
 def _unit_name(unit: Any) -> str | None:

@@ -10,12 +10,16 @@ from ...estimation.inspection import cleaning
 from ...estimation.inspection.channels import axis_of_unlike_frames
 from ...estimation.inspection.findings import Inspection
 from ...estimation.inspection.samples import plane_axes
+from ...workflow.axes import AxisPlan, plan_axes
+from ...workflow.settings import Settings
 from ..layers.outputs import WASHED_OUT
 from ..layers.region import Region
 from .choices import Tick
 from .numbers import Number
 from .panel import Panel
 from .source import Source
+
+_COLOURS = 3
 
 
 class PreviewInspection:
@@ -24,11 +28,11 @@ class PreviewInspection:
     A preview's crop would not show what is padding, or how rare a bright pixel is.
     """
 
-    def __init__(self, region: Region, stated: Any, spacing: Any, restores: bool) -> None:
+    def __init__(self, region: Region, overrides: Any, plan: AxisPlan, restores: bool) -> None:
         self._region = replace(region, unread=region.is_lazy)
-        self._stated, self._spacing, self._restores = stated, spacing, restores
+        self._overrides, self._plan, self._restores = overrides, plan, restores
         self._found: Inspection | None = None
-        self.span = 0.0  # of the intensities, without the flaws
+        self.span = 0.0  # of the intensities, without the artifacts
         self.unlike_axis: int | None = None  # a batch axis whose frames are different channels
 
     def __call__(self, arrays: dict[str, Any]) -> dict[str, Any]:
@@ -41,15 +45,15 @@ class PreviewInspection:
             any(one.padded is not None for one in corrected),
             sum(len(one.replaced) for one in corrected if one.replaced is not None),
         )
-        return {"inspection": self._stated and cleaning.recorded(found.artifacts)}
+        return {"inspection": self._overrides and cleaning.recorded(found.artifacts)}
 
     def _layout(self, image: Any) -> Layout:
-        region = self._region
-        return Layout.of(image.shape, self._spacing, -1 if region.rgb else None, region.batch_axes)
+        plan = self._plan
+        return Layout.of(image.shape, plan.spacing, plan.channel_axis, plan.batch_axes)
 
     def _look(self) -> Inspection:
         layout = self._layout(image := self._region.read())
-        found = (Inspection if self._restores else cleaning.inspect)(image, layout, self._stated)
+        found = (Inspection if self._restores else cleaning.inspect)(image, layout, self._overrides)
         if self._restores:
             self.unlike_axis = axis_of_unlike_frames(image, layout)
         if (crops := found.crops) is not None:
@@ -58,12 +62,12 @@ class PreviewInspection:
 
 
 class InspectionFields:
-    """`restores` is for the tasks that also mind specks, saturation and unlike frames."""
+    """`restores` is for the tasks that also mind impulse noise, saturation and unlike frames."""
 
     def __init__(self, panel: Panel, source: Source, restores: bool = False) -> None:
         self._panel, self._source, self._restores = panel, source, restores
-        self._survey: PreviewInspection | None = None
-        self._surveyed: tuple[Any, ...] = ()
+        self._latest: PreviewInspection | None = None
+        self._inspected: tuple[Any, ...] = ()
         panel.add_advanced(
             "inspection",
             "Allow for flaws",
@@ -82,35 +86,35 @@ class InspectionFields:
     def refresh(self, offered: bool = True) -> None:
         self._panel.show_only(offered, "inspection")
         self._panel.show_only(offered and self._panel.value("inspection"), "padding")
-        if self._surveyed[:2] != self._layer_key():
-            self._survey = None
+        if self._inspected[:2] != self._layer_key():
+            self._latest = None
 
     @property
-    def options(self) -> dict[str, Any]:
-        """For a run, which makes its own inspection."""
+    def value(self) -> Any:
+        """The task's `inspection` argument."""
         padding = self._panel.applying("padding").get("padding")
-        wanted = self._panel.value("inspection")
-        return {"inspection": wanted if padding is None else {"padding": padding}}
+        return self._panel.value("inspection") if padding is None else {"padding": padding}
 
-    def survey(self, region: Region | None = None) -> PreviewInspection:
-        """For a preview. It is the same one for as long as Run would solve the same pixels.
+    @property
+    def unlike_axis(self) -> int | None:
+        """A batch axis whose frames turned out to be different channels, if a preview found one."""
+        return self._latest and self._latest.unlike_axis
 
-        `region` is for a dock that solves more than its source's layer.
-        """
-        region, stated = region or self._source.nearest_region(), self.options["inspection"]
-        spacing = self._source.options(region)["spacing"]
-        key = (*self._layer_key(), region.code(), region.solved_axes, stated, spacing)
-        if self._survey is None or key != self._surveyed:
-            self._survey, self._surveyed = (
-                PreviewInspection(region, stated, spacing, self._restores),
-                key,
-            )
-        return self._survey
+    def for_preview(self, region: Region, settings: Settings) -> PreviewInspection:
+        """It is the same one for as long as Run would solve the same `region`."""
+        shape = (*region.shape, _COLOURS) if region.rgb else region.shape
+        image = region.image(np.broadcast_to(0, shape))
+        plan = plan_axes(image.calibration, shape, settings, image.channel)
+        key = (*self._layer_key(), region.code(), plan, self.value)
+        if self._latest is None or key != self._inspected:
+            self._latest = PreviewInspection(region, self.value, plan, self._restores)
+            self._inspected = key
+        return self._latest
 
     def span(self) -> float:
-        """The intensity range for sliders: the displayed one, unless a flaw has stretched that."""
+        """The intensity range for sliders: the displayed one, unless an artifact has stretched that."""
         low, high = map(float, self._source.layer.value.contrast_limits)
-        found = 0.0 if self._survey is None else self._survey.span
+        found = 0.0 if self._latest is None else self._latest.span
         return found if 0 < WASHED_OUT * found < high - low else high - low
 
     def _layer_key(self) -> tuple[Any, ...]:

@@ -1,12 +1,13 @@
 """The fields that describe a microscope, in the units that are printed on it."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..layers.inputs import Call, Input
-from ..layers.psfs import ChannelPsfs, Channels
-from ..layers.region import Region, level_factors, pixel_sizes
+from ...image.calibration import Calibration
+from ...workflow.psf_description import PER_CHANNEL
 from .choices import Choice
 from .numbers import Number, NumberList, Numbers
 from .panel import Panel
@@ -22,6 +23,11 @@ _IMMERSIONS = {
     "Other": "other",
 }
 _COMMON = ("microscope", "na", "immersion", "wavelength", "voxel_size", "sample_index")
+#: Those that describe the instrument, as opposed to the image.
+MICROSCOPE_FIELDS = (
+    *("microscope", "na", "immersion", "refractive_index", "wavelength", "excitation"),
+    *("pinhole", "sheet_thickness", "sample_index", "depth"),
+)
 _LIGHT = (200, 2000)  # nm; from deep ultraviolet to infrared
 _LARGEST_PIXEL = 20  # µm; a camera's own pixel, without magnification
 _NM = 1000  # in a µm
@@ -31,7 +37,6 @@ class MicroscopeFields:
     def __init__(self, panel: Panel, source: Source) -> None:
         self._panel, self._source = panel, source
         self._from_layer: tuple[float | None, ...] = ()
-        self._spaced_for: tuple[Any, ...] = ()
         add = panel.add
         add("microscope", "Microscope", Choice(_KINDS), "For a spinning disc, choose confocal.")
         add(
@@ -93,16 +98,15 @@ class MicroscopeFields:
         """In µm, at the finest level; None where the layer does not say, or is no micrograph."""
         if (layer := self._source.layer.value) is None:
             return (None, None)
-        everywhere = pixel_sizes(layer, 0)
-        sizes = [everywhere[axis] for axis in self._source.nearest_region().solved_axes]
-        scaled = sizes[-1].magnitude != 1
+        known, solved = self._source.stated_calibration(), self._source.nearest_region().solved_axes
+        scaled = known.scale[solved[-1]] != 1
 
-        def micrometres(size: Any) -> float | None:
-            if size.is_compatible_with("um"):
-                return float(f"{size.to('um').magnitude:.6g}")
-            return float(f"{size.magnitude:.6g}") if scaled and str(size.units) == "pixel" else None
+        def micrometres(axis: int) -> float | None:
+            size = known.micrometres(axis)
+            size = known.scale[axis] if scaled and not known.units[axis] else size
+            return size and float(f"{size:.6g}")
 
-        voxel = tuple(map(micrometres, sizes))
+        voxel = tuple(map(micrometres, solved))
         return voxel if (voxel[-1] or np.inf) <= _LARGEST_PIXEL else (None,) * len(voxel)
 
     def refresh(self, shown: bool) -> None:
@@ -119,43 +123,40 @@ class MicroscopeFields:
         self._from_layer = voxel
         for part, name in zip(field.parts, "zyx"[-len(voxel) :], strict=False):
             part.set_empty(name)
-        if shown:
-            self._pass_on_voxel()
+        self._source.refresh()  # the voxel size is also the spacing
 
     def reset(self) -> None:
         self._panel.fields["voxel_size"].value = self._from_layer
 
-    def _pass_on_voxel(self) -> None:
-        """A typed voxel size is also the spacing by which smoothness is measured."""
+    def amend(self, known: Calibration, solved: tuple[int, ...]) -> Calibration:
+        """A layer's calibration, with the voxel size of these fields along the solved axes."""
         try:
-            voxel = self._voxel()
+            voxel = self._panel.applying("voxel_size").get("voxel_size", ())
         except ValueError:
-            return  # Run will say what is wrong
-        layer = self._source.layer.value
-        key = (layer and layer.unique_id, voxel)
-        typed = self._panel.value("voxel_size") != self._from_layer
-        if key != self._spaced_for and (typed or self._spaced_for[:1] == key[:1]):
-            self._source.spacing.value = [float(f"{step / min(voxel):.6g}") for step in voxel]
-        self._spaced_for = key
+            return known  # Run will say what is wrong
+        if len(voxel) != len(solved) or not all(step and 0 < step < np.inf for step in voxel):
+            return known
+        scale, units = list(known.scale), list(known.units)
+        for axis, step in zip(solved, voxel, strict=True):
+            scale[axis], units[axis] = step, "micrometer"
+        return replace(known, scale=scale, units=units)
 
-    def _voxel(self) -> tuple[float, ...]:
-        """At the level that is solved."""
+    def require_voxel(self) -> None:
         voxel = self._panel.value("voxel_size")
         if not all(step is not None and 0 < step < np.inf for step in voxel):
+            depth = "the step between slices, then " if len(voxel) == 3 else ""
             raise ValueError(
-                f"Fill in “Voxel (µm)”: {'the step between slices, then ' * (len(voxel) == 3)}the "
-                "pixel's height and width, which are the camera's pixel ÷ the magnification."
+                f"Fill in “Voxel (µm)”: {depth}the pixel's height and width, which are the "
+                "camera's pixel ÷ the magnification."
             )
-        region = self._source.nearest_region()
-        factors = level_factors(region.layer, region.level)[list(region.solved_axes)]
-        return tuple((factors * voxel).tolist())
 
-    def psf(self, region: Region) -> tuple[Input, str]:
-        """The task's input, and a sentence on what it models."""
+    def description(self) -> dict[str, Any]:
+        """The arguments of `microscope_psf`, but for the voxel size, which is each image's own."""
         panel = self._panel
         asked = panel.applying("na", "refractive_index", "wavelength", "sheet_thickness")
         empty = [f"“{panel.fields[name].label}”" for name, x in asked.items() if x is None]
-        empty += ["“Voxel (µm)”"] * (bool(empty) and None in panel.value("voxel_size"))
+        if empty and None in panel.value("voxel_size"):
+            empty.append("“Voxel (µm)”")
         if empty:
             raise ValueError(f"Fill in {' and '.join(empty)}, or choose another “Blur”.")
         kind, index = panel.value("microscope"), asked.get("refractive_index")
@@ -165,28 +166,23 @@ class MicroscopeFields:
                 f"An NA of {asked['na']:g} needs an immersion whose index is above that, and this "
                 f"one has {index:g}. Check “NA” and “Immersion”."
             )
-        shared = {"na": asked["na"], "refractive_index": index, "spacing": self._voxel()}
-        shared["kind"] = kind
+        shared = {"na": asked["na"], "refractive_index": index, "kind": kind}
         more = panel.applying("pinhole", "sheet_thickness", "sample_index", "depth")
-        shared |= {name: value for name, value in more.items() if value is not None}
-        colours = self._colours()
-        said = f"{kind.capitalize()} PSF for NA {asked['na']:g}, index {index:g}, "
-        if asked["na"] < 1 and index == _IMMERSIONS["Oil (1.515)"]:
-            said = f"Check “Immersion”: an NA under 1 is rarely for oil. {said}"
-        if len(colours) == 1:
-            return Call("microscope_psf", shared | colours[0]), said + _listed(colours)
-        if (channels := Channels.of(region, len(colours))) is None:
-            raise ValueError(
-                f"There are {len(colours)} wavelengths, but no one axis of the layer holds "
-                f"{len(colours)} channels. Give one wavelength, or label the channels' axis “c”."
-            )
-        colours = colours[channels.solved]
-        return ChannelPsfs([shared | own for own in colours], channels), said + _listed(colours)
+        return shared | more | self._wavelengths()
 
-    def _colours(self) -> list[dict[str, float]]:
-        """Each channel's wavelengths, in µm."""
-        typed = self._panel.applying("wavelength", "excitation")
-        lists = {name: np.atleast_1d(x).tolist() for name, x in typed.items() if x is not None}
+    def field_values(self, description: Mapping[str, Any]) -> dict[str, Any]:
+        """The fields that show a `description`."""
+        values = {"microscope": description.get("kind", "widefield"), **description}
+        index = values["refractive_index"]
+        values = {"immersion": index if index in _IMMERSIONS.values() else "other", **values}
+        for name in values.keys() & PER_CHANNEL:
+            values[name] = np.round(np.multiply(values[name], _NM), 6).tolist()
+        return {name: value for name, value in values.items() if name != "spacing"}
+
+    def _wavelengths(self) -> dict[str, Any]:
+        """In µm: one for all channels, or a list."""
+        typed = self._panel.applying(*PER_CHANNEL)
+        lists = {name: np.atleast_1d(x) for name, x in typed.items() if x is not None}
         count = max(map(len, lists.values()))
         for name, values in lists.items():
             label = self._panel.fields[name].label
@@ -194,11 +190,15 @@ class MicroscopeFields:
                 raise ValueError(f"“{label}” takes nanometres, such as 520, or 461 520 610.")
             if len(values) not in (1, count):
                 raise ValueError(f"“{label}” needs one wavelength, or {count}, one a channel.")
-        return [
-            {name: values[n % len(values)] / _NM for name, values in lists.items()}
-            for n in range(count)
-        ]
+        return {name: (values / _NM).squeeze().tolist() for name, values in lists.items()}
 
 
-def _listed(colours: list[dict[str, float]]) -> str:
-    return " / ".join(f"{own['wavelength'] * _NM:g}" for own in colours) + " nm."
+def describe_microscope(description: Mapping[str, Any]) -> str:
+    """A sentence on what the PSF models, for the user to check against the objective."""
+    na, index = description["na"], description["refractive_index"]
+    colours = " / ".join(f"{each * _NM:g}" for each in np.atleast_1d(description["wavelength"]))
+    kind = description.get("kind", "widefield").capitalize()
+    said = f"{kind} PSF for NA {na:g}, index {index:g}, {colours} nm."
+    if na < 1 and index == _IMMERSIONS["Oil (1.515)"]:
+        return f"Check “Immersion”: an NA under 1 is rarely for oil. {said}"
+    return said

@@ -94,7 +94,7 @@ class NumberList(Number):
         return values if len(values) > 1 else next(iter(values), None)
 
     def set_value(self, value: Any) -> None:
-        values = value if hasattr(value, "__len__") else [value] * (value is not None)
+        values = value if hasattr(value, "__len__") else [] if value is None else [value]
         self.box.setText(" ".join(repr(float(each)).removesuffix(".0") for each in values))
         self._announce()
 

@@ -1,6 +1,6 @@
 """The look that all docks share: a scrolling form above a footer that stays in view."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import ROUND_CEILING, Context
 from typing import Any, TypeVar
 
@@ -34,6 +34,12 @@ _PROBLEM_STYLE = "color: #e8745c;"  # readable in the dark and the light theme
 def rounded_up(bound: float) -> str:
     """Two digits of a bound, never less than it."""
     return f"{float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(str(bound))):g}"
+
+
+def shortened(items: Sequence[Any], most: int) -> str:
+    """The first few, with commas between them, and an ellipsis if there are more."""
+    listed = ", ".join(map(str, items[:most]))
+    return f"{listed}…" if len(items) > most else listed
 
 
 def _wrapped(tip: str) -> str:
@@ -179,8 +185,8 @@ class Panel(QWidget):
         return {name: self.value(name) for name in names}
 
     def set_status(self, text: str, problem: bool = False) -> None:
-        self.status.setText(text[:_STATUS_LETTERS] + "…" * (len(text) > _STATUS_LETTERS))
-        if (style := _PROBLEM_STYLE * problem) != self.status.styleSheet():
+        self.status.setText(f"{text[:_STATUS_LETTERS]}…" if len(text) > _STATUS_LETTERS else text)
+        if (style := _PROBLEM_STYLE if problem else "") != self.status.styleSheet():
             self.status.setStyleSheet(style)
 
     def set_running(self, running: bool) -> None:

@@ -1,36 +1,49 @@
-"""The fields that say what is solved: a layer, its level, which slices, and their spacing."""
+"""The fields that say what is solved: a layer, its level, slices and channels, and their spacing."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..layers.axes import axis_order, is_channel, is_depth, slice_index, slider_position
-from ..layers.region import Region, level_data, level_factors, pixel_sizes
+from ...image.calibration import Calibration
+from ...workflow.axes import AxisPlan, plan_axes, with_overrides
+from ...workflow.settings import Settings
+from ..layers.axes import axis_order, is_depth, slice_index, slider_position
+from ..layers.calibration import calibration_of, stated_by_file
+from ..layers.channels import StackedChannels
+from ..layers.region import Region, level_data, level_factors, with_colour
 from .choices import Choice, LayerChoice
 from .numbers import Numbers
 from .panel import Panel
 
 _PREVIEW_PIXELS = 1 << 21  # a larger slice is previewed where it is visible
 _PREVIEW_DEPTH = 4  # slices on either side that the preview of a volume takes in
+_SAME_VOXEL = 1e-3  # relative; more is a correction by the user, and no rounding
+_AXES_BY_HAND = ("batch_axes", "channel_axis")
 
 
 class Source:
-    """Adds its fields to a panel, and turns them into a `Region` and the task's axis options."""
+    """Adds its fields to a panel, and turns them into a `Region` and the settings of its axes."""
 
     def __init__(
         self,
         panel: Panel,
         viewer: Any,
+        task: str,
         name: str,
         label: str,
         layer: LayerChoice,
         tip: str,
-        planar: bool = False,
     ) -> None:
-        """A `planar` task works on 2D slices only, and knows no spacing."""
-        self.planar = planar
-        self._panel, self._viewer = panel, viewer
+        self._panel, self._viewer, self._automatic = panel, viewer, Settings(task)
+        #: Whether the task works on 2D slices only, and knows no spacing.
+        self.planar = "spacing" not in self._automatic.spec
+        #: Settings that were loaded. The fields start from what they mean for each layer.
+        self.loaded: Settings | None = None
+        #: Adds what a dock's other fields say of the layer's calibration, given the solved axes.
+        self.amend: Callable[[Calibration, tuple[int, ...]], Calibration] = lambda known, _: known
         self.layer = panel.add(name, label, layer, tip)
         self.level = panel.add(
             "level", "Level", Choice(), "Which resolution of this multiscale layer is solved."
@@ -42,16 +55,22 @@ class Source:
             "Slices are solved one by one, as for a time series. A volume is solved as one 3D "
             "image. Slices are the ones the viewer shows.",
         )
+        self.channel = panel.add(
+            "channel",
+            "Channel",
+            Choice(),
+            "Work on one channel, on each by itself, or on all of them as one colour image.",
+        )
         self.spacing = panel.add_advanced(
             "spacing",
             "Spacing",
             Numbers(empty="1"),
             "Pixel size along each solved axis, relative to the finest. Filled in from the "
-            "layer's scale.",
+            "layer's scale, or else from its file.",
         )
-        self.spacing.visible = not planar
+        self.spacing.visible = not self.planar
         self._filled: tuple[float, ...] | None = None
-        self._told: Any = None
+        self._described: Any = None  # the layer and calibration that the defaults are for
         self._shape: tuple[int, ...] = ()
         self.layer.changed.connect(self._layer_changed)
         self.scope.changed.connect(self.refresh, max_args=0)
@@ -71,32 +90,61 @@ class Source:
         self.refresh(keep=False)
 
     def refresh(self, keep: bool = True) -> None:
-        """Follow the layer's shape and scale and the viewer's axis order."""
+        """Follow the layer's shape and calibration, and the viewer's axis order."""
         layer = self.layer.value
-        scopes: dict[str, str] = {}
-        levels, default = {}, None
-        if layer is not None:
-            count = len(layer.data) if getattr(layer, "multiscale", False) else 1
-            for level in range(count):
-                shape = level_data(layer, level).shape[: layer.ndim]
-                levels[f"{level}: {' × '.join(map(str, shape))}"] = level
-            scopes, default = self._scopes(layer)
+        known = None if layer is None else self._known(layer)
         # A default follows the calibration, but not a mere look at the layer in 3D.
-        told = layer and (layer.unique_id, layer.axis_labels, layer.units, tuple(layer.scale))
-        anew, self._told = told != self._told, told
-        for field, entries, first in ((self.level, levels, 0), (self.scope, scopes, default)):
+        described = layer and (layer.unique_id, known)
+        anew, self._described = described != self._described, described
+        offers = (
+            (self.level, self._levels),
+            (self.scope, self._scopes),
+            (self.channel, self._channels),
+        )
+        for field, offer in offers:
+            entries, default = ({}, None) if known is None else offer(layer, known)
             with field.changed.blocked():
-                field.offer(entries, first, keep and not (anew and field.at_default))
+                field.offer(entries, default, keep and not (anew and field.at_default))
             field.visible = len(entries) > 1
-        spacing = () if layer is None else self._layer_spacing(layer)
+        spacing = () if layer is None else self._planned_spacing(layer)
         if spacing != self._filled:  # otherwise what the user typed stays
             self._filled = self.spacing.value = spacing
 
-    def _scopes(self, layer: Any) -> tuple[dict[str, str], str]:
+    def _known(self, layer: Any) -> Calibration:
+        """What the layer, its file and loaded settings say of it, without a colour axis."""
+        known = calibration_of(layer, layer)
+        if self.loaded is not None:
+            whole = with_colour(known) if getattr(layer, "rgb", False) else known
+            with suppress(ValueError):  # their axes are for other images
+                overridden = with_overrides(whole, level_data(layer, 0).shape, self.loaded)
+                known = overridden.take(range(layer.ndim))
+        return known
+
+    def stated_calibration(self) -> Calibration:
+        """Of the layer's finest level, before the dock's other fields add to it."""
+        return self._known(self.layer.value)
+
+    def calibration(self) -> Calibration:
+        """Of the layer's finest level, with all that the fields add."""
+        layer = self.layer.value
+        known = self._known(layer)
+        return self.amend(known, self._solved_axes(layer, known))
+
+    def _plan(self, calibration: Calibration, **keys: Any) -> AxisPlan:
+        """How a file like this layer would be solved, with its channels left as they are."""
+        shape = level_data(self.layer.value, 0).shape[: len(calibration.axes)]
+        shape = [max(n, 2) if calibration.axes[a] == "C" else n for a, n in enumerate(shape)]
+        return plan_axes(calibration, shape, replace(self._automatic, **keys))
+
+    def _levels(self, layer: Any, _: Calibration) -> tuple[dict[str, Any], Any]:
+        count = len(layer.data) if getattr(layer, "multiscale", False) else 1
+        shapes = [level_data(layer, level).shape[: layer.ndim] for level in range(count)]
+        return {f"{n}: {' × '.join(map(str, shape))}": n for n, shape in enumerate(shapes)}, 0
+
+    def _scopes(self, layer: Any, known: Calibration) -> tuple[dict[str, Any], Any]:
         if layer.ndim == 2:
             return {"Whole image": "slices"}, "slices"
-        order = self._order(layer)
-        shape = level_data(layer, 0).shape
+        order, shape = self._order(layer, known), level_data(layer, 0).shape
 
         def size(count: int) -> str:
             return "×".join(str(shape[axis]) for axis in sorted(order[-count:]))
@@ -107,30 +155,67 @@ class Source:
         if layer.ndim > 3:
             scopes[f"Current volume ({size(3)})"] = "volume"
         scopes[f"{'Each volume' if layer.ndim > 3 else 'Volume'} ({size(3)})"] = "volumes"
-        deep = is_depth(layer, order[-3])
-        if deep is None:
+        if self.loaded is not None or known.axes[order[-3]] in "TZC":
+            plan = self._plan(known, scope=self.loaded and self.loaded.scope)
+            deep = len(plan.spatial_axes) == 3 and order[-3] in plan.spatial_axes
+        elif (told := is_depth(layer, order[-3])) is None:
             deep = layer.scale[order[-1]] != 1 or self._viewer.dims.ndisplay == 3
+        else:
+            deep = told
         return scopes, "volumes" if deep else "slices"
+
+    def _channels(self, layer: Any, known: Calibration) -> tuple[dict[str, Any], Any]:
+        axis, shape = known.axes.find("C"), level_data(layer, 0).shape
+        if axis < 0 or shape[axis] == 1 or axis in self._solved_axes(layer, known):
+            return {}, None
+        entries: dict[str, Any] = {"Each by itself": "each"}
+        if self.planar or getattr(layer, "rgb", False):
+            return entries, "each"
+        if "channel_axis" in self._automatic.spec:
+            entries["All together"] = "together"
+        names = [channel.name for channel in known.channels_of(shape)] or [""] * shape[axis]
+        entries |= {f"{number}: {name}".rstrip(": "): number for number, name in enumerate(names)}
+        if self.loaded is None or self.loaded.separate_channels:
+            return entries, "each"
+        return entries, "together" if self.loaded.channel is None else self.loaded.channel
 
     @property
     def ndim(self) -> int:
         return 3 if self.scope.value in ("volume", "volumes") else 2
 
-    def _order(self, layer: Any) -> list[int]:
+    def _order(self, layer: Any, known: Calibration) -> list[int]:
         """As the viewer's, but a volume reaches past channels, as in ImageJ's z, c, y, x."""
         *sliders, rows, columns = axis_order(layer, self._viewer.dims)
-        return [*sorted(sliders, key=lambda axis: not is_channel(layer, axis)), rows, columns]
+        return [*sorted(sliders, key=lambda axis: known.axes[axis] != "C"), rows, columns]
 
-    def _solved_axes(self, layer: Any) -> tuple[int, ...]:
-        return tuple(sorted(self._order(layer)[-self.ndim :]))
+    def _solved_axes(self, layer: Any, known: Calibration) -> tuple[int, ...]:
+        return tuple(sorted(self._order(layer, known)[-self.ndim :]))
 
-    def _layer_spacing(self, layer: Any) -> tuple[float, ...]:
-        everywhere = pixel_sizes(layer, self.level.value)
-        sizes = [everywhere[axis] for axis in self._solved_axes(layer)]
-        if all(size.is_compatible_with(sizes[-1]) for size in sizes):
-            sizes = [size.to(sizes[-1].units) for size in sizes]
-        steps = np.array([size.magnitude for size in sizes])
-        return tuple(float(f"{step:.6g}") for step in steps / steps.min())
+    def _whole(self, layer: Any) -> Region:
+        known, level = self._known(layer), self.level.value
+        solved = self._solved_axes(layer, known)
+        known = self.amend(known, solved)
+        steps = np.multiply(known.scale, level_factors(layer, level)).tolist()
+        return replace(Region.whole(layer, level, solved), calibration=replace(known, scale=steps))
+
+    def _axis_keys(self, region: Region) -> dict[str, Any]:
+        """The least that settings have to say for the region's axes to be the solved ones."""
+        calibration, loaded = region.calibration, self.loaded or self._automatic
+        keys = {"scope": loaded.scope, "finest_spacing": loaded.finest_spacing, "parameters": {}}
+        plan = self._plan(calibration, **keys)
+        is_implied = self.scope.at_default and (self.loaded is not None or not plan.notes)
+        if not (is_implied and plan.spatial_axes == region.solved_axes):
+            keys["scope"] = "volumes" if self.ndim == 3 else "slices"
+        if self._plan(calibration, **keys).spatial_axes != region.solved_axes:
+            keys["parameters"] = {"batch_axes": region.batch_axes}
+        return keys
+
+    def _planned_spacing(self, layer: Any) -> tuple[float, ...]:
+        loaded = np.atleast_1d(self.loaded.parameters.get("spacing", ()) if self.loaded else ())
+        if len(loaded) in (1, self.ndim):
+            return tuple(np.resize(loaded, self.ndim).astype(float).tolist())
+        region = self._whole(layer)
+        return tuple(self._plan(region.calibration, **self._axis_keys(region)).spacing)
 
     def previews_visible_part(self) -> bool:
         if (layer := self.layer.value) is None:
@@ -161,18 +246,20 @@ class Source:
                 f"There is no layer for “{self.layer.label}”. Open one, or try File > Open Sample."
             )
         self.refresh()
-        region = Region.whole(layer, self.level.value, self._solved_axes(layer))
+        region = self._whole(layer)
         order, factors = axis_order(layer, dims), level_factors(layer, region.level)
         shown = order[-2:]
         sliced = order[:-2] if dims.ndisplay == 2 else region.batch_axes
         position = slider_position(layer, dims, sliced)
         point = {axis: slice_index(layer, region.level, axis, at) for axis, at in position.items()}
-        frame = region.cropped({a: (point[a], point[a] + 1) for a in region.batch_axes})
+        region = self._with_channels(region)
+        stepped = [a for a in region.batch_axes if a != region.chosen_axis]
+        frame = region.cropped({axis: (point[axis], point[axis] + 1) for axis in stepped})
         if preview or self.scope.value in ("slice", "volume"):
-            sliders = tuple((axis, round(position[axis])) for axis in region.batch_axes)
-            region = replace(frame, sliders=sliders)
+            region = replace(frame, sliders=tuple((a, round(position[a])) for a in stepped))
         else:
-            region = replace(region, in_view=frame.box)
+            in_view = [frame.box[a] if a in stepped else slice(None) for a in range(layer.ndim)]
+            region = replace(region, in_view=tuple(in_view))
         if not preview or dims.ndisplay == 3:
             return region
         limits = {
@@ -192,13 +279,88 @@ class Source:
                 )
         return region.cropped(limits)
 
+    def _with_channels(self, region: Region) -> Region:
+        """Labels of one channel, or of all together, are one image that shows on every channel."""
+        choice, axis = self.channel.value, region.calibration.axes.find("C")
+        if choice in (None, "each"):
+            return region
+        makes_labels = self._automatic.spec.produces == "labels"
+        region = replace(region, chosen_axis=axis, spans_channels=makes_labels)
+        if choice != "together":
+            return region.cropped({axis: (choice, choice + 1)})
+        return StackedChannels.along(region, axis) if makes_labels else region
+
     @property
     def typed_spacing(self) -> tuple[float, ...] | None:
-        """The spacing, if it is not the layer's own."""
+        """The spacing, if it is not the one that was filled in."""
         spacing = tuple(1.0 if step is None else step for step in self._panel.value("spacing"))
-        return None if spacing == self._filled or 0 in spacing else spacing
+        return None if spacing == self._filled else spacing
 
-    def options(self, region: Region) -> dict[str, Any]:
-        """The task's `spacing` and `batch_axes`."""
-        spacing = tuple(1.0 if step is None else step for step in self._panel.value("spacing"))
-        return {"spacing": spacing, "batch_axes": region.batch_axes}
+    def laid_out(self, settings: Settings) -> Settings:
+        """The settings, with what these fields say of the axes of `region`."""
+        loaded = self.loaded or self._automatic
+        spacing = {"spacing": loaded.parameters.get("spacing")} if not self.planar else {}
+        if self.layer.value is None:
+            keys = {name: getattr(loaded, name) for name in ("scope", "finest_spacing")}
+            keys |= {"parameters": {}, "separate_channels": loaded.separate_channels}
+        else:
+            region = self.nearest_region()
+            keys, choice = self._axis_keys(region), self.channel.value
+            keys["separate_channels"] = loaded.separate_channels
+            if choice is not None:
+                keys |= self._channel_keys(region, keys["parameters"])
+            if spacing and (self.typed_spacing or spacing["spacing"] is not None):
+                spacing = {"spacing": self.typed_spacing or self._filled}
+        keys["parameters"] = {**settings.parameters, **keys["parameters"], **spacing}
+        return replace(settings, **keys)
+
+    def _channel_keys(self, region: Region, by_hand: dict[str, Any]) -> dict[str, Any]:
+        choice, axis, held = self.channel.value, region.calibration.axes.find("C"), region.channel
+        is_labelled = self._automatic.spec.produces == "labels"
+        number = held.number if held and (choice != "each" or is_labelled) else None
+        if by_hand and (number is not None or choice == "together"):
+            shift = number is not None  # the channel's axis is gone by the time these count
+            batch = [a - (shift and a > axis) for a in by_hand["batch_axes"] if a != axis]
+            by_hand = {"batch_axes": batch}
+        separate = choice == "each" and number is None
+        return {"channel": number, "separate_channels": separate, "parameters": by_hand}
+
+    def for_files(self, settings: Settings) -> Settings:
+        """The settings, with the corrections that other files need as this layer's did."""
+        loaded = self.loaded or self._automatic
+        keys = {name: getattr(loaded, name) for name in ("axes", "voxel_size", "dtype")}
+        if self.channel.value is None:
+            keys["channel"] = loaded.channel
+        by_hand = {n: x for n, x in loaded.parameters.items() if n in _AXES_BY_HAND}
+        parameters = {**by_hand, **settings.parameters}
+        if (layer := self.layer.value) is not None:
+            used = self.calibration()
+            filed = stated_by_file(layer)[0] or calibration_of(layer)
+            if any(new not in (old, "Q") for old, new in zip(filed.axes, used.axes, strict=True)):
+                keys["axes"] = used.axes + ("S" if getattr(layer, "rgb", False) else "")
+            solved = self._solved_axes(layer, used)
+            axes = [a for a in range(layer.ndim) if a in solved or used.axes[a] in "YX"]
+            sizes, stated = (
+                [each.micrometres(a) or np.nan for a in axes] for each in (used, filed)
+            )
+            if np.isfinite(sizes).all() and not np.allclose(sizes, stated, _SAME_VOXEL, 0):
+                keys["voxel_size"] = sizes
+            elif not np.allclose(used.spacing(solved), filed.spacing(solved), _SAME_VOXEL, 0):
+                parameters.setdefault("spacing", self._filled)
+        return replace(settings, parameters=parameters, **keys)
+
+    def differences_from_files(self) -> list[str]:
+        """Sentences on how a folder run would differ from Run on this layer."""
+        if self.layer.value is None:
+            return []
+        found, loaded = [], self.loaded or self._automatic
+        if (scope := self.scope.value) in ("slice", "volume"):
+            found.append(f"Every {scope} of each file is solved, and not only the current one.")
+        if self.level.value:
+            found.append("Files are solved at full resolution, and not at this level.")
+        unused = [name for name in _AXES_BY_HAND if name in loaded.parameters]
+        if loaded.channel is not None and self.channel.value is None:
+            unused.append("channel")
+        if unused:
+            found.append(f"The loaded {' and '.join(unused)} applies to files, and not to Run.")
+        return found

@@ -49,7 +49,7 @@ class ObjectTable:
                 self._timer.start()
                 self.button.setEnabled(True)
         frames = output.data.size // np.prod([output.data.shape[axis] for axis in output.axes])
-        return f"{_count(table)}{f' in {frames:,} frames' * int(frames > 1)}."
+        return f"{_count(table)} in {frames:,} frames." if frames > 1 else f"{_count(table)}."
 
     def _poll(self) -> None:
         self._measured = [each for each in self._measured if each.layer in self._viewer.layers]
@@ -85,7 +85,7 @@ class ObjectTable:
 
 def _count(table: Table) -> str:
     count = len(table["label"])
-    return f"{count:,} object{'s' * (count != 1)}"
+    return f"{count:,} {'object' if count == 1 else 'objects'}"
 
 
 def _write(table: Table, path: Path) -> None:

@@ -9,8 +9,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from napari.layers import Image, Labels
 
-from ...files import Calibration, read_image
-from ...formats.reading import PICTURE_SUFFIXES
+from ...formats.reading import PICTURE_SUFFIXES, read_image
+from ...image.calibration import Calibration
 from .axes import axis_name, is_channel
 from .outputs import is_result
 from .region import data_to_world, level_data, pixel_sizes
@@ -84,14 +84,6 @@ def calibration_of(layer: Any, source: Any = None, solved: tuple[int, ...] = ())
     steps, shift = np.array(stated.scale), np.array(stated.translate)
     scale, shift = (steps * own.scale).tolist(), (shift + steps * own.translate).tolist()
     return replace(stated, axes=own.axes, scale=scale, translate=shift, channels=looks)
-
-
-def with_colour(calibration: Calibration) -> Calibration:
-    axes, scale, units = calibration.axes, calibration.scale, calibration.units
-    shift = (*calibration.translate, 0)
-    return replace(
-        calibration, axes=f"{axes}S", scale=(*scale, 1), units=(*units, None), translate=shift
-    )
 
 
 def calibrate(viewer: Any, layer: Any, calibration: Calibration) -> None:

@@ -14,8 +14,8 @@ class Input(Protocol):
     def code(self) -> str: ...
 
 
-class Call(NamedTuple):
-    """An input that one of the package's functions makes from plain values."""
+class Constructed(NamedTuple):
+    """An input that one of the package's classes makes from plain values."""
 
     function: str
     arguments: dict[str, Any]

@@ -46,4 +46,6 @@ def measured(
     features = table, f"measure({output.code}, {{{named}}}, {options})"
     setup = f"{output.setup}\nfrom napari_tv.widgets import measure".lstrip()
     extra = output.arrays | {"features": features}
-    return MeasuredOutput(output.kind, output.data, output.code, look, extra, setup, axes, images)
+    return MeasuredOutput(
+        output.kind, output.data, output.code, look, extra, setup, 0.0, axes, images
+    )

@@ -29,6 +29,8 @@ class Output:
     #: Options too large to write out, as (value, expression), and lines that those need first.
     arrays: dict[str, tuple[Any, str]] = field(default_factory=dict)
     setup: str = ""
+    #: How far `data` lies from the task's result, in the norm of its bound. None if not known.
+    rounding: float | None = 0.0
 
     def add_to(self, viewer: Any, record: dict[str, Any]) -> Any:
         add = getattr(viewer, f"add_{self.kind}")

@@ -1,7 +1,7 @@
 """The part of a layer that a run works on, and where its results belong in the world."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,9 @@ from napari.utils.transforms import Affine
 
 from ...core.arrays import array_like, as_dask, is_dask, load
 from ...core.memory import require_memory
+from ...image.calibrated import CalibratedImage
+from ...image.calibration import Calibration
+from ...image.channels import SelectedChannel
 
 
 def data_to_world(layer: Any) -> np.ndarray:
@@ -36,6 +39,17 @@ def pixel_sizes(layer: Any, level: int) -> list[Any]:
     return [float(step) * unit for step, unit in zip(steps, layer.units, strict=True)]
 
 
+def with_colour(calibration: Calibration, letter: str = "S") -> Calibration:
+    """With one more axis, last, for the colours of a pixel."""
+    return replace(
+        calibration,
+        axes=calibration.axes + letter,
+        scale=(*calibration.scale, 1),
+        units=(*calibration.units, None),
+        translate=(*calibration.translate, 0),
+    )
+
+
 @dataclass(frozen=True)
 class Region:
     """A box in one level of a layer. Every axis is kept, so results overlay the layer.
@@ -53,6 +67,11 @@ class Region:
     in_view: tuple[slice, ...] = ()  # the frame that the viewer shows, as an index into the box
     #: For a single frame: (axis, the finest slice at its slider) for each batch axis.
     sliders: tuple[tuple[int, int], ...] = ()
+    #: Of the level, colour aside. Only the region that a dock solves has its own.
+    calibration: Calibration = field(default_factory=lambda: Calibration("YX"))
+    #: The axis of channels, if the user chose among them, so that its slider has no say.
+    chosen_axis: int | None = None
+    spans_channels: bool = False  # whether results show at every place along that axis
 
     @classmethod
     def whole(cls, layer: Any, level: int, solved_axes: tuple[int, ...]) -> "Region":
@@ -95,6 +114,22 @@ class Region:
     @property
     def batch_axes(self) -> tuple[int, ...]:
         return tuple(axis for axis in range(len(self.box)) if axis not in self.solved_axes)
+
+    @property
+    def channel(self) -> SelectedChannel | None:
+        """Which of the layer's channels the box holds, if it holds just one."""
+        axis = self.calibration.axes.find("C")
+        if axis < 0 or self.shape[axis] > 1:
+            return None
+        return SelectedChannel(self.box[axis].start, int(self.data.shape[axis]))
+
+    def image(self, data: Any) -> CalibratedImage:
+        """An array of the box's shape, with or without colours, and what its axes mean."""
+        calibration = self.calibration
+        if data.ndim > len(self.box):
+            calibration = with_colour(calibration)
+        kind = "labels" if self.is_labels else "image"
+        return CalibratedImage(data, calibration, kind, channel=self.channel)
 
     @property
     def is_lazy(self) -> bool:
@@ -157,6 +192,10 @@ class Region:
     def placement(self, time_axis: bool = False) -> dict[str, Any]:
         """Layer options that lay an array of the box's shape, or a stack of them, on the layer."""
         layer, (factors, shift) = self.layer, self._to_layer
+        if self.spans_channels:  # one slice, as thick as all the channels
+            count = self.data.shape[self.chosen_axis]
+            factors, shift = factors.copy(), shift.copy()
+            factors[self.chosen_axis], shift[self.chosen_axis] = count, (count - 1) / 2
         linear = Affine(scale=layer.scale, rotate=layer.rotate, shear=layer.shear).linear_matrix
         options = {
             "scale": (layer.scale * factors).tolist(),
@@ -173,7 +212,9 @@ class Region:
             return options
         if options.keys() & {"rotate", "affine", "shear"}:
             affine = np.eye(layer.ndim + 2)
-            affine[1:, 1:] = self.to_world()
+            affine[1:, 1:] = (
+                data_to_world(layer) @ Affine(scale=factors, translate=shift).affine_matrix
+            )
             where: dict[str, Any] = {"affine": affine.tolist()}
         else:
             where = {"scale": [1.0, *options["scale"]], "translate": [0.0, *options["translate"]]}

@@ -44,6 +44,17 @@ def _unspoiled(limits: list[float], findings: dict[str, Any], image: Any) -> lis
     return [low, high] if spoiled else limits
 
 
+def _distance(rounded: Any, result: Any) -> float | None:
+    """From a result, in the worst frame and in the norm of its bound. None if it is on disk."""
+    if not isinstance(rounded, np.ndarray):
+        return None
+    errors = np.abs(rounded - result.image)
+    if result.report.error_norm == "max":
+        return float(errors.max())
+    within = tuple(a for a in range(errors.ndim) if a not in result.parameters["batch_axes"])
+    return float(np.sqrt(np.square(errors).mean(axis=within, dtype=float).max()))
+
+
 class RestoredLayers:
     """Made on the GUI thread, and called in the worker."""
 
@@ -76,6 +87,7 @@ class RestoredLayers:
 
     def _main(self, result: Any, arrays: dict[str, Any]) -> Output:
         region, levels = self._region, result.pyramid or [result.image]
+        rounding: float | None = 0.0
         code = "level" if len(levels) > 1 else "result.image"
         if region.has_alpha:
             sides = zip(region.shape, levels[-1].shape, strict=False)
@@ -91,15 +103,16 @@ class RestoredLayers:
         if region.rgb and arrays["image"].dtype == np.uint8:
             # napari's thumbnails, alpha and PNG writer all expect 8-bit colour to stay 8-bit.
             levels = [level.round().clip(0, 255).astype(np.uint8) for level in levels]
+            rounding = _distance(levels[0][..., :3], result)
             code = f"{code}.round().clip(0, 255).astype(np.uint8)"
         options = {"name": f"{self._name} {self._suffix}", **self._placement, **self._appearance}
         options["contrast_limits"] = _unspoiled(
             options["contrast_limits"], result.parameters["inspection"], arrays["image"]
         )
         if len(levels) == 1:
-            return Output("image", levels[0], code, options)
+            return Output("image", levels[0], code, options, rounding=rounding)
         code = f"[{code} for n, level in enumerate(result.pyramid)]"
-        return Output("image", levels, code, options | {"multiscale": True})
+        return Output("image", levels, code, options | {"multiscale": True}, rounding=rounding)
 
     def _hidden(self, name: str, data: Any, code: str, low: float, high: float) -> Output:
         look = {"rgb": data.ndim > len(self._region.shape), "contrast_limits": [low, high]}

@@ -55,7 +55,7 @@ class Seeds:
 
     def code(self) -> str:
         arguments = f"viewer.layers[{self.layer.name!r}], {self._shape}, {self._to_world.tolist()}"
-        return f"rasterize({arguments}{', by_colour=True' * self._by_colour})"
+        return f"rasterize({arguments}{', by_colour=True' if self._by_colour else ''})"
 
 
 class _Drawing:

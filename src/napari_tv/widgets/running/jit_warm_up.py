@@ -2,22 +2,14 @@
 
 import logging
 import threading
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
+import napari_tv
+
 from ...core.progress import Cancelled, Progress
 
-#: dock: its usual task, under `tasks`
-_TASKS = {
-    "Denoise": "restoration.denoise",
-    "Deconvolve": "restoration.deconvolve",
-    "Segment": "labeling.segment",
-    "Stereo": "labeling.disparity",
-    "Curvature flow": "fronts.curvature_flow",
-    "Balloon": "fronts.balloon",
-}
 _SHAPE = (8, 48, 48)  # large enough for the automatic choices to be tried
 _warmed_up: set[tuple[Any, ...]] = set()
 
@@ -42,31 +34,30 @@ def _arguments(task: str, ndim: int, dtype: Any) -> dict[str, Any]:
 class JitWarmUp:
     """In a plain thread, since napari would ask before closing with a worker at work."""
 
-    def __init__(self, title: str) -> None:
-        self._module = _TASKS.get(title)
+    def __init__(self, task: str) -> None:
+        self._task = task
         self._over = threading.Event()
 
     def start(self, ndim: int, double: bool) -> None:
         """Once for each kind of array that kernels are compiled for."""
-        key = (self._module, ndim, double)
-        if self._module is not None and key not in _warmed_up and not self._over.is_set():
+        key = (self._task, ndim, double)
+        if key not in _warmed_up and not self._over.is_set():
             _warmed_up.add(key)
-            threading.Thread(target=self._solve, args=key, name="napari-tv rehearsal").start()
+            threading.Thread(target=self._solve, args=key, name="napari-tv warm-up").start()
 
     def stop(self) -> None:
         """For good: a real run compiles what it needs, and should not queue behind this."""
         self._over.set()
 
-    def _solve(self, module: str, ndim: int, double: bool) -> None:
-        task = module.rpartition(".")[2]
+    def _solve(self, task: str, ndim: int, double: bool) -> None:
         try:
-            function = getattr(import_module(f"napari_tv.tasks.{module}"), task)
+            function = getattr(napari_tv, task)
             arguments = _arguments(task, ndim, np.float64 if double else np.float32)
             function(**arguments, progress=self._poll)
         except Cancelled:
             pass
         except Exception:  # the real run will meet it too, and show it
-            logging.getLogger("napari_tv").debug("Rehearsing %s failed", task, exc_info=True)
+            logging.getLogger("napari_tv").debug("Warming up %s failed", task, exc_info=True)
 
     def _poll(self, _: Progress) -> None:
         if self._over.is_set() or not threading.main_thread().is_alive():

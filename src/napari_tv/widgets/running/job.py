@@ -1,36 +1,37 @@
 """One task call with its inputs and output layers, and the script that repeats it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 from napari.utils.colormaps import ALL_COLORMAPS, Colormap
 
 import napari_tv
 
 from ...core.arrays import compute, is_dask
 from ...core.progress import Progress, ProgressCallback
+from ...workflow.settings import Settings
+from ...workflow.steps import Call, run_step
 from ..layers.inputs import Input
 from ..layers.outputs import METADATA_FORMAT, METADATA_KEY, Output
 from ..layers.region import Region
 from ..layers.seeds import Seeds
 
 
-class Finished(NamedTuple):
-    job: "Job"
-    result: Any
-    outputs: list[Output]
-    deferred: bool  # its frames are solved when they are viewed
-
-
 @dataclass(frozen=True)
 class Job:
-    """`outputs` gets the result and the input arrays in the worker, so it may not touch layers."""
+    """A step as a dock runs it: `settings`, and the layers that its arrays come from.
 
-    task: str
+    `outputs` gets the result and the arrays in the worker, so it may not touch layers.
+    """
+
+    settings: Settings
+    region: Region
     inputs: dict[str, Input]
-    options: dict[str, Any]
     outputs: Callable[[Any, dict[str, Any]], list[Output]]
+    #: Arguments of this call alone, such as a preview's warm start.
+    options: dict[str, Any] = field(default_factory=dict)
     #: Further arrays that only `outputs` needs.
     extras: dict[str, Input] = field(default_factory=dict)
     #: The layer for a running task's main array, where the dock shows that.
@@ -43,43 +44,83 @@ class Job:
     delivery: Callable[[Any, ProgressCallback], Any] | None = None
 
     @property
+    def task(self) -> str:
+        return self.settings.task
+
+    @property
     def layers(self) -> list[Any]:
         sources = (self.inputs | self.extras).values()
         return [source.layer for source in sources if source.layer is not None]
 
-    def run(self, progress: ProgressCallback) -> Finished:
+    def run(self, progress: ProgressCallback) -> "Finished":
         arrays = {name: source.read() for name, source in self.inputs.items()}
-        options = self.options | (self.late_options(arrays) if self.late_options else {})
-        # Looked up here, so that numba is imported off the GUI thread.
-        result = getattr(napari_tv, self.task)(**arrays, **options, progress=progress)
+        per_image = arrays | self.options | (self.late_options(arrays) if self.late_options else {})
+        if (main := self.settings.spec.main) in arrays:
+            image = self.region.image(per_image.pop(main))
+        else:  # as for the Cheeger set of a mask: the region only lends its grid
+            image, per_image[main] = self.region.image(np.broadcast_to(0, self.region.shape)), None
+        if isinstance(self.inputs.get(main), Seeds):
+            image = replace(image, kind="labels")
+        _, call, result = run_step(self.settings, image, progress, **per_image).history[-1]
         result = self.delivery(result, progress) if self.delivery else result
+        arrays |= {name: call.arguments[name] for name in call.code}
         arrays |= {name: source.read() for name, source in self.extras.items()}
-        main, first = getattr(result, result.main_array), next(iter(self.inputs.values()))
-        deferred = is_dask(main) and "out" not in arrays and not result.report.iterations
-        if deferred and isinstance(first, Region):
+        data = getattr(result, result.main_array)
+        deferred = is_dask(data) and "out" not in arrays and not result.report.iterations
+        if deferred:
             # napari will ask for this frame on the GUI thread, so compile, or fail, here.
             progress(Progress(1.0, "Solving the frame in view"))
-            compute(main[first.in_view])
-        return Finished(self, result, self.outputs(result, arrays), deferred)
+            compute(data[self.region.in_view])
+        # Without its arrays, which would stay in memory for as long as the result does.
+        call = call._replace(arguments={})
+        return Finished(self, call, result, self.outputs(result, arrays), deferred)
 
-    def record(self, result: Any) -> dict[str, Any]:
+
+class Finished(NamedTuple):
+    job: Job
+    call: Call
+    result: Any
+    outputs: list[Output]
+    deferred: bool  # its frames are solved when they are viewed
+
+    def _input_code(self) -> dict[str, str]:
+        """The expression for each array that the task was given."""
+        given = {name: source.code() for name, source in self.job.inputs.items()}
+        made = dict(self.call.code)
+        for name in given.keys() & {"beads", self.job.settings.spec.main}:
+            made = {key: code.replace(f"{{{name}}}", given[name]) for key, code in made.items()}
+        return {name: code for name, code in given.items() if name != "beads"} | made
+
+    def _parameters(self) -> dict[str, Any]:
+        arrays = {*self.job.inputs, *self.call.code}
+        return {name: x for name, x in self.result.parameters.items() if name not in arrays}
+
+    @property
+    def report(self) -> Any:
+        """The result's, with a bound that holds for the layer, which may have been rounded."""
+        report, rounding = self.result.report, self.outputs[0].rounding
+        if report.error_bound is None:
+            return report
+        if rounding is None:
+            return replace(report, error_bound=None, error_norm=None)
+        return replace(report, error_bound=report.error_bound + rounding)
+
+    def record(self) -> dict[str, Any]:
         """What a layer's metadata keeps of the run."""
-        report = {name: value for name, value in vars(result.report).items() if name != "history"}
         return {
             "format": METADATA_FORMAT,
             "version": napari_tv.__version__,
-            "task": self.task,
-            "inputs": {name: source.code() for name, source in self.inputs.items()},
-            "parameters": {
-                name: value for name, value in result.parameters.items() if name not in self.inputs
-            },
-            "report": report,
+            "task": self.job.task,
+            "inputs": self._input_code(),
+            "parameters": self._parameters(),
+            "report": {name: x for name, x in vars(self.report).items() if name != "history"},
         }
 
-    def script(self, parameters: dict[str, Any], outputs: list[Output]) -> str:
+    def script(self) -> str:
         """Every name and value goes through `repr`, so a user's text stays text."""
         lines = ["import napari", "import numpy as np", "", "import napari_tv as tv"]
-        sources = (self.inputs | self.extras).values()
+        job, inputs = self.job, self._input_code()
+        sources = (job.inputs | job.extras).values()
         regions = [getattr(source, "region", source) for source in sources]
         unread = [region for region in regions if isinstance(region, Region) and region.unread]
         if not all(region.needs_adapter for region in unread):
@@ -88,22 +129,19 @@ class Job:
             lines.append("from napari_tv.widgets import as_dask")
         if any(isinstance(source, Seeds) for source in sources):
             lines.append("from napari_tv.widgets import rasterize")
+        if "beads" in (job.settings.psf or {}) and "beads" not in job.inputs:
+            lines.append("from napari_tv.files import read_image")
         lines += ["", "viewer = napari.current_viewer()"]
-        lines += [
-            f"{name} = {source.code()}" for name, source in (self.inputs | self.extras).items()
-        ]
-        lines.append(f"result = tv.{self.task}(")
-        lines += [f"    {name}={name}," for name in self.inputs]
-        lines += [
-            f"    {name}={value!r},"
-            for name, value in parameters.items()
-            if value is not None and name not in self.inputs
-        ]
+        lines += [f"{name} = {code}" for name, code in inputs.items()]
+        lines += [f"{name} = {source.code()}" for name, source in job.extras.items()]
+        lines.append(f"result = tv.{job.task}(")
+        lines += [f"    {name}={name}," for name in inputs]
+        lines += [f"    {name}={x!r}," for name, x in self._parameters().items() if x is not None]
         lines.append(")")
         # The record marks the new layers as results, so that no dock takes them for new input.
-        record = f"'format': {METADATA_FORMAT}, 'task': {self.task!r}"
+        record = f"'format': {METADATA_FORMAT}, 'task': {job.task!r}"
         lines.append(f"record = {{{record}, 'parameters': result.parameters}}")
-        for output in outputs:
+        for output in self.outputs:
             lines += [
                 *output.setup.splitlines(),
                 f"viewer.add_{output.kind}(",

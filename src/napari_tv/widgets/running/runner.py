@@ -30,7 +30,7 @@ class _Run:
         self.progress = Progress(0.0, "Starting")
         self.frame: np.ndarray | None = None
         self.outcome: Any = None
-        self.warnings: list[str] = []
+        self.warnings: list[Warning] = []
         self.done = False
         self.started = time.perf_counter()
         self.next_frame = self.started + _FRAME_SECONDS
@@ -90,7 +90,7 @@ class Runner(QObject):
         self.cancel()
         run = _Run(work, title, animate)
         run.worker = create_worker(run, _start_thread=False)
-        run.worker.warned.connect(lambda warning: run.warnings.append(str(warning[0])))
+        run.worker.warned.connect(lambda warning: run.warnings.append(warning[0]))
         run.worker.finished.connect(lambda: setattr(run, "done", True))
         run.worker.finished.connect(self._tick)
         self._current.append(run)
