@@ -94,7 +94,7 @@ def denoise_a_stack(viewer, stack):
     shoot(viewer, dock, "tutorial-open")
     dock.offer.button.click()
     press(dock, dock.run_button)
-    slider = dock.fields["weight"].slider
+    slider = dock.fields["strength"].slider
     slider.setValue(slider.value() + 2 * slider.singleStep())
     dock.replace_box.click()
     press(dock, dock.run_button)

@@ -8,7 +8,7 @@ import pytest
 import tifffile
 
 import napari_tv as tv
-from napari_tv.files import Settings, batch, load_settings, read_image, run_files
+from napari_tv.files import Settings, batch, load_settings, read_image, run_files, summary
 from napari_tv.files.command import main
 from napari_tv.files.naming import result_names
 from napari_tv.formats import reading
@@ -239,12 +239,52 @@ def test_segmenting_one_channel():
         ("denoise in --set wieght=2", "Did you mean 'weight'"),
         ("denoise in --settings none.json", "no settings file"),
         ("deconvolve in", "needs a PSF"),
+        ("denoise in --set weight=-1", "0 or more"),
+        ("denoise in --set regularizer=tvg", "'tgv'"),
+        ("denoise in --set weight=1 --set sigma=2", "leave out weight"),
+        ("denoise in --set spacing=0", "above 0"),
+        ("balloon in --set force=-1", "must be positive"),
+        ("segment in --set split=7", "classes are"),
+        ('deconvolve in --set psf={"gaussian":{"sigma":-1}}', "0 or more"),
+        ('deconvolve in --set psf={"beads":{"path":"none.tif"}}', "is not there"),
     ],
 )
 def test_a_bad_command_starts_nothing(capsys, arguments, cause):
     assert main([*arguments.split(), "--out", "out"]) == 2
     assert cause in capsys.readouterr().err
     assert not Path("out").exists()
+
+
+def test_a_summary_that_cannot_be_written_costs_nothing_else(monkeypatch, capsys):
+    def locked(*_):
+        raise PermissionError(13, "Denied")
+
+    monkeypatch.setattr(summary, "write_bytes", locked)
+    assert main(["denoise", "in", "--out", "out", "--set", "weight=5"]) == 0
+    assert "summary could not be written: Denied" in capsys.readouterr().err
+    assert names("out") == ["a.tif", "b.tif"]
+
+
+@pytest.mark.parametrize("large", [False, True])
+@pytest.mark.parametrize("limit", [1, None])
+def test_converged_covers_the_frames_of_a_large_file(monkeypatch, large, limit):
+    if large:
+        monkeypatch.setattr(reading, "available_bytes", lambda: 0)
+    write("t.tif", np.stack([scene(0), scene(1)]), "TYX")
+    settings = Settings("segment", {"max_num_iter": limit, "weight": 9000})
+    (outcome,) = run_files("t.tif", "out", settings).outcomes
+    assert outcome.figures["converged"] is (limit is None)
+
+
+def test_a_table_uses_the_z_step_that_the_warning_names(rng):
+    image = rng.normal(100, 5, (10, 24, 24)).astype("f4")
+    image[2:7, 5:15, 5:15] += 300
+    stated = {"axes": "ZYX", "PhysicalSizeX": 0.2, "PhysicalSizeY": 0.2}
+    tifffile.imwrite("v.ome.tif", image, metadata=stated)
+    settings = Settings("segment", {"split": True}, scope="volumes")
+    (outcome,) = run_files("v.ome.tif", "out", settings).outcomes
+    assert "0.2 µm" in outcome.warnings[0]
+    assert float(rows("out/v.objects.csv")[0]["volume (µm³)"]) == pytest.approx(500 * 0.2**3)
 
 
 def test_the_command_needs_no_qt():

@@ -7,7 +7,8 @@ import tifffile
 
 import napari_tv as tv
 from napari_tv.files import Calibration, Settings, load_settings, save_tiff
-from napari_tv.workflow.psfs import make_psf
+from napari_tv.image.calibrated import CalibratedImage
+from napari_tv.workflow.steps import bind
 
 RELEASE = Path(__file__).parents[1] / "release" / "1c32c08"
 TEXT = '{\n"task": "denoise",\n"parameters": {"weight": 2.5, "stabilize": false}\n}'
@@ -92,13 +93,22 @@ def test_a_layer_record_leaves_its_findings_behind():
     assert load_settings(record).parameters == {}
 
 
+def make_psf(description, voxel, channels, channel):
+    units = [None, *(step and "um" for step in voxel)]
+    calibration = Calibration("CYX", [1, *(step or 1 for step in voxel)], units)
+    image = CalibratedImage(np.zeros((channels, 9, 9)), calibration)
+    return bind(Settings("deconvolve", psf=description, channel=channel), image).arguments["psf"]
+
+
 @pytest.mark.parametrize("pixel", [0.05, 0.1])
 def test_a_psf_follows_the_voxel_size(pixel):
     made = make_psf({"gaussian": {"sigma_um": 0.2}}, [pixel] * 2, 1, None)
     np.testing.assert_allclose(made, tv.gaussian_psf(0.2 / pixel))
     colours = {"microscope": OBJECTIVE | {"wavelength": (0.6, 0.52)}}
     made = make_psf(colours, [pixel] * 2, 2, 1)
-    np.testing.assert_allclose(made, tv.microscope_psf(**OBJECTIVE, spacing=pixel))
+    np.testing.assert_allclose(
+        made, tv.microscope_psf(**OBJECTIVE, spacing=pixel, shape=made.shape)
+    )
     with pytest.raises(ValueError, match="voxel_size"):
         make_psf(colours, [None] * 2, 2, None)
 

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 import napari_tv as tv
 from napari_tv.widgets.running.time_left import TimeLeft
+from napari_tv.workflow.steps import bind
 
 pytestmark = pytest.mark.filterwarnings("ignore:The image is undersampled")
 
@@ -106,7 +107,8 @@ def test_a_script_that_names_no_blur_gets_the_gaussian(
 
 def test_the_widefield_sample_fills_in_the_dock(viewer, open_dock):
     viewer.open_sample("napari-tv", "widefield_cell")
-    psf = open_dock("Deconvolve", live=False).dock.job(preview=False).inputs["psf"].read()
+    job = open_dock("Deconvolve", live=False).dock.job(preview=False)
+    psf = bind(job.settings, job.region.image(job.region.read())).arguments["psf"]
     expected = tv.microscope_psf(**OIL, wavelength=0.52, spacing=(0.25, 0.1, 0.1))
     np.testing.assert_array_equal(psf, expected)
 

@@ -115,19 +115,22 @@ def test_rgba_keeps_its_alpha_and_a_thin_volume_is_not_colour(viewer, user, rng)
 def test_preview_follows_slider_and_slice_and_spares_edits(viewer, user, qtbot, rng):
     image = blocks((3, 40, 50), rng)
     source = viewer.add_image(image, name="image")
-    weight = user.dock.fields["weight"]
+    weight, strength = user.dock.fields["weight"], user.dock.fields["strength"]
     user.dock.set(live=True, weight=0.5)
 
     def shows(index):
         layer = viewer.layers[-1]
-        expected = tv.denoise(image[index], weight.value)
+        expected = tv.denoise(
+            image[index], weight.value, strength=None if weight.value else strength.value
+        )
         return layer is not source and rms(layer.data[0], expected) < 0.03
 
     user.until(lambda: shows(1))
     assert viewer.layers.selection.active is source
     for _ in range(3):
-        qtbot.keyClick(weight.slider, Qt.Key.Key_PageUp)
-    assert weight.value > 1
+        qtbot.keyClick(strength.slider, Qt.Key.Key_PageUp)
+    assert weight.value is None
+    assert strength.value > 2
     user.until(lambda: shows(1))
     viewer.dims.set_current_step(0, 2)
     user.until(lambda: shows(2))

@@ -25,7 +25,7 @@ def test_from_a_stack_to_a_tiff_for_fiji(viewer, open_dock, stack_file, answer, 
     qtbot.mouseRelease(dock.compare_button, Qt.MouseButton.LeftButton)
 
     chosen = dock.result.parameters
-    qtbot.keyClick(dock.fields["weight"].slider, Qt.Key.Key_Right)
+    qtbot.keyClick(dock.fields["strength"].slider, Qt.Key.Key_Right)
     user.until(lambda: "Run keeps it" in user.status)
     dock.replace_box.click()
     (tuned,) = user.run()

@@ -147,8 +147,8 @@ def _measured(beads: Beads, plan: AxisPlan, channels: int) -> list[Psf]:
     for number in range(1 if colour is None else data.shape[colour]):
         index = [":" if a in axes else number if a == colour else 0 for a in range(data.ndim)]
         cut = f"[{', '.join(map(str, index))}]" if len(axes) < data.ndim else ""
-        bead = data[tuple(slice(None) if part == ":" else part for part in index)]
-        psfs.append(Psf(bead, beads.code + cut, ("The PSF was used as it is.",)))
+        box: Any = tuple(slice(None) if part == ":" else part for part in index)
+        psfs.append(Psf(data[box], beads.code + cut, ("The PSF was used as it is.",)))
     options = _resampling(beads.calibration, axes, plan)
     if (prepare := beads.prepare) is None:
         raw = (signs_of_a_raw_bead(np.nan_to_num(psf.array.astype(float))) for psf in psfs)

@@ -78,7 +78,7 @@ def bind(
     settings = with_defaults(settings, per_image)
     spec, data = settings.spec, image.data
     plan = plan_axes(image.calibration, data.shape, settings, image.channel)
-    code, notes = {}, []
+    code, notes = {}, list[str]()
     for note in plan.notes:
         warn(note)
     if plan.dropped_axis is not None and plan.channel is not None:
@@ -156,6 +156,8 @@ def _holds_ids_as_floats(data: Any) -> bool:
     """
     is_float = is_whole = data.dtype.kind == "f"
     if is_float:
+        if (arrays.load(data[tuple(n // 2 for n in data.shape[:-2])]) < 0).any():
+            return False  # which spares reading all of a lazy series
         low, is_whole = arrays.compute(np.nanmin(data), (data == data.round()).all())
         if low < 0:
             return False

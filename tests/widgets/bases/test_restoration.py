@@ -75,22 +75,20 @@ def glow(rng):
     return 100 + 4.0 * rng.poisson(3 + 200 * np.sin(y / 15) ** 2 * np.cos(x / 11) ** 2)
 
 
-@pytest.mark.parametrize("by", ["typing", "slider", "script"])
-def test_tuning_goes_on_from_the_automatic_choice(viewer, open_dock, glow, by):
+@pytest.mark.parametrize("by", ["typing", "script"])
+def test_a_typed_weight_goes_on_from_the_automatic_model(viewer, open_dock, glow, by):
     first = viewer.add_image(glow)
     user = open_dock("Denoise", live=False)
     (automatic,) = user.run()
-    chosen, weight = user.dock.result.parameters, user.dock.fields["weight"]
+    chosen = user.dock.result.parameters
     assert (chosen["regularizer"], chosen["stabilize"]) == ("tgv", True)
-    assert weight.slider.value() == weight.slider.maximum() // 2
     {
         "typing": lambda: user.type("weight", f"{chosen['weight']:.3g}"),
-        "slider": lambda: weight.slider.setValue(weight.slider.value() + 1),
         "script": lambda: user.dock.set(weight=chosen["weight"]),
     }[by]()
-    assert user.dock.value("tol") == pytest.approx(chosen["tol"], rel=0.01)
+    assert not user.dock.settings().parameters.keys() & {"gain", "offset", "tol"}
     assert rms(user.run()[0].data, automatic.data) < 0.05 * rms(glow, automatic.data)
-    names = ("weight", "regularizer", "stabilize", "second_order", "gain", "tol")
+    names = ("weight", "regularizer", "stabilize", "second_order", "adaptive")
     tuned = user.dock.values(*names)
     viewer.add_image(glow / 1000)
     assert set(user.dock.values(*names).values()) == {None}
@@ -98,6 +96,23 @@ def test_tuning_goes_on_from_the_automatic_choice(viewer, open_dock, glow, by):
     assert user.dock.values(*names) == tuned
     user.type("weight", "")
     assert set(user.dock.values(*names).values()) == {None}
+
+
+def test_the_slider_sets_a_strength_that_suits_a_dimmer_image(viewer, open_dock, glow):
+    viewer.add_image(glow)
+    user = open_dock("Denoise", live=False, weight=3)
+    slider = user.dock.fields["strength"].slider
+    slider.setValue(slider.value() + 50)
+    strength = user.dock.value("strength")
+    assert user.dock.settings().parameters == {"strength": strength}
+    assert 1.2 < strength < 1.6
+    for image in (glow, viewer.add_image((glow - 100) / 8).data):
+        user.dock.set(image=next(x for x in viewer.layers if x.data is image))
+        user.run()
+        expected = strength * tv.denoise(image).parameters["weight"]
+        assert user.dock.result.parameters["weight"] == pytest.approx(expected)
+    user.type("weight", "5")
+    assert user.dock.value("strength") == 1
 
 
 def test_a_tgv_preview_is_rougher_than_its_run(viewer, open_dock, glow):

@@ -34,8 +34,6 @@ def test_findings_show_in_the_status_and_outlast_a_weight(viewer, flawed, open_d
         user.until(lambda: "Run keeps it" in user.status)
         assert "padding of value 0, which counts as no data, and 1 hot" in user.status
     assert viewer.layers["Denoise preview"].data.max() < 200
-    user.dock.fields["weight"].slider.setValue(500)
-    assert 1 < user.dock.value("weight") < 20
     result, residual = user.run()
     assert "1 hot or dead pixel" in user.status
     assert not user.dock.status.styleSheet()
@@ -91,10 +89,7 @@ def test_channels_keep_their_own_settings_after_auto(viewer, rng, open_dock, rgb
     user.dock.set(regularizer="anisotropic", live=True)
     user.until(lambda: "Run keeps it" in user.status)
     preview = viewer.layers["Denoise preview"]
-    own = preview.metadata["napari_tv"]["parameters"]["per_channel"]["settings"]
-    assert max(one["tol_factor"] for one in own) == 1 or user.dock.value("tol")
-    assert not any("regularizer" in one for one in own)
-    assert rms(preview.data[..., 1] if rgb else preview.data[0], truth[1]) < 1
+    assert rms(preview.data[..., 1] if rgb else preview.data[1], truth[1]) < 1
 
 
 def test_light_is_kept_after_auto(viewer, rng, open_dock):

@@ -54,7 +54,7 @@ class _BackgroundTask(NamedTuple):
 
 
 class Dock(Panel):
-    """A dock is its fields (`build`), their `settings`, the layers of a run (`job`), and a `summary`.
+    """A dock is its fields (`build`), their `settings`, a run's layers (`job`), and a `summary`.
 
     A field that is named as one of the task's parameters is that parameter. Docks translate the
     others in `parameters` and `field_values`.
@@ -619,7 +619,7 @@ def _overlays(layer: Any, source: Any) -> bool:
 
 def _merged(warnings: list[Warning]) -> list[str]:
     """Each once, and all that the inspection has found in one sentence."""
-    findings, others, coarse = [], [], []
+    findings, others, coarse = list[str](), list[str](), list[str]()
     for warning in warnings:
         if isinstance(warning, InspectionWarning) and warning.findings:
             findings += warning.findings

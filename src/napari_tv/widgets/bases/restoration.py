@@ -72,7 +72,7 @@ class RestorationDock(Dock):
             "How strongly to smooth, as a multiple of what would be chosen for each image and "
             "channel. So it suits other images too.",
         )
-        weight = self.add(
+        weight: Any = self.add(
             "weight",
             "Weight",
             Number(),
@@ -193,11 +193,13 @@ class RestorationDock(Dock):
 
     def field_values(self, settings: Settings) -> dict[str, Any]:
         given = settings.parameters
-        implied = {
+        implied: dict[str, Any] = {
             "mode": next((name for name in ("window", "sigma") if name in given), "weight"),
             "inspection": _is_automatic(given),
         }
-        implied |= {"regularizer": owner for owner, name in _OWN_FIELDS.items() if name in given}
+        for regularizer, name in _OWN_FIELDS.items():
+            if name in given:
+                implied["regularizer"] = regularizer
         return implied | super().field_values(settings)
 
     def set(self, **values: Any) -> None:

@@ -98,7 +98,7 @@ class InspectionFields:
     @property
     def unlike_axis(self) -> int | None:
         """A batch axis whose frames turned out to be different channels, if a preview found one."""
-        return self._latest and self._latest.unlike_axis
+        return None if self._latest is None else self._latest.unlike_axis
 
     def for_preview(self, region: Region, settings: Settings) -> PreviewInspection:
         """It is the same one for as long as Run would solve the same `region`."""
@@ -112,7 +112,7 @@ class InspectionFields:
         return self._latest
 
     def span(self) -> float:
-        """The intensity range for sliders: the displayed one, unless an artifact has stretched that."""
+        """The intensity range for sliders: the displayed one, unless a defect has stretched it."""
         low, high = map(float, self._source.layer.value.contrast_limits)
         found = 0.0 if self._latest is None else self._latest.span
         return found if 0 < WASHED_OUT * found < high - low else high - low

@@ -96,7 +96,7 @@ class MicroscopeFields:
 
     def layer_voxel(self) -> tuple[float | None, ...]:
         """In µm, at the finest level; None where the layer does not say, or is no micrograph."""
-        if (layer := self._source.layer.value) is None:
+        if self._source.layer.value is None:
             return (None, None)
         known, solved = self._source.stated_calibration(), self._source.nearest_region().solved_axes
         scaled = known.scale[solved[-1]] != 1

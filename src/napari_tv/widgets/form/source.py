@@ -1,4 +1,4 @@
-"""The fields that say what is solved: a layer, its level, slices and channels, and their spacing."""
+"""The fields that say what is solved: a layer, its level, slices, channels and spacing."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -165,6 +165,7 @@ class Source:
         return scopes, "volumes" if deep else "slices"
 
     def _channels(self, layer: Any, known: Calibration) -> tuple[dict[str, Any], Any]:
+        known = self.amend(known, self._solved_axes(layer, known))
         axis, shape = known.axes.find("C"), level_data(layer, 0).shape
         if axis < 0 or shape[axis] == 1 or axis in self._solved_axes(layer, known):
             return {}, None
@@ -201,7 +202,8 @@ class Source:
     def _axis_keys(self, region: Region) -> dict[str, Any]:
         """The least that settings have to say for the region's axes to be the solved ones."""
         calibration, loaded = region.calibration, self.loaded or self._automatic
-        keys = {"scope": loaded.scope, "finest_spacing": loaded.finest_spacing, "parameters": {}}
+        keys: dict[str, Any] = {"scope": loaded.scope, "parameters": {}}
+        keys["finest_spacing"] = loaded.finest_spacing
         plan = self._plan(calibration, **keys)
         is_implied = self.scope.at_default and (self.loaded is not None or not plan.notes)
         if not (is_implied and plan.spatial_axes == region.solved_axes):

@@ -47,7 +47,7 @@ class StackedChannels(Region):
     @classmethod
     def _stacked(cls, first: Region, parts: list[Region]) -> Region:
         own = {field.name: getattr(first, field.name) for field in fields(Region)}
-        return cls(**own | {"rgb": True, "parts": tuple(parts)})
+        return replace(cls(**own), rgb=True, parts=tuple(parts))
 
     @property
     def has_alpha(self) -> bool:
