@@ -119,7 +119,7 @@ def test_each_channel_has_its_wavelength(viewer, open_dock, calls, rng):
     user = open_dock("Deconvolve", **QUICK, na=1.4)
     user.type("wavelength", "461 520 610")
     assert not user.run()
-    assert "3 wavelengths" in user.status
+    assert "for 3 channels, and the image has 2" in user.status
     user.type("wavelength", "461, 670")
     (result,) = user.run()
     assert user.status.count("undersampled") == 1

@@ -1,4 +1,4 @@
-"""Calibrated images in and out, saved settings, and runs over many files. No Qt, no napari.
+"""The public names for files and settings, runs over many files, and the command line.
 
 Start at `batch.py`, which reads each file, solves it and saves the result.
 """

@@ -1,5 +1,6 @@
 """A grid's lengths, areas and volumes in the units of its layer, and their names."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -28,12 +29,21 @@ class Lengths(NamedTuple):
 
     @classmethod
     def of(cls, to_world: np.ndarray, units: Sequence[Any], axes: Sequence[int]) -> "Lengths":
-        """In the unit of the last of `axes`, or in nameless ones if the others do not convert."""
+        """In the unit of the last of `axes`, or in nameless ones if the others do not convert.
+
+        An axis whose step is not known gets the finest known one, as it does when it is solved.
+        """
         sides, last = np.array(to_world[:-1, list(axes)]), _unit(units[axes[-1]])
-        if not all(_unit(units[axis]).is_compatible_with(last) for axis in axes):
+        is_known = [
+            str(units[axis]) != "pixel" or step != 1 or str(last) == "pixel"
+            for axis, step in zip(axes, np.linalg.norm(sides, axis=0), strict=True)
+        ]
+        known = list(itertools.compress(axes, is_known))
+        if not all(_unit(units[axis]).is_compatible_with(last) for axis in known):
             return cls(sides.T @ sides, "units")
-        for axis in axes:
+        for axis in known:
             sides[axis] *= (1 * _unit(units[axis])).to(last).magnitude
+        sides[:, np.logical_not(is_known)] *= np.linalg.norm(sides[:, is_known], axis=0).min()
         metric = sides.T @ sides
         return cls(metric, unit_name(last, not np.allclose(metric, np.eye(len(axes)))))
 

@@ -6,17 +6,19 @@ import pytest
 from napari_tv.widgets.running import jit_warm_up
 
 
-@pytest.mark.parametrize("title", jit_warm_up._TASKS)
-def test_a_rehearsal_is_silent(title, caplog, recwarn):
+@pytest.mark.parametrize(
+    "task", ["denoise", "deconvolve", "segment", "disparity", "curvature_flow", "balloon"]
+)
+def test_a_warm_up_is_silent(task, caplog, recwarn):
     with caplog.at_level(logging.DEBUG, "napari_tv"):
-        jit_warm_up.JitWarmUp(title)._solve(jit_warm_up._TASKS[title], 2, False)
+        jit_warm_up.JitWarmUp(task)._solve(task, 2, False)
     assert not caplog.records
     assert not [str(warning.message) for warning in recwarn]
 
 
-def test_opening_a_dock_rehearses_once_off_the_gui_thread(viewer, open_dock, monkeypatch):
+def test_opening_a_dock_warms_up_once_off_the_gui_thread(viewer, open_dock, monkeypatch):
     threads = []
-    monkeypatch.setattr(jit_warm_up, "_rehearsed", set())
+    monkeypatch.setattr(jit_warm_up, "_warmed_up", set())
     monkeypatch.setattr(
         jit_warm_up.JitWarmUp, "_solve", lambda *_: threads.append(threading.current_thread())
     )
