@@ -124,6 +124,7 @@ def test_values_that_fit_give_no_warning():
         tv.denoise(BRIGHT, 5, stabilize=True, gain=2, offset=500)
         tv.denoise(dark_field, 2, fidelity="poisson", gain=2, offset=100)
         tv.denoise(DIM, 100)
+        tv.denoise(np.where(rng.random(DIM.shape) < 0.03, 65535.0, DIM), 1, fidelity="l1")
         tv.denoise(np.stack([DIM, DIM + 1e5]), 5, channel_axis=0, tol=0.1)
         tv.denoise(np.ones((8, 8)), 100)
         tv.denoise(BRIGHT, **tv.denoise(BRIGHT).parameters)

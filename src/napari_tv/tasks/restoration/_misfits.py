@@ -19,7 +19,8 @@ _DARK_QUANTILE = 0.1  # of the runs; so much of the image has to lie below the o
 _DARK_MARGIN = 3.0, 0.02  # by this many noise deviations, and this share of the range
 _NOISE_FACTOR = 5.0  # between deviations; texture and correlated noise explain less than this
 _FLAT = 0.01  # of the image's contrast, left in a result that counts as flat
-_STRIDE = 8  # pixels, for a first look at the result
+_FLAT_BULK = 0.25  # and of its interquartile range, which hot pixels do not widen
+_GLANCE_SIDE = 32  # samples along each axis, for a first look
 _REMEDY = "Leave it out to have it estimated, or correct it."
 
 
@@ -83,17 +84,28 @@ def warn_if_flat(
 
     `levels` are the result's resolution levels, finest first, and `span` is the image's range.
     """
-    glance = levels[-1][layout.index((0,) * len(layout.batch_axes))]
-    if len(levels) == 1:
-        steps = [_STRIDE if axis in layout.spatial_axes else 1 for axis in range(glance.ndim)]
-        glance = glance[tuple(slice(None, None, step) for step in steps)]
-    if _contrast(arrays.load(glance), layout, padding) > _FLAT * span:
+    if _contrast(_glance(levels[-1], layout), layout, padding) > _FLAT * span:
         return
-    if _contrast(levels[0], layout, padding) < _FLAT * min(span, _contrast(image, layout, padding)):
+    limit, some = _FLAT * min(span, _contrast(image, layout, padding)), _glance(image, layout)
+    some = some[np.isfinite(some) & (some != padding)].astype(float)
+    if some.size and (bulk := float(np.ptp(np.quantile(some, (0.25, 0.75))))):
+        limit = min(limit, _FLAT_BULK * bulk)
+    if _contrast(levels[0], layout, padding) < limit:
         warn(
             f"weight={weight:g} flattens this image, whose contrast is {span:.3g}. Lower it, "
             "or use strength, which follows each image's noise."
         )
+
+
+def _glance(array: Any, layout: Layout) -> np.ndarray:
+    """Every few pixels of the first frame, with all axes kept."""
+    index = [
+        slice(0, 1) if axis in layout.batch_axes else slice(None)
+        for axis in range(len(array.shape))
+    ]
+    for axis in layout.spatial_axes:
+        index[axis] = slice(None, None, max(1, array.shape[axis] // _GLANCE_SIDE))
+    return arrays.load(array[tuple(index)])
 
 
 def _contrast(array: Any, layout: Layout, padding: float | None) -> float:
