@@ -106,9 +106,7 @@ def test_a_psf_follows_the_voxel_size(pixel):
     np.testing.assert_allclose(made, tv.gaussian_psf(0.2 / pixel))
     colours = {"microscope": OBJECTIVE | {"wavelength": (0.6, 0.52)}}
     made = make_psf(colours, [pixel] * 2, 2, 1)
-    np.testing.assert_allclose(
-        made, tv.microscope_psf(**OBJECTIVE, spacing=pixel, shape=made.shape)
-    )
+    np.testing.assert_allclose(made, tv.microscope_psf(**OBJECTIVE, spacing=pixel))
     with pytest.raises(ValueError, match="voxel_size"):
         make_psf(colours, [None] * 2, 2, None)
 

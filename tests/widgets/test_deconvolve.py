@@ -125,13 +125,13 @@ def test_each_channel_has_its_wavelength(viewer, open_dock, calls, rng):
     assert user.status.count("undersampled") == 1
     psfs = calls[0]["psf"]
     for psf, wavelength in zip(psfs[0], (0.461, 0.67), strict=True):
-        own = tv.microscope_psf(**OIL, wavelength=wavelength, spacing=0.2, shape=psf.shape)
-        np.testing.assert_array_equal(psf, own)
+        own = tv.microscope_psf(**OIL, wavelength=wavelength, spacing=0.2)
+        np.testing.assert_array_equal(psf, np.pad(own, (len(psf) - len(own)) // 2))
     np.testing.assert_array_equal(user.paste_script()[0].data, result.data)
     viewer.dims.set_point(1, 1)
     user.dock.set(live=True)
     user.until(lambda: user.status.startswith("Preview;"))
-    np.testing.assert_array_equal(calls[-1]["psf"], psfs[:, 1:])
+    np.testing.assert_array_equal(calls[-1]["psf"], psfs[0, 1])
 
 
 def test_each_channel_has_its_bead(viewer, open_dock, calls, rng):

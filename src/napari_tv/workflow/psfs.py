@@ -60,6 +60,8 @@ def make_psf(
     own_axes = sorted([*plan.spatial_axes[-psfs[0].array.ndim :], axis])
     unit_axes = tuple(each for each in range(len(shape)) if each not in own_axes)
     position = own_axes.index(axis)
+    largest = np.max([psf.array.shape for psf in psfs], axis=0).tolist()
+    psfs = [_padded(psf, largest) for psf in psfs]
     listed = "".join(f"\n    {psf.code}," for psf in psfs)
     return Psf(
         np.expand_dims(np.stack([psf.array for psf in psfs], position), unit_axes),
@@ -77,6 +79,15 @@ def require_makeable(description: Mapping[str, Any]) -> None:
         _microscope([_USUAL_PIXEL] * 2, **{n: x for n, x in given.items() if n != "shape"})
     else:
         _computed(description, [_USUAL_PIXEL] * 3)
+
+
+def _padded(psf: Psf, shape: list[int]) -> Psf:
+    """With zeros round it, so that its centre stays at index n // 2."""
+    pairs = zip(shape, psf.array.shape, strict=True)
+    widths = [(new // 2 - old // 2, new - old - new // 2 + old // 2) for new, old in pairs]
+    if not np.any(widths):
+        return psf
+    return Psf(np.pad(psf.array, widths), f"np.pad({psf.code}, {widths})", psf.notes)
 
 
 def _call(function: str, **arguments: Any) -> Psf:
@@ -114,7 +125,7 @@ def _gaussian(voxel: list[float | None], sigma: Any = None, sigma_um: Any = None
 
 
 def _microscope(voxel: list[float | None], spacing: Any = None, **given: Any) -> list[Psf]:
-    """One for each wavelength, all in the shape of the longest one's."""
+    """One for each wavelength."""
     if None in voxel and spacing is not None:
         voxel = list(_along("spacing", spacing, len(voxel)))
         warn(f"The image states no voxel size, so the PSF is for {voxel} µm, as in the settings.")
@@ -123,11 +134,7 @@ def _microscope(voxel: list[float | None], spacing: Any = None, **given: Any) ->
     if len(counts := {len(values) for values in lists.values()} or {1}) > 1:
         raise ValueError("wavelength and excitation must list the same number of channels.")
     channels = [given | {name: x[n] for name, x in lists.items()} for n in range(counts.pop())]
-    common = {}
-    if len(channels) > 1:
-        widest = max(channels, key=lambda own: own["wavelength"])
-        common = {"shape": napari_tv.microscope_psf(**widest).shape}
-    return [_call("microscope_psf", **own | common) for own in channels]
+    return [_call("microscope_psf", **own) for own in channels]
 
 
 def _read_beads(path: str, **options: Any) -> Beads:
@@ -159,10 +166,7 @@ def _measured(beads: Beads, plan: AxisPlan, channels: int) -> list[Psf]:
         return psfs
     if beads.background is not None:
         options["background"] = beads.background
-    prepared = [_prepared(psf, options) for psf in psfs]
-    if len(shapes := {psf.array.shape for psf in prepared}) > 1:
-        prepared = [_prepared(psf, options | {"shape": tuple(map(max, *shapes))}) for psf in psfs]
-    return prepared
+    return [_prepared(psf, options) for psf in psfs]
 
 
 def _bead_axes(

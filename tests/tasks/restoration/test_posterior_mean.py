@@ -46,3 +46,9 @@ def test_defaults_denoise_and_the_seed_decides(rng):
     assert (result.std > 0).all()
     np.testing.assert_array_equal(tv.posterior_mean(noisy), result)
     assert 0 < rms(tv.posterior_mean(noisy, seed=1), result) < 0.2
+
+
+def test_strength_scales_the_chosen_weight(rng):
+    image = rng.normal(100 + 50 * (np.arange(24) > 11), 5, (24, 24))
+    usual, doubled = (tv.posterior_mean(image, strength=s, n_samples=2) for s in (None, 2))
+    assert doubled.parameters["weight"] == 2 * usual.parameters["weight"]

@@ -45,6 +45,12 @@ def checked_findings(overrides: Any, channels: int | None) -> dict[str, Any]:
     }
 
 
+def check_inspection(name: str, value: Any) -> Any:
+    """The check of a task's `inspection` parameter, as far as it needs no image."""
+    checked_findings(value, channels=None)
+    return value
+
+
 def _interval(name: str, value: Any) -> tuple[float, float]:
     if np.shape(value) == (2,):
         low, high = (checks.finite(name, end) for end in value)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.checks import finite, non_negative, positive, whole
 from ...core.parameters import Param, Role, TaskSpec, choice, flag, layout, per_image
-from ..labeling.specs import check_inspection
+from ...estimation.inspection.overrides import check_inspection
 
 ANISOTROPIES = ("isotropic", "square", "hexagonal", "octagonal", "near_isotropic")
 

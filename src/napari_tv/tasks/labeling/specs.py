@@ -8,7 +8,7 @@ import numpy as np
 from ...core import arrays
 from ...core.checks import ArgumentError, finite, non_negative, positive, whole
 from ...core.parameters import Param, Role, TaskSpec, choice, flag, layout, per_image
-from ...estimation.inspection.overrides import checked_findings
+from ...estimation.inspection.overrides import check_inspection
 
 METHODS = ("auto", "message_passing", "graph_cut", "simplex", "douglas_rachford", "lifted")
 INNER_SOLVERS = ("forward_backward", "half_quadratic", "continuation")
@@ -16,11 +16,6 @@ LEARNED_FORMAT = 1
 LEARNED_REMEDY = 'Pass parameters["learned"] of a result that came from strokes, unchanged.'
 
 _regularizer = choice("anisotropic", "isotropic")
-
-
-def check_inspection(name: str, value: Any) -> Any:
-    checked_findings(value, channels=None)
-    return value
 
 
 def is_per_view(inspection: Any) -> bool:

@@ -34,6 +34,7 @@ def posterior_mean(
     image: ArrayLike,
     weight: float | None = None,
     *,
+    strength: float | None = None,
     sigma: float | None = None,
     regularizer: str | None = None,
     neighbors: Neighbors = None,
@@ -95,7 +96,8 @@ def posterior_mean(
         sigma = chooser.image.noise.sigma
     settings = chooser.complete()
     if weight is None:
-        settings = replace(settings, weight=_WEIGHT_FACTOR * (settings.weight or 0))
+        factor = _WEIGHT_FACTOR * (1 if strength is None else values["strength"])
+        settings = replace(settings, weight=factor * (settings.weight or 0))
     problem = settings.model(layout).rof()
     mean, std, energy = np.empty(layout.shape, dtype), np.zeros(layout.shape, dtype), 0.0
     counts = np.zeros(3, int)
@@ -114,6 +116,7 @@ def posterior_mean(
     found.tell(counts[1] > 0, counts[2], *chooser.remarks)
     parameters = {
         "weight": settings.weight,
+        "strength": None,
         "sigma": sigma,
         "regularizer": settings.regularizer,
         "neighbors": settings.neighbors,
@@ -134,5 +137,7 @@ def check_settings(parameters: Mapping[str, Any]) -> None:
 def _read(arguments: Mapping[str, Any]) -> tuple[RestorationOptions, dict[str, Any]]:
     """The options of the denoising that sampling starts from, and all the checked settings."""
     values = POSTERIOR_MEAN.checked(arguments)
+    if values.get("weight") is not None and values.get("strength") is not None:
+        raise ValueError("strength scales the weight that would be chosen; leave out weight.")
     model = {name: values.get(name) for name in ("weight", "regularizer", "neighbors")}
     return consistent(RestorationOptions.of(model | {"method": "dual"}, False), False), values

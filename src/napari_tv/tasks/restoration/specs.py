@@ -8,7 +8,7 @@ import numpy as np
 from ...core.checks import ArgumentError, finite, non_negative, positive, whole
 from ...core.parameters import Param, Role, TaskSpec, choice, flag, layout, per_image, whole_from
 from ...core.stencils import any_neighbors
-from ...estimation.inspection.overrides import checked_findings
+from ...estimation.inspection.overrides import check_inspection
 from ...solvers.restoration.fidelities import FIDELITIES
 from ...solvers.restoration.regularizers import REGULARIZERS
 
@@ -21,11 +21,6 @@ OWN_SETTINGS = (
 _FACTORS = ("weight_factor", "tol_factor")
 _METHODS = ("auto", "dual", "primal_dual", "projected_gradient", "fixed_point", "graph_cut")
 _ITERATIVE = [name for name, kind in REGULARIZERS.items() if not kind.needs_cut]
-
-
-def _inspection(name: str, value: Any) -> Any:
-    checked_findings(value, channels=None)
-    return value
 
 
 def _levels(name: str, value: Any) -> int | tuple[float, ...]:
@@ -77,15 +72,15 @@ def _per_channel(name: str, value: Any) -> Any:
 
 _SHARED = (
     Param("weight", non_negative),
+    Param("strength", non_negative),
     Param("neighbors", any_neighbors),
     Param("sigma", non_negative),
-    Param("inspection", _inspection),
+    Param("inspection", check_inspection),
     *layout("spacing", "channel_axis", "batch_axes"),
     *per_image("progress"),
 )
 _MINIMIZED = (
     *_SHARED,
-    Param("strength", non_negative),
     Param("adaptive", flag),
     Param("delta", positive),
     Param("second_order", positive),

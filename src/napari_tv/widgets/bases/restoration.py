@@ -187,15 +187,20 @@ class RestorationDock(Dock):
         values = super().parameters()
         if values.get("strength") == 1:
             del values["strength"]
-        if values["inspection"] is _is_automatic(values):
+        if values["inspection"] is self._inspects_unasked(values):
             del values["inspection"]
         return values
+
+    def _inspects_unasked(self, parameters: Mapping[str, Any]) -> bool:
+        if self.task == "posterior_mean":
+            return parameters.get("weight") is None
+        return _is_automatic(parameters) or bool(parameters.get("adaptive"))
 
     def field_values(self, settings: Settings) -> dict[str, Any]:
         given = settings.parameters
         implied: dict[str, Any] = {
             "mode": next((name for name in ("window", "sigma") if name in given), "weight"),
-            "inspection": _is_automatic(given),
+            "inspection": self._inspects_unasked(given),
         }
         for regularizer, name in _OWN_FIELDS.items():
             if name in given:
@@ -232,13 +237,9 @@ class RestorationDock(Dock):
                 self._take_model(auto.parameters)
 
     def _take_model(self, chosen: dict[str, Any]) -> None:
-        """As far as all channels share it. What is measured in the image stays automatic."""
-        channels = (chosen["per_channel"] or {"settings": [chosen]})["settings"]
-        names = [name for name in _MODEL if name in self.fields]
-        shared = [name for name in names if len({own[name] for own in channels}) == 1]
-        if "regularizer" not in shared:
-            shared = [name for name in shared if name != "second_order"]
-        self._autofill.fill({"adaptive": True} | {name: chosen[name] for name in shared})
+        """Unless each channel has its own. What is measured in the image stays automatic."""
+        names = [] if chosen["per_channel"] else [name for name in _MODEL if name in self.fields]
+        self._autofill.fill({"adaptive": True} | {name: chosen[name] for name in names})
         self.update_visibility()
 
     def _layer_changed(self) -> None:
@@ -361,7 +362,7 @@ class RestorationDock(Dock):
 
 
 def _is_automatic(parameters: Mapping[str, Any]) -> bool:
-    """Whether the task chooses the weight, and so inspects the image unless told otherwise."""
+    """Whether the weight is left to the task."""
     return parameters.get("weight") is None and parameters.get("sigma") is None
 
 
