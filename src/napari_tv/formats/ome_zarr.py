@@ -8,7 +8,9 @@ import numpy as np
 from ..core import arrays
 from ..image.calibration import Calibration, guessed_axes
 from . import channels
+from .reader import ImageFile, StoredImage
 
+SUFFIXES: tuple[str, ...] = (".zarr",)
 _LETTERS = {"time": "T", "channel": "C", "t": "T", "c": "C", "z": "Z", "y": "Y", "x": "X"}
 
 
@@ -16,7 +18,15 @@ def is_store(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
-def read(path: Path) -> tuple[Any, Calibration, list[str]]:
+def recognizes(path: Path) -> bool:
+    return is_store(path)
+
+
+def list_images(path: Path) -> list[StoredImage]:
+    return [StoredImage(path, 0, "", (path,))]
+
+
+def read(path: Path, number: int) -> ImageFile:
     """`path` is the image's group, or one of its levels."""
     import zarr
 
@@ -26,7 +36,7 @@ def read(path: Path) -> tuple[Any, Calibration, list[str]]:
     if isinstance(node, zarr.Array):
         if not (is_store(path.parent) and _multiscale(path.parent)):
             axes = guessed_axes(node.shape)
-            return arrays.as_dask(node), Calibration(axes, format="zarr"), []
+            return ImageFile(arrays.as_dask(node), Calibration(axes, format="zarr"))
         path, level = path.parent, path.name
     if (image := _multiscale(path)) is None:
         raise ValueError("the store is unfinished, or holds several images. Name one inside it")
@@ -44,7 +54,7 @@ def read(path: Path) -> tuple[Any, Calibration, list[str]]:
     calibration = Calibration(
         _axes(described), scale.tolist(), units, shift.tolist(), "zarr", looks
     )
-    return arrays.as_dask(array), calibration, []
+    return ImageFile(arrays.as_dask(array), calibration)
 
 
 def _stated(path: Path) -> dict[str, Any]:

@@ -16,8 +16,9 @@ import tifffile
 from ..core import arrays
 from ..image.calibration import LETTERS, SYMBOLS, Calibration, unit_named
 from . import channels
+from .reader import ImageFile, StoredImage
 
-SUFFIXES = (".tif", ".tiff")
+SUFFIXES: tuple[str, ...] = (".tif", ".tiff")
 #: In the range that TIFF leaves free. Editors drop it, so what they save is no longer ours.
 RECORD_TAG = 65117
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -49,22 +50,29 @@ def replace_record(path: Path, record: dict[str, Any]) -> None:
 
 def is_whole(path: Path) -> bool:
     try:
-        read(path)
+        read(path, 0)
     except Exception:
         return False
     return True
 
 
-def read(path: Path) -> tuple[Any, Calibration, list[str]]:
-    """The first image in the file, as a dask array."""
+def recognizes(path: Path) -> bool:
+    return path.is_file() and is_tiff(path)
+
+
+def list_images(path: Path) -> list[StoredImage]:
+    with _complaints(), _opened(path) as file:
+        count = len(file.series)
+    return [StoredImage(path, n, str(n) if count > 1 else "", (path,)) for n in range(count)]
+
+
+def read(path: Path, number: int) -> ImageFile:
     with _complaints() as errors, _opened(path) as file:
         if not file.series:
             raise ValueError("it holds no image, and may have been cut short")
-        series, notes = file.series[0], []
+        series, notes = file.series[number], []
         if _is_cut_short(file, series) or errors:
             raise ValueError("it is damaged or cut short. Copy or export it again")
-        if len(file.series) > 1:
-            notes.append(f"The file holds {len(file.series)} images, and only the first was read.")
         axes = "".join(letter if letter in LETTERS else "Q" for letter in series.axes)
         if "S" in axes and series.keyframe.photometric in (0, 1):  # grey samples are not colours
             axes = axes.replace("S", "Q" if "C" in axes else "C")
@@ -86,11 +94,13 @@ def read(path: Path) -> tuple[Any, Calibration, list[str]]:
                 )
         known = {letter: step for letter, step in steps.items() if 0 < step[0] < math.inf}
         scale, units = zip(*(known.get(letter, (1.0, None)) for letter in axes), strict=True)
-        pixels = _Pixels(path, series)
+        pixels = _Pixels(path, series, number)
     sides = zip(axes, pixels.shape, strict=True)
     chunks = [n if letter == "S" else _CHUNK_SIDE if letter in "YX" else 1 for letter, n in sides]
     data = arrays.as_dask(pixels, tuple(chunks) if pixels.is_sliceable else pixels.shape)
-    return data, Calibration(axes, scale, units, format=kind, channels=looks), notes
+    return ImageFile(
+        data, Calibration(axes, scale, units, format=kind, channels=looks), tuple(notes)
+    )
 
 
 def _opened(path: Path) -> tifffile.TiffFile:
@@ -165,7 +175,8 @@ def _tag_steps(page: Any, stated: dict[str, Any]) -> Steps:
 class _Pixels:
     """An array for dask to slice, which keeps no file open that it can do without."""
 
-    def __init__(self, path: Path, series: Any) -> None:
+    def __init__(self, path: Path, series: Any, number: int) -> None:
+        self._number = number
         self.shape, self.ndim, self.dtype = series.shape, series.ndim, np.dtype(series.dtype)
         self._path, self._token = path.absolute(), arrays.unique_token()
         own = series.parent.filehandle.name == path.name
@@ -200,7 +211,7 @@ class _Pixels:
             import zarr
 
             with _opened(self._path) as file:  # the store opens it again when it is read
-                self._store = file.series[0].aszarr(level=0)
+                self._store = file.series[self._number].aszarr(level=0)
                 return zarr.open(self._store, mode="r")
         from PIL import Image, ImageSequence  # which reads LZW and JPEG without imagecodecs
 
