@@ -7,48 +7,15 @@ from typing import Any
 
 from ..core import checks
 from .channels import Channel
+from .units import LENGTHS as LENGTHS
+from .units import SYMBOLS as SYMBOLS
+from .units import TIMES as TIMES
+from .units import unit_named as unit_named
 
 #: Time, channel, depth, rows, columns, the samples of an RGB(A) pixel, and unknown.
 LETTERS = "TCZYXSQ"
 SCOPES = (None, "slices", "volumes")
 _FORMATS = ("imagej", "ome", "tiff", "zarr")
-#: OME-Zarr's name: OME-XML's symbol, and the size in micrometres or in seconds.
-LENGTHS = {
-    "picometer": ("pm", 1e-6),
-    "angstrom": ("Å", 1e-4),
-    "nanometer": ("nm", 1e-3),
-    "micrometer": ("µm", 1.0),
-    "millimeter": ("mm", 1e3),
-    "centimeter": ("cm", 1e4),
-    "inch": ("in", 25400.0),
-    "meter": ("m", 1e6),
-    "kilometer": ("km", 1e9),
-}
-TIMES = {
-    "nanosecond": ("ns", 1e-9),
-    "microsecond": ("µs", 1e-6),
-    "millisecond": ("ms", 1e-3),
-    "second": ("s", 1.0),
-    "minute": ("min", 60.0),
-    "hour": ("h", 3600.0),
-    "day": ("d", 86400.0),
-}
-SYMBOLS = {name: symbol for name, (symbol, _) in (LENGTHS | TIMES).items()}
-_SPELLINGS: dict[str, str | None] = {
-    **{spelling: name for name in SYMBOLS for spelling in (name, f"{name}s")},
-    **{name.replace("meter", "metre"): name for name in LENGTHS},
-    **{symbol.lower(): name for name, symbol in SYMBOLS.items()},
-    **dict.fromkeys(("um", "μm", "\\u00b5m", "micron", "microns"), "micrometer"),
-    **{"\\u00c5": "angstrom", "inches": "inch", "us": "microsecond", "msec": "millisecond"},
-    **{"sec": "second", "hr": "hour"},
-    **dict.fromkeys(("", "pixel", "pixels", "px", "dimensionless", "none")),
-}
-
-
-def unit_named(spelling: Any) -> str | None:
-    """One name for each unit, None for pixels; a unit that is not known stays as it is."""
-    text = str(spelling).strip()
-    return _SPELLINGS.get(text.lower(), text)
 
 
 @dataclass(frozen=True)

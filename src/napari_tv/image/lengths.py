@@ -5,20 +5,17 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pint
+
+from .units import ratio, symbol
 
 _POWERS = {1: "", 2: "²", 3: "³"}
-
-
-def _unit(unit: Any) -> Any:
-    return pint.get_application_registry().Unit(str(unit))
 
 
 def unit_name(unit: Any, scaled: bool) -> str:
     """napari says "pixel" where no unit was given, even if the layer is `scaled`."""
     if str(unit) in ("pixel", "dimensionless", ""):
         return "units" if scaled else "px"
-    return f"{_unit(unit):~P}"
+    return symbol(unit)
 
 
 class Lengths(NamedTuple):
@@ -33,16 +30,16 @@ class Lengths(NamedTuple):
 
         An axis whose step is not known gets the finest known one, as it does when it is solved.
         """
-        sides, last = np.array(to_world[:-1, list(axes)]), _unit(units[axes[-1]])
+        sides, last = np.array(to_world[:-1, list(axes)]), units[axes[-1]]
         is_known = [
             str(units[axis]) != "pixel" or step != 1 or str(last) == "pixel"
             for axis, step in zip(axes, np.linalg.norm(sides, axis=0), strict=True)
         ]
-        known = list(itertools.compress(axes, is_known))
-        if not all(_unit(units[axis]).is_compatible_with(last) for axis in known):
+        ratios = {axis: ratio(units[axis], last) for axis in itertools.compress(axes, is_known)}
+        if None in ratios.values():
             return cls(sides.T @ sides, "units")
-        for axis in known:
-            sides[axis] *= (1 * _unit(units[axis])).to(last).magnitude
+        for axis, factor in ratios.items():
+            sides[axis] *= factor
         sides[:, np.logical_not(is_known)] *= np.linalg.norm(sides[:, is_known], axis=0).min()
         metric = sides.T @ sides
         return cls(metric, unit_name(last, not np.allclose(metric, np.eye(len(axes)))))

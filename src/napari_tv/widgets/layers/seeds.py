@@ -47,8 +47,8 @@ class Seeds:
         self._to_world = region.to_world()
         for axis in range(1, min(layer.ndim, len(self._shape)) + 1):
             ours, theirs = region.layer.units[-axis], layer.units[-axis]
-            if ours.is_compatible_with(theirs):
-                self._to_world[-1 - axis] *= (1 * ours).to(theirs).magnitude
+            if ours.dimensionality == theirs.dimensionality:
+                self._to_world[-1 - axis] *= (1 * ours).to(str(theirs)).magnitude
 
     def read(self) -> np.ndarray:
         return self._drawing.on(self._shape, self._to_world)
