@@ -70,6 +70,24 @@ contributions:
     - id: napari-tv.coins_with_seeds
       title: Open the coins with seeds
       python_name: napari_tv.samples:coins_with_seeds
+    - id: napari-tv.read
+      title: Open a CZI, ND2, LIF or MRC file
+      python_name: napari_tv.napari_reader:get_reader
+  readers:
+    - command: napari-tv.read
+      accepts_directories: false
+      filename_patterns:
+        - "*.czi"
+        - "*.nd2"
+        - "*.lif"
+        - "*.mrc"
+        - "*.map"
+        - "*.ccp4"
+        - "*.rec"
+        - "*.mrcs"
+        - "*.st"
+        - "*.ali"
+        - "*.preali"
   widgets:
     - command: napari-tv.denoise
       display_name: Denoise

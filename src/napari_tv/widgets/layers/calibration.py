@@ -11,6 +11,8 @@ from napari.layers import Image, Labels
 
 from ...formats.reading import PICTURE_SUFFIXES, read_image
 from ...image.calibration import Calibration
+from ...image.units import layer_unit
+from ...napari_reader import SOURCE_KEY
 from .axes import axis_name, is_channel
 from .outputs import is_result
 from .region import data_to_world, level_data, pixel_sizes
@@ -38,8 +40,9 @@ def stated_by_file(layer: Any) -> tuple[Calibration | None, tuple[str, ...]]:
 def _read_header(layer: Any) -> tuple[Calibration | None, tuple[str, ...]]:
     if (path := source_path(layer)) is None or path.suffix.lower() in PICTURE_SUFFIXES:
         return None, ()
+    number = layer.metadata.get(SOURCE_KEY, {}).get("image", 0)
     try:
-        data, calibration, notes = read_image(path, lazy=True)
+        data, calibration, notes = read_image(path, lazy=True, image=number)
     except (ValueError, OSError):  # another plugin's format, or a file that has gone
         return None, ()
     shape, axes = level_data(layer, 0).shape[: layer.ndim], range(data.ndim)
@@ -80,7 +83,13 @@ def calibration_of(layer: Any, source: Any = None, solved: tuple[int, ...] = ())
         return own
     looks = stated.channels if own.axes.find("C") == stated.axes.find("C") else ()
     if is_scaled(source):
-        return replace(own, format=stated.format, channels=looks)
+        # A layer cannot hold a unit that is only text, so that still comes from the file.
+        texts = [
+            text if layer_unit(text) == "pixel" and np.isclose(step, used, atol=0) else None
+            for text, step, used in zip(stated.units, stated.scale, source.scale, strict=True)
+        ]
+        kept = [unit or text for unit, text in zip(own.units, texts, strict=True)]
+        return replace(own, units=kept, format=stated.format, channels=looks)
     steps, shift = np.array(stated.scale), np.array(stated.translate)
     scale, shift = (steps * own.scale).tolist(), (shift + steps * own.translate).tolist()
     return replace(stated, axes=own.axes, scale=scale, translate=shift, channels=looks)
@@ -94,7 +103,9 @@ def calibrate(viewer: Any, layer: Any, calibration: Calibration) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Inconsistent units")  # until the last layer has them
         for each in [other for other in viewer.layers if _goes_with(other, layer)]:
-            each.units = [unit or "pixel" for unit in calibration.units]
+            # napari compares old and new units, which fails unless they share a pint registry.
+            unit_type = type(each.units[0])
+            each.units = [unit_type(layer_unit(unit)) for unit in calibration.units]
             each.scale = each.scale * factors
             each.translate = calibration.translate + (each.translate - origin) * factors
             each.axis_labels = labels
@@ -105,7 +116,7 @@ def calibrate(viewer: Any, layer: Any, calibration: Calibration) -> None:
 def _goes_with(other: Any, layer: Any) -> bool:
     if other is layer:
         return True
-    if other.ndim != layer.ndim or other.units != layer.units:
+    if other.ndim != layer.ndim or list(map(str, other.units)) != list(map(str, layer.units)):
         return False
     if not np.allclose(data_to_world(other)[:, :-1], data_to_world(layer)[:, :-1], atol=0):
         return False
