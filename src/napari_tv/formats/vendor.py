@@ -40,7 +40,7 @@ def require(package: str, format_name: str) -> Any:
     except ImportError as error:
         raise MissingPackageError(
             f"{format_name} files need the package {package}. Install it with "
-            f'`pip install "napari-tv[formats]"` or `pip install {package}`'
+            f'`pip install "napari-tv[formats]"` or `pip install {package}`.'
         ) from error
 
 
