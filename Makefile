@@ -17,7 +17,7 @@ HEADLESS := $(if $(DISPLAY)$(WAYLAND_DISPLAY),,yes)
 endif
 
 .PHONY: demo quick soak test test-numerics test-bounds test-docks test-each-dock test-all-docks \
-	test-install lint benchmarks pictures reference libraries xvfb
+	test-install test-newest test-lowest lint benchmarks pictures reference libraries xvfb
 
 demo: libraries $(if $(HEADLESS),xvfb) $(VENV)/.all
 	$(if $(HEADLESS),$(XVFB)) $(BIN)/python scripts/demo.py $(if $(HEADLESS),demo.png)
@@ -56,6 +56,31 @@ test-all-docks: $(VENV)/.all $(VENV)/.test
 test-install: $(VENV)/.all $(VENV)/.test
 	$(XVFB) $(BIN)/python scripts/check_install.py
 
+# These two install afresh on each run. TESTS picks what pytest runs.
+NEWEST_PYTHON ?= 3.14
+LOWEST_PYTHON := 3.11
+TESTS ?= tests
+OTHER = $(abspath $(VENV))/$(@:test-%=%)
+INSTALL_OTHER = $(BIN)/uv pip install --quiet --python "$(OTHER)" --only-binary :all: \
+	--editable ".[all,test]"
+
+# Versions of numba overwrite each other's kernels, so each has a cache of its own.
+define TEST_OTHER
+NUMBA_CACHE_DIR="$(OTHER)-kernels" "$(OTHER)/bin/python" scripts/check_tasks.py
+NUMBA_CACHE_DIR="$(OTHER)-kernels" $(XVFB) "$(OTHER)/bin/python" -m pytest -q $(TESTS)
+endef
+
+test-newest: libraries xvfb $(BIN)/uv
+	scripts/python-environment $(BIN)/uv $(NEWEST_PYTHON) "$(OTHER)"
+	$(INSTALL_OTHER)
+	$(TEST_OTHER)
+
+test-lowest: libraries xvfb $(BIN)/uv
+	scripts/python-environment $(BIN)/uv $(LOWEST_PYTHON) "$(OTHER)"
+	$(BIN)/python scripts/lowest_versions.py >$(VENV)/lowest.txt
+	$(INSTALL_OTHER) --constraints $(VENV)/lowest.txt
+	$(TEST_OTHER)
+
 lint: $(VENV)/.all $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -83,6 +108,9 @@ xvfb:
 $(BIN)/pip:
 	@$(PYTHON) -c "import ensurepip" 2>/dev/null || scripts/system-packages python3-venv
 	$(PYTHON) -m venv $(VENV)
+
+$(BIN)/uv: | $(BIN)/pip
+	$(BIN)/pip install --quiet uv
 
 $(VENV)/.all $(VENV)/.test: $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"

@@ -19,6 +19,24 @@ jobs:
       - run: sudo make libraries xvfb
       - run: .ci/run
 
+  versions:
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { target: test-newest, python: "3.14" }
+          - { target: test-lowest, python: "3.11" }
+    name: ${{ matrix.target }}
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - run: sudo make libraries xvfb
+      - run: make ${{ matrix.target }}
+
   platforms:
     strategy:
       fail-fast: false
@@ -35,5 +53,5 @@ jobs:
       - uses: pyvista/setup-headless-display-action@v3
         with:
           qt: true
-      - run: python -m pip install --editable ".[test]" "napari[${{ matrix.binding }}]"
+      - run: python -m pip install --editable ".[formats,test]" "napari[${{ matrix.binding }}]"
       - run: python -m pytest
