@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from . import vendor
-from .reader import ImageFile, StoredImage
+from .reader import DAMAGED, ImageFile, StoredImage
 from .vendor import Axis, Box
 
 _VOLUME_SUFFIXES = (".map", ".ccp4", ".rec")
@@ -59,7 +59,7 @@ def read(path: Path, number: int) -> ImageFile:
     axes = _axes(header, path.suffix.lower(), notes)
     shape, offset = tuple(axis.length for axis in axes), _HEADER_BYTES + int(header.nsymbt)
     if min(shape) < 1 or offset + math.prod(shape) * stored_type.itemsize > path.stat().st_size:
-        raise ValueError(vendor.DAMAGED)
+        raise ValueError(DAMAGED)
     dtype = np.float32 if stored_type.kind == "f" else stored_type.newbyteorder("=")
     read_box = partial(_read_box, path.absolute(), stored_type, offset, shape)
     return vendor.lazy_image(path, read_box, axes, dtype, notes=notes)

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple, Protocol
 
 from ..image.calibration import Calibration
 
+DAMAGED = "it is damaged or cut short. Copy or export it again"
+
 
 class ImageFile(NamedTuple):
     """`notes` are sentences on what the file leaves unsaid, or on what was left unread."""
@@ -37,6 +39,11 @@ class StoredImage(NamedTuple):
 
 class MissingPackageError(ValueError):
     """A sound file needs a package that is not installed. The message says how to install it."""
+
+
+def missing_part(part: Path) -> ValueError:
+    """The error for an image in several files, of which one is not there."""
+    return ValueError(f"its part {part.name} is missing. Put that file back, under that name")
 
 
 class Reader(Protocol):

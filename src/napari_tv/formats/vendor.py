@@ -13,9 +13,8 @@ import numpy as np
 from ..image.calibration import Calibration
 from ..image.channels import Channel
 from .channels import from_omero
-from .reader import ImageFile, MissingPackageError, StoredImage
+from .reader import DAMAGED, ImageFile, MissingPackageError, StoredImage
 
-DAMAGED = "it is damaged or cut short. Copy or export it again"
 _ORDER = "QTCZYXS"
 _CHUNK_SIDE = 2048  # pixels; a tile of a huge plane is read without the rest
 _CHUNK_BYTES = 2**23  # small planes are read together, since each chunk opens the file anew
