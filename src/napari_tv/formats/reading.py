@@ -1,7 +1,5 @@
 """Opening an image of any kind, with its calibration."""
 
-import importlib
-import importlib.util
 import math
 import os
 from collections.abc import Iterable, Iterator
@@ -12,7 +10,7 @@ from typing import Any
 
 from ..core import arrays
 from ..core.memory import available_bytes
-from . import pictures, unsupported
+from . import czi, lif, mrc, nd2, ome_zarr, pictures, tiff, unsupported
 from .reader import ImageFile, MissingPackageError, Reader, StoredImage
 
 __all__ = [
@@ -25,11 +23,7 @@ __all__ = [
 ]
 
 PICTURE_SUFFIXES = pictures.SUFFIXES
-_READERS: list[Reader] = [
-    importlib.import_module(f".{name}", __package__)
-    for name in ("ome_zarr", "tiff", "pictures", "czi", "nd2", "lif", "mrc")
-    if importlib.util.find_spec(f".{name}", __package__)
-]
+_READERS: list[Reader] = [ome_zarr, tiff, pictures, czi, nd2, lif, mrc]
 _HELD_BYTES = 32  # a value, for an image that is read whole: itself, its result and their copies
 _NAMES_SHOWN = 8  # in a message; a plate has hundreds
 
