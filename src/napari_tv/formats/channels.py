@@ -16,6 +16,11 @@ def _ramp(colour: bytes) -> bytes:
     return np.linspace(0, list(colour), _LUT_SHAPE[1]).T.round().astype(np.uint8).tobytes()
 
 
+def tinted(name: str, colour: bytes) -> Channel:
+    """A channel that is shown from black to this red, green and blue."""
+    return Channel(str(name), _ramp(colour))
+
+
 def _table(channel: Channel) -> np.ndarray:
     return np.frombuffer(channel.lut, np.uint8).reshape(_LUT_SHAPE)
 

@@ -17,7 +17,8 @@ from ..core.progress import Monitor
 from ..image.calibration import LENGTHS, SYMBOLS, TIMES, Calibration
 from . import channels
 from .atomic_write import atomic_write
-from .tiff import RECORD_TAG
+from .ome_tiff import UNITS_NAMESPACE
+from .tiff_calibration import RECORD_TAG
 
 _IMAGEJ_ORDER = "TZCYXS"
 #: NumPy's codes for the types that each format holds.
@@ -160,12 +161,17 @@ def _description(
     looks = calibration.channels_of(shape)
     if calibration.format == "ome":
         metadata |= channels.for_ome(looks) if looks else {}
-        for letter in set(axes) & set("TZYX"):
+        unlisted = {}
+        for letter in sorted(set(axes) & set("TZYX")):
             name = "TimeIncrement" if letter == "T" else f"PhysicalSize{letter}"
             if unit[letter] in (TIMES if letter == "T" else LENGTHS):
                 metadata |= {name: step[letter], f"{name}Unit": SYMBOLS[str(unit[letter])]}
+            elif unit[letter]:  # OME allows only the units on its list
+                unlisted[letter] = f"{step[letter]!r} {unit[letter]}"
             elif letter != "T" and step[letter] != 1:
                 metadata |= {name: step[letter], f"{name}Unit": "pixel"}
+        if unlisted:
+            metadata["MapAnnotation"] = {"Namespace": UNITS_NAMESPACE, **unlisted}
         return options | {"metadata": metadata | {"Description": _in_words(record)}}
     if "Z" in axes and (unit["Z"] or unit["X"] or step["Z"] != 1):
         metadata["spacing"] = step["Z"]
