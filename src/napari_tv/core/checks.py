@@ -21,11 +21,14 @@ class ArgumentError(ValueError):
 
 
 def _as_float(value: Any) -> float:
-    if isinstance(value, str | bytes | bool | np.bool_ | complex) or np.ndim(value) != 0:
+    if (
+        isinstance(value, str | bytes | bool | np.bool_ | complex | list | tuple)
+        or np.ndim(value) != 0
+    ):
         return math.nan
     try:
         return float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return math.nan
 
 
@@ -56,7 +59,7 @@ def whole(name: str, value: Any, minimum: int | None = 1) -> int:
 
 
 def one_of(name: str, value: Any, options: Collection[Option], context: str = "") -> Option:
-    if np.ndim(value) == 0:
+    if not isinstance(value, list | tuple) and np.ndim(value) == 0:
         for option in options:
             if value == option:
                 return option

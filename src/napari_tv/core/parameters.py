@@ -91,7 +91,7 @@ class TaskSpec:
     name : str
         Of the public function.
     module : str
-        Under `napari_tv.tasks`. If it has `check_settings(parameters)`, that function refuses
+        Under `napari_tv`. If it has `check_settings(parameters)`, that function refuses
         values that contradict each other whatever the image.
     main : str
         The argument that takes the image or labels to work on.

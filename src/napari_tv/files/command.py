@@ -15,8 +15,9 @@ from tqdm import tqdm
 from .. import __version__
 from ..core.progress import Bar
 from ..tasks.specs import FILE_TASKS
-from ..workflow.loading import load_settings
-from ..workflow.plain import parse
+from ..workflow.loading import load_pipeline, load_settings
+from ..workflow.pipeline import Pipeline
+from ..workflow.plain import parse, require_known
 from ..workflow.psf_description import EXAMPLE
 from ..workflow.settings import Settings, savable_names, task_named
 from .batch import run_files
@@ -29,6 +30,7 @@ examples:
   napari-tv balloon raw --out nuclei --set channel=0
   napari-tv deconvolve raw --out sharp --settings objective.json
     with {{{EXAMPLE}}}
+  napari-tv run raw --out cells --settings pipeline.json --jobs 4
 
 exit status: 0, 1 if a file failed, 2 if nothing could start, 130 if interrupted"""
 
@@ -36,7 +38,11 @@ exit status: 0, 1 if a file failed, 2 if nothing could start, 130 if interrupted
 def main(arguments: Sequence[str] | None = None) -> int:
     given = _parser().parse_intermixed_args(arguments)
     try:
-        settings = _settings(task_named(given.task), given.settings, given.set)
+        settings: Settings | Pipeline
+        if given.task == "run":
+            settings = _pipeline(given.settings, given.set)
+        else:
+            settings = _settings(task_named(given.task), given.settings, given.set)
         for note in settings.notes:
             _say(f"note: {note}")
         with (
@@ -45,7 +51,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.catch_warnings(record=True) as caught,
         ):
             shown = bar if sys.stderr.isatty() else None  # a log gets a line for each file
-            run = run_files(given.files, given.out, settings, progress=shown, on_file=_tell)
+            spread = {"jobs": given.jobs, "scheduler": given.scheduler}
+            run = run_files(
+                given.files, given.out, settings, progress=shown, on_file=_tell, **spread
+            )
     except (ValueError, OSError) as error:
         _say(f"napari-tv: {error}")
         return _REFUSED
@@ -54,7 +63,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _INTERRUPTED
     for warning in caught:
         _say(f"warning  {warning.message}")
-    _say(f"{run.describe()} See {run.summary}" if run.summary else run.describe(), sys.stdout)
+    overviews = [str(path) for path in (run.summary, run.objects, run.report) if path]
+    _say(
+        "\n  ".join([f"{run.describe()} See:" if overviews else run.describe(), *overviews]),
+        sys.stdout,
+    )
     if run.failed:
         _say("\n  ".join(["Failed:", *(str(outcome.source) for outcome in run.failed)]))
     return _FAILED if run.failed else 0
@@ -68,17 +81,42 @@ def _parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("task", metavar="TASK", help=", ".join(FILE_TASKS).replace("_", "-"))
-    add("files", metavar="FILES", nargs="+", help="TIFF, OME-Zarr, PNG or JPEG, or folders of them")
-    add("--out", metavar="FOLDER", required=True, help="for the results and summary.csv")
+    add(
+        "task",
+        metavar="TASK",
+        help=", ".join([*FILE_TASKS, "or run for a pipeline"]).replace("_", "-"),
+    )
+    add("files", metavar="FILES", nargs="+", help="image files, or folders of them")
+    add("--out", metavar="FOLDER", required=True, help="for the results, their tables and a report")
     add("--settings", metavar="FILE", help="a JSON file, or a result whose settings to use")
     add("--set", metavar="NAME=VALUE", action="append", default=[], help="such as weight=2")
+    add("--jobs", metavar="N", type=int, default=1, help="solve this many images side by side")
+    add("--scheduler", metavar="ADDRESS", help="of a dask cluster that shares the file system")
     add("--version", action="version", version=f"napari-tv {__version__}")
     return parser
 
 
+def _pipeline(path: str | None, changes: list[str]) -> Pipeline:
+    """A change names its step, as in nuclei.diameter=20, unless there is only one."""
+    if path is None:
+        raise ValueError("run needs --settings, with a pipeline or a result of one.")
+    steps = {step.name: step for step in load_pipeline(path).steps}
+    for change in changes:
+        key, equals, text = change.partition("=")
+        name, _, key = key.rpartition(".")
+        if not name and len(steps) > 1:
+            raise ValueError(f"Name the step in --set, such as {list(steps)[-1]}.{change}.")
+        require_known(name := name or next(iter(steps)), steps, "a step of the pipeline")
+        settings = _changed(steps[name].settings, [key + equals + text])
+        steps[name] = steps[name]._replace(settings=settings)
+    return Pipeline(steps.values())
+
+
 def _settings(task: str, path: str | None, changes: list[str]) -> Settings:
-    loaded = Settings(task) if path is None else load_settings(path, task)
+    return _changed(Settings(task) if path is None else load_settings(path, task), changes)
+
+
+def _changed(loaded: Settings, changes: list[str]) -> Settings:
     if not changes:
         return loaded
     stated = loaded.to_dict()
@@ -88,7 +126,7 @@ def _settings(task: str, path: str | None, changes: list[str]) -> Settings:
             raise ValueError(f"--set takes NAME=VALUE, such as weight=2; got {change!r}.")
         value = parse(text.encode()) if text.startswith(("[", "{")) else text
         (stated["parameters"] if name in savable_names(loaded.spec) else stated)[name] = value
-    return replace(load_settings(stated, task), notes=loaded.notes)
+    return replace(load_settings(stated, loaded.task), notes=loaded.notes)
 
 
 @contextmanager
@@ -106,11 +144,11 @@ def _stopping_tidily() -> Iterator[None]:
 
 def _tell(outcome: Outcome) -> None:
     if outcome.status == "failed":
-        _say(f"failed   {outcome.source}: {outcome.message}")
+        _say(f"failed   {outcome.source.parent / outcome.title}: {outcome.message}")
     else:
-        _say(f"{outcome.status:8} {outcome.source.name} -> {outcome.output}", sys.stdout)
+        _say(f"{outcome.status:8} {outcome.title} -> {outcome.output}", sys.stdout)
     for warning in outcome.warnings:
-        _say(f"warning  {outcome.source.name}: {warning}")
+        _say(f"warning  {outcome.title}: {warning}")
 
 
 def _say(text: str, stream: Any = None) -> None:

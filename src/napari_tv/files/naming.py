@@ -1,40 +1,45 @@
-"""Which files a run takes, and what each result is called."""
+"""What the results of a run are called."""
 
-import glob
-import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ..formats import tiff
-from ..formats.ome_zarr import is_store
-from ..formats.reading import PICTURE_SUFFIXES
+from ..workflow.pipeline import Pipeline
+from .inputs import InputImage
 
-_IMAGE_SUFFIXES = (*tiff.SUFFIXES, *PICTURE_SUFFIXES)
-
-
-def list_inputs(files: Iterable[str | os.PathLike[str]]) -> list[Path]:
-    """Each once. A folder stands for the images in it, and a pattern for what it matches."""
-    found: list[Path] = []
-    for given in files:
-        path = Path(os.path.abspath(os.path.expanduser(given)))
-        if path.is_dir() and not is_store(path):
-            found += sorted(filter(_is_image, path.iterdir()))
-        elif path.exists():
-            found.append(path)
-        else:  # Windows' shells pass patterns on
-            found += sorted(map(Path, glob.glob(str(path)))) or [path]
-    if not found:
-        raise ValueError("There is no image to run on. Give TIFF, PNG or JPEG files, or OME-Zarr.")
-    return list(dict.fromkeys(found))
+_LONGEST_PART = 60  # letters of an image's or a step's name; file systems allow 255 bytes in all
+_MOST_ALTERNATIVES = 100
 
 
-def _is_image(path: Path) -> bool:
-    if path.name.startswith(".") or path.suffix == ".partial":
-        return False
-    return is_store(path) if path.is_dir() else path.suffix.lower() in _IMAGE_SUFFIXES
+def _safe(text: str) -> str:
+    """As part of a file's name, on any system."""
+    return re.sub(r"[^\w-]+", "_", text).strip("_")[:_LONGEST_PART] or "_"
+
+
+def image_names(images: Sequence[InputImage]) -> list[str]:
+    """The file name of each image's results. One of several in a file is named after both."""
+    paths = []
+    for image in images:
+        stem, ending = _split(image.path)
+        own = f"{stem}_{_safe(image.name)}{ending}" if image.name else image.path.name
+        paths.append(image.path.with_name(own))
+    return result_names(paths)
+
+
+def step_folders(pipeline: Pipeline) -> dict[str, str]:
+    """Where each step's results lie in the output folder. A single step needs no folder."""
+    if len(pipeline.steps) == 1:
+        return {pipeline.steps[0].name: ""}
+    names = result_names([Path(f"{_safe(step.name)}.tif") for step in pipeline.steps])
+    return {step.name: Path(name).stem for step, name in zip(pipeline.steps, names, strict=True)}
+
+
+def alternatives(path: Path) -> Iterator[Path]:
+    """a.csv, a-2.csv, a-3.csv and so on, for when a name is taken."""
+    yield path
+    yield from (path.with_stem(f"{path.stem}-{n}") for n in range(2, _MOST_ALTERNATIVES))
 
 
 def result_names(sources: list[Path]) -> list[str]:
@@ -45,8 +50,7 @@ def result_names(sources: list[Path]) -> list[str]:
         groups.setdefault(_folded(stem), []).append(number)
     for group in groups.values():
         folders = [sources[number].parent.parts for number in group]
-        alike = (len(set(level)) == 1 for level in zip(*folders, strict=False))
-        shared, beside = [*alike, False].index(False), Counter(folders)
+        shared, beside = shared_depth([sources[number] for number in group]), Counter(folders)
         for number, folder in zip(group, folders, strict=True):
             kind = sources[number].name[len(stems[number]) + 1 :].replace(".", "_")
             kinds = [kind] if beside[folder] > 1 and kind != "tif" else []
@@ -62,6 +66,12 @@ def result_names(sources: list[Path]) -> list[str]:
     return [stem + ending for stem, ending in zip(stems, endings, strict=True)]
 
 
+def shared_depth(files: Sequence[Path]) -> int:
+    """How many leading folders these files have in common."""
+    levels = zip(*(path.parent.parts for path in files), strict=False)
+    return [*(len(set(level)) == 1 for level in levels), False].index(False)
+
+
 def table_beside(result: Path) -> Path:
     return result.with_name(f"{_split(result)[0]}.objects.csv")
 
@@ -70,7 +80,8 @@ def _split(source: Path) -> tuple[str, str]:
     """The name without its ending, and the ending of its result."""
     if found := re.fullmatch(r"(.+?)((?:\.ome)?\.tiff?)", source.name, re.IGNORECASE):
         return found[1], found[2]
-    return source.stem.removesuffix(".ome"), ".ome.tif" if source.is_dir() else ".tif"
+    stem = source.stem.removesuffix(".ome").removesuffix(".companion")
+    return stem, ".ome.tif" if source.is_dir() else ".tif"
 
 
 def _folded(name: str) -> str:

@@ -1,7 +1,6 @@
 """What became of each file, and the one CSV that lists it."""
 
 import csv
-import itertools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..formats.atomic_write import as_csv, write_bytes
+from .naming import alternatives
 
 _FIGURES = ("objects", "weight", "regularizer", "converged", "clipped", "seconds")
 _HEADER = ["file", "folder", "result", "status", *_FIGURES, "warnings", "message"]
@@ -18,7 +18,8 @@ _HEADER = ["file", "folder", "result", "status", *_FIGURES, "warnings", "message
 class Outcome:
     """`status` is "done", "skipped" if the result was there already, or "failed" with a `message`.
 
-    A skipped file has the `warnings` and `figures` of the run that made its result.
+    A skipped file has the `warnings` and `figures` of the run that made its result. `image`
+    names one of several in its file, and `output` is the last step's result.
     """
 
     source: Path
@@ -27,29 +28,46 @@ class Outcome:
     message: str = ""
     warnings: tuple[str, ...] = ()
     figures: Mapping[str, Any] = field(default_factory=dict)
+    image: str = ""
+
+    @property
+    def title(self) -> str:
+        """The file's name, with the image's if it has one."""
+        return f"{self.source.name}: {self.image}" if self.image else self.source.name
 
 
 def write_summary(folder: Path, outcomes: Sequence[Outcome]) -> Path:
-    """Rows of earlier runs stay while their results do. A file that is not ours keeps its name."""
-    names = itertools.chain(["summary.csv"], (f"summary-{n}.csv" for n in itertools.count(2)))
-    paths = (folder / name for name in names)
-    path, earlier = next((p, rows) for p in paths if (rows := _rows_of_ours(p)) is not None)
-    renewed = {each.output.name for each in outcomes if each.status != "failed"}
-    repeated = {(each.source.name, str(each.source.parent)) for each in outcomes}
-    kept = [
-        row
-        for row in earlier
-        if _text(row[2]) not in renewed
-        and (_text(row[0]), row[1]) not in repeated
-        and (not row[2] or os.path.exists(folder / _text(row[2])))
-    ]
-    write_bytes(path, as_csv([_HEADER, *kept, *map(_row, outcomes)]))
-    return path
+    """Rows of earlier runs stay while their results do.
+
+    A file that is not ours, or that a spreadsheet holds open, is left, and the next name is taken.
+    """
+    rows = [_row(each, folder) for each in outcomes]
+    renewed, repeated = {row[2] for row in rows}, {(row[0], row[1]) for row in rows}
+
+    def stays(row: list[str]) -> bool:
+        if result := _text(row[2]):
+            return result not in renewed and os.path.exists(folder / result)
+        return (_text(row[0]), row[1]) not in repeated
+
+    kept, refusal = None, PermissionError("no name is free")
+    for path in alternatives(folder / "summary.csv"):
+        if (earlier := _rows_of_ours(path)) is None:
+            continue
+        kept = list(filter(stays, earlier)) if kept is None else kept
+        try:
+            write_bytes(path, as_csv([_HEADER, *kept, *rows]))
+        except PermissionError as error:
+            refusal = error
+            if not earlier:  # it is the folder that cannot be written
+                break
+        else:
+            return path
+    raise refusal
 
 
-def _row(outcome: Outcome) -> list[Any]:
-    result = "" if outcome.status == "failed" else outcome.output.name
-    place = [outcome.source.name, str(outcome.source.parent), result, outcome.status]
+def _row(outcome: Outcome, folder: Path) -> list[Any]:
+    result = "" if outcome.status == "failed" else outcome.output.relative_to(folder).as_posix()
+    place = [outcome.title, str(outcome.source.parent), result, outcome.status]
     figures = [outcome.figures.get(name) for name in _FIGURES]
     return [*place, *figures, " ".join(outcome.warnings), outcome.message]
 

@@ -35,11 +35,20 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 def as_csv(rows: Iterable[Iterable[Any]]) -> bytes:
     """For spreadsheets: with a byte-order mark, and no text that they would run as a formula."""
+    text = io.StringIO()
+    _write_rows(text, rows)
+    return text.getvalue().encode("utf-8-sig", "backslashreplace")
 
+
+def write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
+    """What `as_csv` gives, row by row, for a table that need not fit in memory."""
+    with path.open("w", newline="", encoding="utf-8-sig", errors="backslashreplace") as file:
+        _write_rows(file, rows)
+
+
+def _write_rows(file: Any, rows: Iterable[Iterable[Any]]) -> None:
     def cell(value: Any) -> Any:
         is_formula = isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS)
         return f"'{value}" if is_formula else value
 
-    text = io.StringIO()
-    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(map(cell, row) for row in rows)
-    return text.getvalue().encode("utf-8-sig", "backslashreplace")
+    csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(map(cell, row) for row in rows)

@@ -22,6 +22,8 @@ class CalibratedImage:
         Which channel of its source it holds, if it holds only one of them.
     history : tuple
         The steps that made it, earliest first.
+    solved_axes : tuple of int, optional
+        The axes that the step which made it took for space.
     """
 
     data: Any
@@ -30,3 +32,9 @@ class CalibratedImage:
     notes: tuple[str, ...] = ()
     channel: SelectedChannel | None = None
     history: tuple[Any, ...] = ()
+    solved_axes: tuple[int, ...] | None = None
+
+    @property
+    def spatial_axes(self) -> tuple[int, ...]:
+        """Those along which its objects extend."""
+        return self.solved_axes or tuple(self.calibration.spatial_axes())

@@ -3,7 +3,7 @@
 Start with `denoise`, the shortest dock, and then `bases.dock`. Imports run down this list:
 
 - `bases`: the classes that docks are built on.
-- `form`: the fields and their layout. `running`: a step of the workflow, and the worker that makes it.
+- `form`: the fields and their layout. `running`: a step of the workflow, and its worker.
 - `layers`: from napari's layers to arrays, and back.
 """
 

@@ -8,16 +8,24 @@ import os
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-#: A string is matched first, so that nothing inside one is taken for a comment or a comma.
-_STRING = r'"(?:\\.|[^"\\\n])*"'
-_COMMENT = re.compile(rf"({_STRING})|//[^\n]*|/\*.*?\*/", re.DOTALL)
-_TRAILING_COMMA = re.compile(rf"({_STRING})|,(?=\s*[}}\]])")
+from ..formats.atomic_write import write_bytes
+
+#: A string is matched first, so that nothing inside one is taken for a comment or a comma. One
+#: that is left open runs to the end of its line, as a comment does to the end of the text: either
+#: would otherwise be scanned again from each of its characters.
+_STRING = r'"(?:\\.|[^"\\\n])*+"?'
+_COMMENT = re.compile(rf"({_STRING})|//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_TRAILING_COMMA = re.compile(rf"({_STRING})|,(?=\s*+[}}\]])")
 _PYTHON_WORD = re.compile(rf"({_STRING})|\b(?:True|False|None)\b")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_BRACKET = re.compile(rf"{_STRING}|([\[{{])|([}}\]])")
+_DEEPEST = 32  # brackets within each other; settings need fewer than ten
+_NUMBER = re.compile(r"[+-]?(\d++\.?\d*+|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_LONGEST_NAME = 80  # letters that are compared and shown
 _WORDS = {"true": True, "false": False, "null": None, "none": None}
 
 
@@ -55,12 +63,13 @@ def parse(content: bytes) -> Any:
         number = content[: error.start].count(b"\n") + 1
         raise ValueError(f"Line {number} is not UTF-8 text. Save the file as UTF-8.") from None
     text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a\0")
-    text = re.sub(r"(?m)^\s*```\w*[ \t]*$", "", text)  # as copied from a page of Markdown
+    text = re.sub(r"(?m)^[ \t]*+```\w*+[ \t]*+$", "", text)  # as copied from a page of Markdown
     if not text.strip():
         raise ValueError("The file is empty.")
     text = _COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
     text = _TRAILING_COMMA.sub(lambda found: found[1] or " ", text)
     text = _PYTHON_WORD.sub(lambda found: found[1] or json.dumps(_WORDS[found[0].lower()]), text)
+    _require_shallow(text)
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
@@ -75,6 +84,21 @@ def parse(content: bytes) -> Any:
         raise ValueError(
             f"Line {error.lineno}, column {error.colno} is not JSON ({error.msg}): {line!r}. {hint}"
         ) from None
+
+
+def _require_shallow(text: str) -> None:
+    depth = 0
+    for found in _BRACKET.finditer(text):
+        depth += bool(found[1]) - bool(found[2])
+        if depth > _DEEPEST:
+            raise ValueError(f"The brackets are nested over {_DEEPEST} deep, as no settings are.")
+
+
+def write_json(path: str | os.PathLike[str], value: Any) -> None:
+    """For people to read. A list of numbers goes on one line, or a model would take thousands."""
+    text = json.dumps(value, indent=2, ensure_ascii=False)
+    text = re.sub(r"\[\n[-+.,\deE\s]+\]", lambda row: json.dumps(json.loads(row[0])), text)
+    write_bytes(Path(path).expanduser(), f"{text}\n".encode(errors="backslashreplace"))
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -108,6 +132,7 @@ def as_meant(name: str, value: Any) -> Any:
 
 def require_known(name: str, known: Collection[str], what: str) -> None:
     if name not in known:
-        close = difflib.get_close_matches(str(name).lower(), known, 1)
+        name = str(name)[:_LONGEST_NAME]
+        close = difflib.get_close_matches(name.lower(), known, 1)
         remedy = f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(known)}."
         raise ValueError(f"{name!r} is not {what}. {remedy}")

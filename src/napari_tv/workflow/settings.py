@@ -1,24 +1,22 @@
 """What a user fixed for a task. The rest is chosen anew for each image."""
 
-import json
 import os
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..core import checks
-from ..core.parameters import Param, Role, TaskSpec, unchecked
-from ..formats.atomic_write import write_bytes
+from ..core.parameters import Param, Role, TaskSpec, flag, unchecked
 from ..image.calibration import SCOPES, checked_axes
 from ..tasks.specs import FILE_TASKS, SPECS
-from .plain import as_meant, plain, plain_entries, require_known
+from .plain import as_meant, plain, plain_entries, require_known, write_json
 from .psf_description import checked_psf
 
 FORMAT = 1
+_FLAGS = ("separate_channels", "stack_slices")
 #: As a dict, these hold what was found in one image.
 _FINDINGS = ("inspection", "per_channel")
 
@@ -42,7 +40,7 @@ class Settings:
 
     Attributes
     ----------
-    task : {"denoise", "deconvolve", "segment", "balloon", "curvature_flow"}
+    task : {"denoise", "deconvolve", "segment", "balloon", "curvature_flow", "measure"}
     parameters : dict
         Arguments of that function. Those that are left out, or None, are automatic.
     psf : dict, optional
@@ -65,6 +63,8 @@ class Settings:
     separate_channels : bool
         Solve each channel by itself, as the frames of a series are. By default they are solved
         together, so that labels are one image for all of them.
+    stack_slices : bool
+        Join files that differ only by a number, such as a_z001.tif and a_z002.tif, into a stack.
     """
 
     task: str
@@ -78,6 +78,7 @@ class Settings:
     finest_spacing: float = 1.0
     notes: tuple[str, ...] = field(default=(), compare=False)
     separate_channels: bool = False
+    stack_slices: bool = False
 
     def __post_init__(self) -> None:
         task = task_named(self.task, SPECS)
@@ -88,9 +89,7 @@ class Settings:
         checked = {
             "task": task,
             "parameters": _checked_parameters(SPECS[task], self.parameters),
-            "separate_channels": checks.one_of(
-                "separate_channels", self.separate_channels, (True, False)
-            ),
+            **{name: flag(name, getattr(self, name)) for name in _FLAGS},
             "psf": None if self.psf is None else checked_psf(self.psf),
             "channel": None if self.channel is None else checks.whole("channel", self.channel, 0),
             "axes": None if self.axes is None else checked_axes(self.axes),
@@ -131,10 +130,7 @@ class Settings:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """As JSON, for `load_settings` and the command line."""
-        text = json.dumps(self.to_dict(), indent=2, ensure_ascii=False)
-        # A list of numbers goes on one line, or a learned model would take thousands.
-        text = re.sub(r"\[\n[-+.,\deE\s]+\]", lambda row: json.dumps(json.loads(row[0])), text)
-        write_bytes(Path(path).expanduser(), f"{text}\n".encode(errors="backslashreplace"))
+        write_json(path, self.to_dict())
 
 
 def with_model(settings: Settings, learned: Any) -> Settings:

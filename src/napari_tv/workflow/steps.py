@@ -56,10 +56,11 @@ def with_defaults(settings: Settings, given: Collection[str] = ()) -> Settings:
     return replace(settings, parameters=added | dict(settings.parameters))
 
 
-def require_runnable(settings: Settings) -> None:
+def require_runnable(settings: Settings, seeded: bool = False) -> None:
     """Refuse settings that would fail on every image, without reading any."""
-    task = import_module(f"napari_tv.tasks.{settings.spec.module}")
-    task.check_settings(with_defaults(settings).parameters)
+    task = import_module(f"napari_tv.{settings.spec.module}")
+    if not seeded:  # with seeds, any value that the table allows can be right
+        task.check_settings(with_defaults(settings).parameters)
     if "psf" in settings.spec:
         if settings.psf is None:
             raise ValueError(f"deconvolve needs a PSF in its settings, such as {{{EXAMPLE}}}.")
@@ -116,13 +117,27 @@ def run_step(
     call, spec = bind(settings, image, **per_image), settings.spec
     result = _solve(settings, call.arguments | {"progress": progress}, scratch)
     data, plan = getattr(result, result.main_array), call.plan
-    calibration = plan.calibration
+    calibration, axes = plan.calibration, plan.spatial_axes
     if plan.channel_axis is not None and data.ndim < len(calibration.axes):
         calibration = calibration.without(plan.channel_axis)
+        axes = tuple(axis - 1 if axis > plan.channel_axis else axis for axis in axes)
     elif plan.has_alpha:
         data = np.concatenate([data, image.data[..., -1:]], axis=-1)
     history = (*image.history, Step(settings, call, result))
-    return CalibratedImage(data, calibration, spec.produces, image.notes, plan.channel, history)
+    return CalibratedImage(
+        data, calibration, spec.produces, image.notes, plan.channel, history, axes
+    )
+
+
+def as_labels(settings: Settings, image: CalibratedImage) -> CalibratedImage:
+    """A file that holds labels, cut and converted as a step with these settings takes it."""
+    call = bind(settings, image)
+    data, plan = call.arguments[settings.spec.main], call.plan
+    if data.dtype.kind == "f":
+        raise ValueError("This image has negative or fractional values, so it is no label image.")
+    return CalibratedImage(
+        data, plan.calibration, "labels", image.notes, solved_axes=plan.spatial_axes
+    )
 
 
 def _solve(settings: Settings, arguments: dict[str, Any], scratch: Path | None) -> Any:

@@ -34,7 +34,7 @@ _IN_TIME = (
 
 BALLOON = TaskSpec(
     "balloon",
-    "fronts.balloon",
+    "tasks.fronts.balloon",
     main="image",
     consumes="image",
     produces="labels",
@@ -54,7 +54,7 @@ BALLOON = TaskSpec(
 )
 CURVATURE_FLOW = TaskSpec(
     "curvature_flow",
-    "fronts.curvature_flow",
+    "tasks.fronts.curvature_flow",
     main="shape",
     consumes="labels",
     produces="labels",
@@ -67,7 +67,7 @@ CURVATURE_FLOW = TaskSpec(
 )
 GROW_CRYSTAL = TaskSpec(
     "grow_crystal",
-    "fronts.grow_crystal",
+    "tasks.fronts.grow_crystal",
     main="shape",
     consumes="labels",
     produces="labels",
@@ -82,7 +82,7 @@ GROW_CRYSTAL = TaskSpec(
 )
 CHEEGER_SETS = TaskSpec(
     "cheeger_sets",
-    "fronts.cheeger_sets",
+    "tasks.fronts.cheeger_sets",
     main="image",
     consumes="image",
     produces="labels",

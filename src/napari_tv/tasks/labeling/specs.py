@@ -105,7 +105,7 @@ _ORDERED_LABELS = (
 
 SEGMENT = TaskSpec(
     "segment",
-    "labeling.segment",
+    "tasks.labeling.segment",
     main="image",
     consumes="image",
     produces="labels",
@@ -130,7 +130,7 @@ SEGMENT = TaskSpec(
 )
 DISPARITY = TaskSpec(
     "disparity",
-    "labeling.disparity",
+    "tasks.labeling.disparity",
     main="left",
     consumes="image",
     produces="image",
@@ -152,7 +152,7 @@ DISPARITY = TaskSpec(
 )
 SOLVE_LABELING = TaskSpec(
     "solve_labeling",
-    "labeling.solve_labeling",
+    "tasks.labeling.solve_labeling",
     main="costs",
     consumes="image",
     produces="labels",

@@ -98,7 +98,7 @@ _MINIMIZED = (
 
 DENOISE = TaskSpec(
     "denoise",
-    "restoration.denoise",
+    "tasks.restoration.denoise",
     main="image",
     consumes="image",
     produces="image",
@@ -113,7 +113,7 @@ DENOISE = TaskSpec(
 )
 DECONVOLVE = TaskSpec(
     "deconvolve",
-    "restoration.deconvolve",
+    "tasks.restoration.deconvolve",
     main="image",
     consumes="image",
     produces="image",
@@ -128,7 +128,7 @@ DECONVOLVE = TaskSpec(
 )
 POSTERIOR_MEAN = TaskSpec(
     "posterior_mean",
-    "restoration.posterior_mean",
+    "tasks.restoration.posterior_mean",
     main="image",
     consumes="image",
     produces="image",
