@@ -26,6 +26,7 @@ from ..form.numbers import Number
 from ..form.panel import Panel
 from ..form.source import Source
 from ..layers.calibration import calibrate
+from ..layers.lineage import note_made_from
 from ..layers.outputs import LiveLayer, Output
 from ..layers.region import Region, level_data
 from ..layers.results import Results
@@ -332,6 +333,8 @@ class Dock(Panel):
             with self.signals_blocked():
                 self.live.remove()
                 added = [output.add_to(self.viewer, dict(record)) for output in finished.outputs]
+                for layer in added:
+                    note_made_from(layer, region.layer)
                 self._selection.made |= {layer.unique_id for layer in added}
                 names = [output.options["name"] for output in finished.outputs]
                 replacing = self.replace_box.isChecked()
