@@ -17,7 +17,7 @@ from .reader import DAMAGED, ImageFile, StoredImage, missing_part
 from .tiff_calibration import Steps
 from .tiff_damage import complaints
 from .tiff_image import read_series
-from .tiff_makers import Stated
+from .tiff_makers import Stated, even_step
 
 #: Of the annotation that holds steps in units that OME does not have.
 UNITS_NAMESPACE = "napari-tv/steps"
@@ -59,11 +59,8 @@ def why_unused(path: Path) -> str:
 
 
 def list_images(path: Path) -> list[StoredImage]:
-    source = _description(path).master or path
-    images = _images(source)
-    if source == path and (path.suffix.lower() == ".ome" or _is_master(path)):
-        return [image.stored for image in images]
-    return [image.stored for image in images if path in image.files]
+    images = [image.stored for image in _images(_description(path).master or path)]
+    return [image for image in images if path == image.path or path in image.parts]
 
 
 def read(path: Path, number: int) -> ImageFile:
@@ -114,10 +111,6 @@ def _parsed(path: Path, version: tuple[int, ...]) -> _Description:
 
 def _images(source: Path) -> list[_Image]:
     return _described(source, _version(source))
-
-
-def _is_master(path: Path) -> bool:
-    return all(path in image.stored.parts for image in _images(path))
 
 
 @lru_cache(maxsize=4)
@@ -179,14 +172,27 @@ def _alone(root: Element, image: Element, is_own: bool) -> Element:
 
 
 def _steps(root: Element) -> Steps:
-    stated = root.findall("{*}Image/{*}Pixels")[0].attrib
+    pixels = root.findall("{*}Image/{*}Pixels")[0]
+    stated = pixels.attrib
     names = {letter: (f"PhysicalSize{letter}", "µm") for letter in "ZYX"}
     steps: Steps = {
-        letter: (float(stated[name]), stated.get(f"{name}Unit", unit))
+        letter: (abs(float(stated[name])), stated.get(f"{name}Unit", unit))
         for letter, (name, unit) in (names | {"T": ("TimeIncrement", "s")}).items()
         if name in stated
     }
+    if not steps.get("T", (0,))[0]:
+        steps["T"] = _recorded_interval(pixels)
     for entry in root.iterfind(f".//*[@Namespace='{UNITS_NAMESPACE}']//{{*}}M"):
         step, _, unit = (entry.text or "").partition(" ")
         steps[entry.attrib["K"]] = float(step), unit
     return steps
+
+
+def _recorded_interval(pixels: Element) -> tuple[float, str]:
+    """From the times of each frame's first plane. It is 0 unless they are evenly spaced."""
+    planes = pixels.findall("{*}Plane[@TheZ='0'][@TheC='0'][@TheT][@DeltaT]")
+    if len(planes) != int(pixels.get("SizeT", 1)):
+        return 0.0, "s"
+    planes.sort(key=lambda plane: int(plane.attrib["TheT"]))
+    times = [float(plane.attrib["DeltaT"]) for plane in planes]
+    return even_step(times), planes[0].get("DeltaTUnit", "s")

@@ -12,7 +12,17 @@ from .reader import ImageFile, StoredImage
 from .tiff_calibration import RECORD_TAG
 from .tiff_damage import complaints
 
-SUFFIXES: tuple[str, ...] = (".tif", ".tiff", ".lsm", ".stk", ".btf", ".tf2", ".tf8")
+SUFFIXES: tuple[str, ...] = (
+    ".tif",
+    ".tiff",
+    ".lsm",
+    ".stk",
+    ".btf",
+    ".tf2",
+    ".tf8",
+    ".svs",
+    ".ndpi",
+)
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 

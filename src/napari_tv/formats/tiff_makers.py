@@ -1,6 +1,7 @@
-"""What instruments state in tags of their own: Zeiss LSM, MetaMorph, and FEI and Zeiss SEMs."""
+"""What instruments state in tags of their own: Zeiss LSM, MetaMorph, Aperio and SEMs."""
 
 import math
+import re
 from contextlib import suppress
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -40,6 +41,8 @@ def stated_by_maker(file: Any, data: Any) -> Stated | None:
             return _metaseries(file)
         if file.is_stk:
             return _stk(file.stk_metadata)
+        if file.is_svs and (size := re.search(r"MPP = ([\d.]+)", file.pages.first.description)):
+            return Stated(dict.fromkeys("YX", (float(size[1]), _UM)))
         if file.is_fei:
             return _fei(file.fei_metadata, file.pages.first)
         if file.is_sem:
@@ -50,7 +53,7 @@ def stated_by_maker(file: Any, data: Any) -> Stated | None:
 def _lsm(stated: dict[str, Any]) -> Stated:
     steps: Steps = {letter: (1e6 * stated[f"VoxelSize{letter}"], _UM) for letter in "ZYX"}
     # The interval that was asked for is 0 for "as fast as possible".
-    interval = _even_step(stated.get("TimeStamps", ())) or stated.get("TimeIntervall", 0)
+    interval = even_step(stated.get("TimeStamps", ())) or stated.get("TimeIntervall", 0)
     steps["T"] = interval, "second"
     looks = stated.get("ChannelColors") or {}
     listed = zip(looks.get("ColorNames", ()), looks.get("Colors", ()), strict=False)
@@ -66,7 +69,7 @@ def _stk(stated: dict[str, Any]) -> Stated:
     if "ZDistance" in stated:
         steps["Z"] = abs(float(stated["ZDistance"][0])), _UM
     if (times := stated.get("DatetimeCreated")) is not None:
-        steps["T"] = _even_step((times - times[0]) / np.timedelta64(1, "s")), "second"
+        steps["T"] = even_step((times - times[0]) / np.timedelta64(1, "s")), "second"
     return Stated(steps)
 
 
@@ -80,13 +83,13 @@ def _metaseries(file: Any) -> Stated:
         with suppress(KeyError, ValueError, ElementTree.ParseError):
             planes = [_properties(page.aspage().description) for page in file.pages]
             depths = [float(plane.get("z-position", 0)) for plane in planes]
-            if depth := _even_step(depths):
+            if depth := even_step(depths):
                 return Stated(steps | {"Z": (depth, _UM)}, stack="Z")
             times = [
                 datetime.strptime(plane["acquisition-time-local"], "%Y%m%d %H:%M:%S.%f")
                 for plane in planes
             ]
-            interval = _even_step([(time - times[0]).total_seconds() for time in times])
+            interval = even_step([(time - times[0]).total_seconds() for time in times])
             if interval and len({plane.get("_IllumSetting_") for plane in planes}) == 1:
                 return Stated(steps | {"T": (interval, "second")}, stack="T")
     return Stated(steps)
@@ -96,7 +99,7 @@ def _properties(xml: str) -> dict[Any, Any]:
     return {each.get("id"): each.get("value") for each in ElementTree.fromstring(xml).iter()}
 
 
-def _even_step(places: Any) -> float:
+def even_step(places: Any) -> float:
     """The distance between evenly spaced places or times, and 0 if they are not."""
     gaps = np.diff(places)
     if not gaps.size:

@@ -45,6 +45,13 @@ class _Pixels:
     def __dask_tokenize__(self) -> str:
         return self._token
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process opens the file for itself."""
+        return vars(self) | {"_array": None, "_store": None, "_readers": 0, "_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
     def __getitem__(self, index: Any) -> np.ndarray:
         if self._offset is not None:
             mapped = np.memmap(self._path, self._stored_type, "r", self._offset, self.shape)

@@ -73,7 +73,8 @@ class Calibration:
 
     def describe_step(self, axis: int) -> str:
         unit = self.units[axis] or ""
-        return f"{self.scale[axis]:.3g} {SYMBOLS.get(unit, unit)}".strip()
+        rounded = float(f"{self.scale[axis]:.3g}")  # so that 5000 is not written as 5e+03
+        return f"{rounded:g} {SYMBOLS.get(unit, unit)}".strip()
 
     def take(self, axes: Sequence[int]) -> "Calibration":
         """Of these axes, in this order."""
