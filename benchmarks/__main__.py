@@ -20,6 +20,7 @@ SUITES = (
     "labeling",
     "stereo",
     "flows",
+    "folders",
     "papers",
 )
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"

@@ -8,7 +8,7 @@ import pytest
 import tifffile
 
 import napari_tv as tv
-from napari_tv.files import Settings, batch, load_settings, read_image, run_files, summary
+from napari_tv.files import Settings, load_settings, read_image, run_files, step_results, summary
 from napari_tv.files.command import main
 from napari_tv.files.naming import result_names
 from napari_tv.formats import reading
@@ -37,7 +37,7 @@ def statuses(files="in", settings=SMOOTH, out="out"):
 
 
 def names(folder):
-    return sorted(path.name for path in Path(folder).iterdir())
+    return sorted({path.name for path in Path(folder).iterdir()} - {".napari-tv", "report.html"})
 
 
 @pytest.fixture(autouse=True)
@@ -119,13 +119,13 @@ def test_a_broken_file_is_listed_and_warnings_are_passed_on(capsys):
 
 
 def test_ctrl_c_leaves_only_whole_results(monkeypatch):
-    def interrupted(path, *others, write=batch.write_tiff):
+    def interrupted(path, *others, write=step_results.write_tiff):
         saved = write(path, *others)
         if path.name == "b.tif":
             raise KeyboardInterrupt
         return saved
 
-    monkeypatch.setattr(batch, "write_tiff", interrupted)
+    monkeypatch.setattr(step_results, "write_tiff", interrupted)
     assert main(["denoise", "in", "--out", "out", "--set", "weight=5"]) == 130
     assert names("out") == ["a.tif", "summary.csv"]
 

@@ -53,7 +53,7 @@ def test_a_file_edited_by_hand_loads(tmp_path, content):
         ("2.5", "NaN", "finite"),
         ("2.5", '2.5, "weight": 3', "given twice"),
         ('"task"', "“task”", "straight double quotes"),
-        ('"task"', '"format": 2, "task"', "Update napari-tv"),
+        ('"task"', '"format": 3, "task"', "Update napari-tv"),
         (TEXT, '{"task": "balloon"}', "for balloon, not for denoise"),
         (TEXT, "", "empty"),
         (TEXT, "[1]", "must be like"),

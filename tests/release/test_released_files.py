@@ -38,8 +38,8 @@ def rows(path):
 
 
 def results_in(folder):
-    """The content and time of each file but the summary, which every run writes again."""
-    paths = [path for path in folder.iterdir() if path.name != "summary.csv"]
+    """The content and time of each result and its table. Every run writes the overviews again."""
+    paths = [*folder.glob("*.tif"), *folder.glob("*.objects.csv")]
     return {path.name: (path.read_bytes(), path.stat().st_mtime_ns) for path in paths}
 
 

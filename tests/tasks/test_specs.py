@@ -8,8 +8,10 @@ import napari_tv as tv
 from napari_tv.core.parameters import Role
 from napari_tv.tasks.specs import SPECS
 
+FUNCTIONS = {name: spec for name, spec in SPECS.items() if name != "measure"}
 
-@pytest.mark.parametrize("spec", SPECS.values(), ids=SPECS)
+
+@pytest.mark.parametrize("spec", FUNCTIONS.values(), ids=FUNCTIONS)
 def test_a_table_lists_its_functions_arguments_and_defaults(spec):
     arguments = inspect.signature(getattr(tv, spec.name)).parameters
     assert sorted(arguments) == sorted([spec.main, *(param.name for param in spec.params)])

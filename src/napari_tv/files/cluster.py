@@ -77,21 +77,22 @@ def side_by_side(
     client: Any, run: FolderRun, images: list[tuple[InputImage, str]], monitor: Monitor
 ) -> Iterator[tuple[int, Outcome]]:
     """Each image's number and outcome, as they finish. dask itself repeats a killed worker's."""
-    from distributed import wait
-
     waiting, running = deque(range(len(images))), dict[Any, int]()
+    one_is_done = threading.Event()
     try:
         while waiting or running:
             workers = len(client.nthreads())
             while waiting and len(running) < _AHEAD * max(workers, 1):
                 number = waiting.popleft()
                 key, job = f"napari-tv-{run.token}-{number}", _Job(run, *images[number])
-                running[client.submit(job, key=key, priority=-number)] = number
+                future = client.submit(job, key=key, priority=-number)
+                future.add_done_callback(lambda _: one_is_done.set())
+                running[future] = number
             done = len(images) - len(waiting) - len(running)
             stage = f"{done} of {len(images)} done" if workers else "Waiting for a worker"
             monitor.update(done / len(images), stage)
-            with suppress(TimeoutError):
-                wait(list(running), _POLL_SECONDS, return_when="FIRST_COMPLETED")
+            one_is_done.wait(_POLL_SECONDS)
+            one_is_done.clear()
             for future in [each for each in running if each.done()]:
                 number = running.pop(future)
                 yield number, _outcome(future, run, *images[number])
