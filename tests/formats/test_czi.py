@@ -120,6 +120,13 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, kept):
         read_image(path, lazy=True)
 
 
+def test_an_old_library_is_not_taken_for_a_damaged_file(tmp_path, monkeypatch):
+    path = write_czi(tmp_path / "a.czi", [np.ones((1, 1, 1, 4, 4), np.uint8)])
+    monkeypatch.delattr(library.CziReader, "enumerate_subblocks")
+    with pytest.raises(MissingPackageError, match="--upgrade pylibCZIrw"):
+        read_image(path)
+
+
 def test_a_missing_package_is_named(tmp_path, monkeypatch):
     path = write_czi(tmp_path / "a.czi", [np.ones((1, 1, 1, 4, 4), np.uint8)])
     monkeypatch.setitem(sys.modules, "pylibCZIrw", None)

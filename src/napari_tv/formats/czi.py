@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from . import vendor
-from .reader import ImageFile, StoredImage
+from .reader import ImageFile, MissingPackageError, StoredImage
 from .vendor import Axis, Box
 
 SUFFIXES: tuple[str, ...] = (".czi",)
@@ -143,8 +143,19 @@ def _read_box(
     return block
 
 
+def _require_library() -> None:
+    note = " It has no ready-made package for Python 3.14 or for Macs with an Intel processor."
+    vendor.require("pylibCZIrw", "CZI", note)
+    from pylibCZIrw import czi
+
+    if not hasattr(czi.CziReader, "enumerate_subblocks"):  # else every file would seem damaged
+        raise MissingPackageError(
+            "CZI files need pylibCZIrw 6.1 or later. Run `pip install --upgrade pylibCZIrw`."
+        )
+
+
 def _contents(path: Path) -> _Contents:
-    vendor.require("pylibCZIrw", "CZI")
+    _require_library()
     return _parse(path.absolute(), vendor.file_version(path))
 
 

@@ -32,14 +32,14 @@ class Axis(NamedTuple):
     unit: str = "micrometer"
 
 
-def require(package: str, format_name: str) -> Any:
+def require(package: str, format_name: str, note: str = "") -> Any:
     """Import the library that reads a format, or say how to install it."""
     try:
         return importlib.import_module(package)
     except ImportError as error:
         raise MissingPackageError(
             f"{format_name} files need the package {package}. Install it with "
-            f'`pip install "napari-tv[formats]"` or `pip install {package}`.'
+            f'`pip install "napari-tv[formats]"` or `pip install {package}`.{note}'
         ) from error
 
 
