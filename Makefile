@@ -62,7 +62,7 @@ LOWEST_PYTHON := 3.11
 TESTS ?= tests
 OTHER = $(abspath $(VENV))/$(@:test-%=%)
 INSTALL_OTHER = $(BIN)/uv pip install --quiet --python "$(OTHER)" --only-binary :all: \
-	--editable ".[all,test]"
+	--no-binary napari-tv --editable ".[all,test]"
 
 # Versions of numba overwrite each other's kernels, so each has a cache of its own.
 define TEST_OTHER
