@@ -71,7 +71,7 @@ contributions:
       title: Open the coins with seeds
       python_name: napari_tv.samples:coins_with_seeds
     - id: napari-tv.read
-      title: Open a CZI, ND2, LIF or MRC file
+      title: Open a CZI, ND2, LIF, MRC or OME companion file
       python_name: napari_tv.napari_reader:get_reader
   readers:
     - command: napari-tv.read
@@ -88,6 +88,7 @@ contributions:
         - "*.st"
         - "*.ali"
         - "*.preali"
+        - "*.ome"
   widgets:
     - command: napari-tv.denoise
       display_name: Denoise

@@ -1,4 +1,4 @@
-"""napari's reader for CZI, ND2, LIF and MRC files: one calibrated layer for each channel."""
+"""napari's reader for the formats that it cannot open: one calibrated layer for each channel."""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -16,6 +16,7 @@ from .image.channels import Channel
 from .image.units import layer_unit
 
 #: In a layer's metadata: its "image" in the file, its "channel" or None, and all "channels".
+#: A layer that a dock opened also has the file's "path", which napari then does not record.
 SOURCE_KEY = "napari_tv_source"
 _READERS = (czi, nd2, lif, mrc)
 _FEW_IMAGES = 8  # more would bury the layer list
@@ -38,7 +39,9 @@ LayerData = tuple[Any, dict[str, Any], str]
 
 def get_reader(path: str | Sequence[str]) -> Callable[[str], list[LayerData]] | None:
     """The function that reads this file, or None if it is of another format or a list of files."""
-    if isinstance(path, str) and any(reader.recognizes(Path(path)) for reader in _READERS):
+    if not isinstance(path, str):
+        return None
+    if path.lower().endswith(".ome") or any(each.recognizes(Path(path)) for each in _READERS):
         return read_layers
     return None
 
@@ -54,10 +57,12 @@ def read_layers(path: str) -> list[LayerData]:
         images = images[:1]
     layers: list[LayerData] = []
     for image in images:
-        data, calibration, its_notes = read_image(path, lazy=True, image=image.number)
+        data, calibration, its_notes = read_image(image.path, lazy=True, image=image.number)
         if data.nbytes * len(images) <= _LOADED_BYTES:
             data = arrays.load(data)
-        layers += _channel_layers(image, data, calibration)
+        for pixels, options, kind in _channel_layers(image, data, calibration):
+            # The images of a file would lie on top of each other.
+            layers.append((pixels, options | {"visible": image is images[0]}, kind))
         notes += its_notes
     for note in dict.fromkeys(notes):
         warnings.warn(f"{Path(path).name}: {note}", stacklevel=2)
@@ -84,7 +89,6 @@ def _channel_layers(image: StoredImage, data: Any, calibration: Calibration) -> 
             "translate": grid.translate,
             "units": [layer_unit(unit) for unit in grid.units],
             "axis_labels": [name or str(n - len(grid.axes)) for n, name in enumerate(grid.names)],
-            "visible": image.number == 0,  # the images of a file would lie on top of each other
             "metadata": {SOURCE_KEY: source},
         }
         if not (is_rgb and pixels.dtype == np.uint8):

@@ -13,7 +13,7 @@ from .form.inspection import InspectionFields
 from .form.numbers import LogNumber, Number
 from .layers.inputs import Input
 from .layers.measurements import measured
-from .layers.outputs import Output, is_result
+from .layers.outputs import Output, in_viewers_registry, is_result
 from .layers.region import Region
 from .layers.seeds import SEED_LAYERS, Seeds, seed_points
 from .running.job import Finished, Job
@@ -149,7 +149,7 @@ class BalloonDock(FrontDock):
         if (layer := self.source.layer.value) is None:
             self.set_status("Open an image first, or try File > Open Sample.", problem=True)
             return
-        look = _seed_look(Region.whole(layer, 0, ()))
+        look = in_viewers_registry(self.viewer, _seed_look(Region.whole(layer, 0, ())))
         points = self.viewer.add_points(np.empty((0, layer.ndim)), **look)
         points.mode = "add"
         self.set(seeds=points)

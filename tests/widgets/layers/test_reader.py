@@ -21,7 +21,7 @@ def opened(viewer):
 def test_the_reader_is_offered_for_its_formats_only():
     (reader,) = PluginManifest.from_distribution("napari-tv").contributions.readers
     suffixes = [suffix for module in (czi, nd2, lif, mrc) for suffix in module.SUFFIXES]
-    assert sorted(reader.filename_patterns) == sorted(f"*{suffix}" for suffix in suffixes)
+    assert set(reader.filename_patterns) == {f"*{suffix}" for suffix in [*suffixes, ".ome"]}
 
 
 @pytest.mark.parametrize("is_large", [False, True])
@@ -85,3 +85,23 @@ def test_units_of_another_registry_in_seeds_and_calibration():
     assert np.argwhere(drawn).mean(axis=0).tolist() == [6, 12]
     calibrate(viewer, image, calibration_of(image).with_voxel_size((2, 3)))
     assert [calibration_of(each).describe() for each in (image, labels)] == ["y 2 µm, x 3 µm"] * 2
+
+
+@pytest.mark.parametrize(
+    "name", ["Denoise", "Deconvolve", "Segment", "Stereo", "Curvature flow", "Balloon"]
+)
+def test_units_of_another_registry_in_every_dock(name, rng, viewer, open_dock):
+    y, x = np.indices((40, 48))
+    image = rng.normal(20 + 200 * (np.hypot(y - 20, x - 24) < 9), 5)
+    place = {"scale": (0.2, 0.2), "units": (pint.UnitRegistry().micrometer,) * 2}
+    if name == "Stereo":
+        viewer.add_image(np.roll(image, -2, axis=1), name="right", **place)
+    viewer.add_image(image, name="left", **place)
+    user = open_dock(name)
+    if name == "Segment":
+        user.pick("classes_from", "Number of classes")
+        user.dock.set(n_classes=2)
+    results = user.run()
+    assert results, user.status
+    assert calibration_of(results[0]).describe() == "y 0.2 µm, x 0.2 µm"
+    viewer.layers.clear()  # which fails if the results' units are in another registry

@@ -95,7 +95,7 @@ class Dock(Panel):
         main = next(field for field in self.fields.values() if isinstance(field, LayerChoice))
         self._selection = LayerSelection(napari_viewer, main, follows=not self.source.planar)
         self.files = FileButtons(self, self._controller)
-        self.offer = CalibrationOffer(self, self.source)
+        self.offer = CalibrationOffer(self, self.source, self.viewer)
         self.offer.button.clicked.connect(self._calibrate)
         self.defaults = {
             name: field.value

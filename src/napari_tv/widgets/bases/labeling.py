@@ -10,6 +10,7 @@ from ...core.memory import require_memory
 from ...core.results import Report
 from ..form.panel import rounded_up
 from ..form.plot import Plot
+from ..layers.outputs import in_viewers_registry
 from ..layers.region import Region
 
 _BRUSHES_ACROSS = 100  # brush widths that span the image: visible with all of it in view
@@ -22,9 +23,8 @@ def add_paint_layer(viewer: Any, region: Region, name: str) -> Labels:
     whole = Region.whole(region.layer, region.level, region.solved_axes)
     remedy = "Choose a coarser level, or draw the strokes on a Shapes layer."
     require_memory(2 * math.prod(whole.shape), remedy)
-    layer = viewer.add_labels(
-        np.zeros(whole.shape, np.uint16), name=name, opacity=1.0, **whole.placement()
-    )
+    placement = in_viewers_registry(viewer, whole.placement())
+    layer = viewer.add_labels(np.zeros(whole.shape, np.uint16), name=name, opacity=1.0, **placement)
     layer.brush_size = max(_LEAST_BRUSH, max(whole.shape[-2:]) // _BRUSHES_ACROSS)
     layer.mode = "paint"
     return layer

@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QWidget
 from ...files import Calibration
 from ..layers.axes import axis_name
 from ..layers.calibration import calibration_of, is_scaled, stated_by_file
+from ..layers.reopening import misreading, reopen
 from .panel import Panel
 from .source import Source
 
@@ -19,20 +20,26 @@ _SAME_STEP = 1e-4  # relative; the boxes show six digits
 
 
 class CalibrationOffer(QWidget):
-    """Hidden while `calibration` is None: the layer then has all that is known."""
+    """Hidden while the layer has all that is known, and the pixels that its file holds."""
 
-    def __init__(self, panel: Panel, source: Source) -> None:
+    def __init__(self, panel: Panel, source: Source, viewer: Any) -> None:
         super().__init__()
-        self._panel, self._source = panel, source
+        self._panel, self._source, self._viewer = panel, source, viewer
         self.calibration: Calibration | None = None
         self.label = QLabel(textFormat=Qt.TextFormat.PlainText, wordWrap=True)
         self.label.setMinimumWidth(1)
         self.button = QPushButton("Apply to layer")
         self.button.setToolTip("Give the layer, and its results, these axes and this voxel size.")
+        self.reopen_button = QPushButton("Reopen", visible=False)
+        self.reopen_button.setToolTip(
+            "Open the file as a folder run reads it, and hide this layer."
+        )
+        self.reopen_button.clicked.connect(self._reopen)
         row = QHBoxLayout(self)
         row.setContentsMargins(0, 0, 0, 0)
         row.addWidget(self.label, 1)
         row.addWidget(self.button)
+        row.addWidget(self.reopen_button)
         panel.column.insertWidget(0, self)
 
     def refresh(self) -> None:
@@ -40,7 +47,21 @@ class CalibrationOffer(QWidget):
         if layer is not None and not self._source.planar:
             with suppress(ValueError):  # Run will name a mistyped field
                 self._offer(layer)
-        self.setVisible(self.calibration is not None)
+        fault = "" if layer is None else misreading(layer)
+        if fault:
+            offered = [self.label.text()] if self.calibration else []
+            self.label.setText(" ".join([*offered, fault]))
+        self.button.setVisible(self.calibration is not None)
+        self.reopen_button.setVisible(bool(fault))
+        self.setVisible(self.calibration is not None or bool(fault))
+
+    def _reopen(self) -> None:
+        try:
+            layers = reopen(self._viewer, self._source.layer.value)
+        except (ValueError, OSError) as error:
+            self.label.setText(str(error))
+        else:
+            self._source.layer.value = layers[0]
 
     def _offer(self, layer: Any) -> None:
         stated, notes = stated_by_file(layer)

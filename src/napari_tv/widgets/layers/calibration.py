@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from napari.layers import Image, Labels
 
-from ...formats.reading import PICTURE_SUFFIXES, read_image
+from ...formats.reading import PICTURE_SUFFIXES, list_images, read_image
 from ...image.calibration import Calibration
 from ...image.units import layer_unit
 from ...napari_reader import SOURCE_KEY
@@ -22,8 +22,10 @@ _read: WeakKeyDictionary[Any, tuple[Calibration | None, tuple[str, ...]]] = Weak
 
 
 def source_path(layer: Any) -> Path | None:
-    """The local file or store that napari read it from."""
-    path = None if layer is None else layer.source.path
+    """The local file or store that it was read from."""
+    if layer is None:
+        return None
+    path = layer.source.path or layer.metadata.get(SOURCE_KEY, {}).get("path")
     return Path(path) if path and "://" not in str(path) else None
 
 
@@ -40,8 +42,10 @@ def stated_by_file(layer: Any) -> tuple[Calibration | None, tuple[str, ...]]:
 def _read_header(layer: Any) -> tuple[Calibration | None, tuple[str, ...]]:
     if (path := source_path(layer)) is None or path.suffix.lower() in PICTURE_SUFFIXES:
         return None, ()
-    number = layer.metadata.get(SOURCE_KEY, {}).get("image", 0)
+    number = layer.metadata.get(SOURCE_KEY, {}).get("image")
     try:
+        if number is None:
+            path, number, *_ = list_images(path)[0]
         data, calibration, notes = read_image(path, lazy=True, image=number)
     except (ValueError, OSError):  # another plugin's format, or a file that has gone
         return None, ()

@@ -35,7 +35,19 @@ class Output:
     def add_to(self, viewer: Any, record: dict[str, Any]) -> Any:
         add = getattr(viewer, f"add_{self.kind}")
         arrays = {name: value for name, (value, _) in self.arrays.items()}
-        return add(self.data, metadata={METADATA_KEY: record}, **self.options, **arrays)
+        options = in_viewers_registry(viewer, self.options)
+        return add(self.data, metadata={METADATA_KEY: record}, **options, **arrays)
+
+
+def in_viewers_registry(viewer: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Layer options with their units in the pint registry that the viewer's units are in.
+
+    Some readers bring a registry of their own, and napari fails to remove a layer of a mixed list.
+    """
+    if not viewer.dims.units or "units" not in options:
+        return options
+    unit_type = type(viewer.dims.units[-1])
+    return options | {"units": [unit_type(str(unit)) for unit in options["units"]]}
 
 
 def contrast_limits(data: np.ndarray) -> list[float]:
