@@ -102,6 +102,13 @@ def test_each_image_of_a_file_is_solved_once_under_its_own_name():
     assert run_files("wells.ome.tif", "out", SMOOTH).describe() == "2 skipped."
 
 
+@pytest.mark.parametrize("name", ["a_MMStack_Pos", "well", "cells_t"])
+def test_positions_and_frames_are_not_taken_for_slices(name):
+    for number in range(3):
+        write(f"in/{name}{number}.tif", np.arange(64, dtype="u2").reshape(8, 8), "YX")
+    assert not run_files("in", "out", SMOOTH).outcomes[0].warnings
+
+
 def test_numbered_slices_get_a_hint_or_run_as_one_stack():
     z, y, x = np.mgrid[:12, :32, :32]
     balls = np.random.default_rng(0).poisson(

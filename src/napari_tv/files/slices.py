@@ -13,6 +13,10 @@ from ..formats.reading import read_slices
 
 _NUMBER = re.compile(r"\d+")
 _DEPTH_WORD = re.compile(r"(?:(?<![a-z])z|slice|plane|section)[ _-]?$", re.IGNORECASE)
+_OTHER_WORD = re.compile(
+    r"(?<![a-z])(?:pos|position|site|well|field|tile|xy|t|time|frame|c|ch|channel)[ _-]?$",
+    re.IGNORECASE,
+)
 _LEAST_SLICES = 3  # for a hint; two numbered files are more often two images
 _ALIKE = 0.5  # correlation of neighbours; that of two fields of view is near 0
 _SAMPLE_SIDE = 512  # pixels that are compared, along each axis
@@ -43,7 +47,7 @@ class NumberedSeries(NamedTuple):
 
     def looks_like_a_stack(self) -> bool:
         """Whether they are single planes that are named as slices, or resemble each other."""
-        if len(self.paths) < _LEAST_SLICES:
+        if len(self.paths) < _LEAST_SLICES or _OTHER_WORD.search(self.before):
             return False
         middle = len(self.paths) // 2
         try:
