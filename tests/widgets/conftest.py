@@ -8,6 +8,7 @@ from qtpy.QtCore import Qt, QThreadPool
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from napari_tv.widgets.form import preferences
+from napari_tv.widgets.form.confirmation import Confirmation
 from napari_tv.widgets.running import jit_warm_up
 
 
@@ -81,6 +82,16 @@ class User:
         """Click a button that saves, or runs on files, and wait for it."""
         self.click(button)
         self.until(self.dock.run_button.isEnabled)
+
+    @property
+    def confirmation(self):
+        (dialog,) = [x for x in self.dock.findChildren(Confirmation) if x.isVisible()]
+        return dialog
+
+    def run_on_folder(self):
+        """Click the button, confirm the steps, and wait."""
+        self.click(self.dock.files.folder_button)
+        self.work(self.confirmation.go)
 
     def settings_menu(self, start):
         next(x for x in self.dock.files.menu.actions() if x.text().startswith(start)).trigger()

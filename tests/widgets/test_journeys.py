@@ -91,11 +91,11 @@ def test_the_same_settings_for_twenty_files(viewer, open_dock, stack_file, answe
     user.settings_menu("Load")
     assert user.dock.values("regularizer", "weight") == {"regularizer": "huber", "weight": None}
     viewer.open(paths[0], plugin="napari")  # a look, with no calibration applied
-    user.work(user.dock.files.folder_button)
+    user.run_on_folder()
     assert "20 done" in user.status
     assert "broken.tif" in user.status
     for path in paths[::19]:
         expected = tv.denoise(tifffile.imread(path), regularizer="huber", spacing=(3, 1, 1))
         assert rms(tifffile.imread(tmp_path / "results" / path.name), expected.image) < 1e-3
-    user.work(user.dock.files.folder_button)
+    user.run_on_folder()
     assert "20 skipped" in user.status

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Points
 
 from .bases.fronts import FrontDock
 from .form.choices import Choice, LayerChoice, Tick
@@ -12,6 +12,7 @@ from .form.guesses import preferring, topmost_input
 from .form.inspection import InspectionFields
 from .form.numbers import LogNumber, Number
 from .layers.inputs import Input
+from .layers.lineage import image_key, root_layer
 from .layers.measurements import measured
 from .layers.outputs import Output, in_viewers_registry, is_result
 from .layers.region import Region
@@ -130,10 +131,16 @@ class BalloonDock(FrontDock):
         )
         self.inspection = InspectionFields(self, self.source)
         self.source.layer.changed.connect(self._forget_found_seeds)
+        self.source.channel.changed.connect(self._forget_found_seeds)
 
     def _forget_found_seeds(self) -> None:
-        """They belong to the image that they were found in."""
-        if (seeds := self.value("seeds")) is not None and is_result(seeds):
+        """They belong to the image and the channel that they were found in."""
+        if (seeds := self.value("seeds")) is None or not is_result(seeds):
+            return
+        layer, layers = self.source.layer.value, self.viewer.layers
+        roots = [root_layer(each) for each in (seeds, layer) if each is not None]
+        keys = {image_key(root, layers) for root in roots if root is not None}
+        if isinstance(seeds, Points) or len(keys) > 1:  # labels also serve the other channels
             self.set(seeds=None)
 
     def update_visibility(self) -> None:

@@ -127,6 +127,7 @@ class SegmentDock(Dock):
                 LayerChoice(Image, none="(none)"),
                 "Another layer of the same scene, to be looked at together with the image.",
             )
+        self.source.further = self._further_channels
         self.add(
             "classes_from", "Classes from", Choice(_ORIGINS), "What says which classes there are."
         )
@@ -271,8 +272,10 @@ class SegmentDock(Dock):
             self.explain(error)
 
     def _with_channels(self, region: Region) -> Region:
-        others = self.values(*_CHANNELS).values()
-        return StackedChannels.of(region, [layer for layer in others if layer is not None])
+        return StackedChannels.of(region, self._further_channels())
+
+    def _further_channels(self) -> list[Any]:
+        return [layer for layer in self.values(*_CHANNELS).values() if layer is not None]
 
     def _loaded_classes(self) -> dict[str, Any]:
         loaded = self.source.loaded.parameters if self.source.loaded else {}
@@ -325,8 +328,6 @@ class SegmentDock(Dock):
         found = super().differences_from_files()
         if self.value("classes_from") == "scribbles":
             found.append("Files get the model that the last Run learned from the strokes.")
-        if any(layer is not None for layer in self.values(*_CHANNELS).values()):
-            found.append("Each file has to hold the channels of these layers, in their order.")
         return found
 
     def _require_classes(self) -> None:

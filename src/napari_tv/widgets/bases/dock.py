@@ -26,7 +26,7 @@ from ..form.numbers import Number
 from ..form.panel import Panel
 from ..form.source import Source
 from ..layers.calibration import calibrate
-from ..layers.lineage import note_made_from
+from ..layers.chain import Step
 from ..layers.outputs import LiveLayer, Output
 from ..layers.region import Region, level_data
 from ..layers.results import Results
@@ -34,7 +34,9 @@ from ..running.jit_warm_up import JitWarmUp
 from ..running.job import Finished, Job
 from ..running.lifetime import on_destroyed
 from ..running.runner import Runner, Work
+from ..running.scripts import chain_script, edited_inputs, scripted_steps
 from .canvas import Canvas
+from .chain_controller import ChainController
 from .file_buttons import FileButtons
 from .settings_controller import SettingsController
 from .tiffs import with_tiff_output
@@ -74,12 +76,12 @@ class Dock(Panel):
         self.warm_start = WarmStart()
         self.result: Any = None
         self._job: Job | None = None
-        self._last: Finished | None = None
+        self._last: Step | None = None
         self._added: list[Any] = []
         self._error: Exception | None = None
         self._settled_for: object = None
         self.solved: Region | None = None  # by the last finished run
-        self._portable: Settings | None = None  # the running job's, as they serve other files
+        self._step = Step(None)  # of the running job
         self._background_task: _BackgroundTask | None = None
         self._by_hand = False
         self._aside = ""  # for the next preview's status
@@ -91,6 +93,7 @@ class Dock(Panel):
         self._runner, self._previewer = Runner(self), Runner(self)
         self._debounce = QTimer(self, singleShot=True, interval=_DEBOUNCE_MS)
         self._controller = SettingsController(self)
+        self.chain = ChainController(self)
         self.build()
         main = next(field for field in self.fields.values() if isinstance(field, LayerChoice))
         self._selection = LayerSelection(napari_viewer, main, follows=not self.source.planar)
@@ -181,12 +184,13 @@ class Dock(Panel):
         return self.source.for_files(self.settings())
 
     def differences_from_files(self) -> list[str]:
-        """Sentences on how a folder run would differ from Run."""
+        """Sentences on how a folder run would differ from Run, but for how its layers were made."""
         layers = self.applying(*SPECS[self.task].names(Role.PER_IMAGE), "drawing")
         left_out = [
             f"“{self.fields[name].label}”"
             for name, layer in layers.items()
-            if layer is not None and name not in ("psf", "out")
+            if layer is not None
+            and name not in ("psf", "out", *self.chain.fields_by_role().values())
         ]
         found = self.source.differences_from_files()
         if left_out:
@@ -243,8 +247,8 @@ class Dock(Panel):
         self._added, self._error = [], None
         try:
             job = self.job(preview=False)
-            self._portable = self.settings_to_record()
-            self._job = with_tiff_output(job, self._portable)
+            self._step = self.chain.plan(self.settings_to_record())
+            self._job = with_tiff_output(job, self._step)
         except ValueError as error:
             self._fail(error)
             return
@@ -323,28 +327,28 @@ class Dock(Panel):
     def _finish(self, finished: Finished, warnings: list[Warning]) -> None:
         self._job = None
         self.set_running(False)
-        record, region, settings = finished.record(), finished.job.region, self._portable
+        record, region, settings = finished.record(), finished.job.region, self._step.settings
         inputs = [region.layer, *finished.job.layers]
         if settings is not None:
             settings = with_model(settings, finished.result.parameters.get("learned"))
             record["settings"] = settings.to_dict()
         self._controller.note_run(settings)
+        step = replace(self._step, settings=settings, script=finished.script())
         try:
             with self.signals_blocked():
                 self.live.remove()
                 added = [output.add_to(self.viewer, dict(record)) for output in finished.outputs]
-                for layer in added:
-                    note_made_from(layer, region.layer)
                 self._selection.made |= {layer.unique_id for layer in added}
                 names = [output.options["name"] for output in finished.outputs]
                 replacing = self.replace_box.isChecked()
                 kept = self.results.adopt(added, names, inputs, replacing)
+                self.chain.record(step, finished, added)
         except Exception as error:
             self._fail(error)
             return
         self.viewer.layers.selection.active = added[0]
         self._added, self.result = added, finished.result
-        self._last, self.solved = finished, region
+        self._last, self.solved = step, region
         self.copy_button.setEnabled(True)
         self._layers_changed()
         opening = f"Done in {_duration(finished.result.report.seconds)}."
@@ -397,8 +401,11 @@ class Dock(Panel):
 
     def _copy(self) -> None:
         if self._last is not None:
-            QApplication.clipboard().setText(self._last.script())
-            self.set_status("The script is on the clipboard. Paste it into napari's console.")
+            QApplication.clipboard().setText(chain_script(self._last))
+            count = len(scripted_steps(self._last))
+            whose = "The script" if count == 1 else f"The script of all {count} steps"
+            said = f"{whose} is on the clipboard. Paste it into napari's console."
+            self.set_status(" ".join([*edited_inputs(self._last), said]))
 
     def _reset(self) -> None:
         with self.signals_blocked():
@@ -409,6 +416,7 @@ class Dock(Panel):
     def restore_defaults(self, keep_layers: bool = False) -> None:
         """With `keep_layers` the layers stay, and so does whether they are previewed."""
         self._controller.forget()
+        self.chain.loaded = []
         self.source.loaded = None
         self.set(**{n: x for n, x in self.defaults.items() if n != "live" or not keep_layers})
         self.source.reset()
@@ -447,6 +455,7 @@ class Dock(Panel):
     def fields_changed(self, *_: Any) -> None:
         if self._blocked:
             return
+        self.chain.loaded = []
         self._layers_changed()
         self._request_preview()
 

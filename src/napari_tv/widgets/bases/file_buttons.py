@@ -11,7 +11,10 @@ from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMenu, QPushButton
 
 from ... import files
 from ...tasks.specs import FILE_TASKS
+from ...workflow.pipeline_run import checked
+from ..form.confirmation import Confirmation
 from ..layers.calibration import source_path
+from ..layers.chain import Chain
 from ..layers.outputs import METADATA_KEY, is_result
 from .settings_controller import SettingsController
 from .tiffs import SUFFIXES, saving
@@ -31,7 +34,7 @@ class FileButtons:
         self.save_button.clicked.connect(partial(self._explained, self._ask_to_save))
         dock.result_row.insertWidget(1, self.save_button)
         self.folder_button = QPushButton("Run on a folder…")
-        self.folder_button.setToolTip("Apply these settings to every image in a folder.")
+        self.folder_button.setToolTip("Apply this step, and those before it, to a folder's images.")
         self.folder_button.clicked.connect(partial(self._explained, self._ask_for_folders))
         self.settings_button = QPushButton("Settings")
         self.settings_button.setToolTip("Save these settings, or load them from a file or result.")
@@ -94,17 +97,36 @@ class FileButtons:
             work, lambda it, _: dock.set_status(" ".join([f"Saved {it.path}.", *it.notes, *note]))
         )
 
+    def _confirm(self, title: str, then: Callable[[Chain, int], None], jobs: bool) -> None:
+        def proceed(chain: Chain, count: int) -> None:
+            self._explained(partial(then, chain, count))
+
+        Confirmation(self._dock, title, self._dock.chain.branches(), proceed, jobs).open()
+
     def _ask_to_save_settings(self) -> None:
-        self._dock.settings_for_files()  # what is wrong with them is said before the dialog
-        name = self._near(f"{self._dock.main_task} settings.json")
+        chain = self._dock.chain.chain()  # what is wrong with it is said before any dialog
+        if len(chain.pipeline.steps) == len(self._dock.chain.branches()) == 1:
+            self._ask_where_to_save(chain)
+        else:
+            self._confirm("Save settings", lambda it, _: self._ask_where_to_save(it), jobs=False)
+
+    def _ask_where_to_save(self, chain: Chain) -> None:
+        first, *others = chain.pipeline.steps
+        name = self._near("pipeline.json" if others else f"{first.settings.task} settings.json")
+        self._dock.set_status(" ".join(chain.caveats))
         path, _ = QFileDialog.getSaveFileName(self._dock, "Save settings", name, "JSON (*.json)")
         if path:
-            self.save_settings(_suffixed(path, (".json",)))
+            self._save_chain(chain, _suffixed(path, (".json",)))
 
     def save_settings(self, path: str | Path) -> None:
-        self._dock.settings_for_files().save(path)
-        differences = self._dock.differences_from_files()
-        self._dock.set_status(" ".join([f"Saved the settings to {path}.", *differences]))
+        """Save the dock's step with all that led to it. A single step is saved in format 1."""
+        self._save_chain(self._dock.chain.chain(), path)
+
+    def _save_chain(self, chain: Chain, path: str | Path) -> None:
+        steps = chain.pipeline.steps
+        (steps[0].settings if len(steps) == 1 else chain.pipeline).save(path)
+        what = "settings" if len(steps) == 1 else f"pipeline of {len(steps)} steps"
+        self._dock.set_status(" ".join([f"Saved the {what} to {path}.", *chain.caveats]))
 
     def _ask_to_load(self) -> None:
         kinds = "Settings or results (*.json *.tif *.tiff .zattrs);;All files (*)"
@@ -129,20 +151,23 @@ class FileButtons:
         )
 
     def _ask_for_folders(self) -> None:
-        self._dock.settings_for_files()
-        if differences := self._dock.differences_from_files():
-            self._dock.set_status(" ".join(["A folder run will differ from Run.", *differences]))
+        checked(self._dock.chain.chain().pipeline)
+        self._confirm("Run on a folder", self._choose_folders, jobs=True)
+
+    def _choose_folders(self, chain: Chain, jobs: int) -> None:
         ask = partial(QFileDialog.getExistingDirectory, self._dock)
         folder = ask("Choose the folder of images", self._near())
         if folder and (
             out := ask("Choose another folder for the results", str(Path(folder).parent))
         ):
-            self.run_on_folder(folder, out)
+            self._run_chain(chain, folder, out, jobs)
 
-    def run_on_folder(self, folder: str | Path, out: str | Path) -> None:
-        """Start what the command line does with these settings."""
-        dock = self._dock
-        settings, differences = dock.settings_for_files(), dock.differences_from_files()
+    def run_on_folder(self, folder: str | Path, out: str | Path, jobs: int = 1) -> None:
+        """Start what the command line does with the dock's step and all that led to it."""
+        self._run_chain(self._dock.chain.chain(), folder, out, jobs)
+
+    def _run_chain(self, chain: Chain, folder: str | Path, out: str | Path, jobs: int) -> None:
+        dock, (pipeline, differences) = self._dock, chain
 
         def report(run: Any, warnings: list[Warning]) -> None:
             failed = [f"{Path(each.source).name}: {each.message}" for each in run.failed]
@@ -153,7 +178,7 @@ class FileButtons:
             dock.set_status(" ".join(said + failed[:_LISTED_FAILURES]), problem=bool(failed))
 
         dock.run_in_background(
-            lambda progress: files.run_files([folder], out, settings, progress=progress),
+            lambda progress: files.run_files([folder], out, pipeline, progress=progress, jobs=jobs),
             report,
             "Cancelled. Finished files stay, and the same run carries on after them.",
             " ".join(differences),

@@ -1,7 +1,8 @@
 """Results as TIFF files: a layer that is saved, and a run that is written to disk."""
 
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,10 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari.layers import Labels
 
-from ...core.progress import ProgressCallback
-from ...files import Calibration, Saved, Settings, load_settings, read_image, save_tiff
+from ...core.progress import Monitor, ProgressCallback
+from ...files import Calibration, Saved, Settings, load_settings, read_image
+from ...files.saving import run_record
+from ...formats.writing import write_tiff
+from ...napari_reader import SOURCE_KEY
 from ..layers.calibration import calibration_of, source_path
+from ..layers.chain import Chain, Step, edit_caveats, step_of
 from ..layers.inputs import Constructed
+from ..layers.lineage import root_layer
 from ..layers.outputs import METADATA_KEY, is_result
 from ..layers.region import Region, level_data, with_colour
 from ..running.job import Job
@@ -35,17 +41,43 @@ def saving(
     if settings is not None and as_input:
         settings = replace(settings, dtype="input")
     data, labels = level_data(layer, 0), isinstance(layer, Labels)
+    stored = _record(settings, record.get("parameters"), step_of(layer), _origin(region.layer))
+    if edits := edit_caveats(layer):
+        stored["not_repeated"] = [*stored.get("not_repeated", ()), *edits]
     save = partial(
-        save_tiff,
-        path,
+        write_tiff,
+        path.expanduser(),
         data.copy() if labels and isinstance(data, np.ndarray) else data,  # the brush stays free
         with_colour(calibration) if getattr(layer, "rgb", False) else calibration,
-        dtype=region.layer.dtype if as_input else None,
-        labels=labels,
-        settings=settings,
-        parameters=record.get("parameters"),
+        region.layer.dtype if as_input else None,
+        labels,
+        stored,
     )
-    return lambda progress: save(progress=progress)
+    return lambda progress: save(Monitor(progress, "Saving"))
+
+
+def _origin(layer: Any) -> dict[str, Any] | None:
+    """The file that a layer's steps began with, and the number of the image in it."""
+    if (root := root_layer(layer)) is None or (path := source_path(root)) is None:
+        return None
+    number = root.metadata.get(SOURCE_KEY, {}).get("image", 0)
+    return {"source": str(path.absolute()), "image": number}
+
+
+def _record(
+    settings: Settings | None,
+    parameters: Mapping[str, Any] | None,
+    step: Step | None,
+    origin: dict[str, Any] | None,
+) -> dict[str, Any]:
+    """With the pipeline that ends in the step, and the file that it began with."""
+    record = run_record(settings, parameters) | ({"origin": origin} if origin else {})
+    if step is not None:
+        with suppress(ValueError):  # a mode that no pipeline has
+            pipeline, caveats = Chain.of([replace(step, settings=settings)])
+            record |= {"pipeline": pipeline.to_dict()} if len(pipeline.steps) > 1 else {}
+            record |= {"not_repeated": list(caveats)} if caveats else {}
+    return record
 
 
 class _Draft(NamedTuple):
@@ -69,7 +101,7 @@ class _Draft(NamedTuple):
         return self._at(self.path.with_suffix(".zarr")).code()
 
 
-def with_tiff_output(job: Job, settings: Settings | None) -> Job:
+def with_tiff_output(job: Job, step: Step) -> Job:
     """The same job, which ends in a TIFF if its `out` is named like one."""
     out, region = job.inputs.get("out"), job.region
     if not isinstance(out, Constructed):
@@ -85,13 +117,14 @@ def with_tiff_output(job: Job, settings: Settings | None) -> Job:
     if calibration.format == "imagej" and (region.rgb or not _in_imagejs_order(calibration)):
         calibration = replace(calibration, format="ome")  # the layer needs its axes as they are
     calibration = with_colour(calibration) if region.rgb else calibration
-    draft = _Draft(out, path)
+    draft, origin = _Draft(out, path), _origin(region.layer)
 
     def deliver(result: Any, progress: ProgressCallback) -> Any:
         _require_new(path)
-        record = {"settings": settings, "parameters": result.parameters}
+        record = _record(step.settings, result.parameters, step, origin)
         dtype = result.image.dtype  # rounding to float32 would take the file outside its bound
-        save_tiff(path, result.image, calibration, dtype=dtype, progress=progress, **record)
+        monitor = Monitor(progress, "Saving")
+        write_tiff(path, result.image, calibration, dtype, False, record, monitor)
         image = read_image(path, lazy=True).data.reshape(result.image.shape)
         shutil.rmtree(draft.store)
         return replace(result, image=image, pyramid=None)

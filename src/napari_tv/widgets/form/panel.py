@@ -28,7 +28,7 @@ Field = TypeVar("Field", bound=Widget)
 _LEAST_WIDTH = 300  # screen pixels; the widest label beside a slider and its box
 _PREFERRED_SIZE = (330, 560)  # screen pixels; fits a 1280 × 720 screen
 _STATUS_LETTERS = 600  # a longer message is cut, or it would push the form out of view
-_PROBLEM_STYLE = "color: #e8745c;"  # readable in the dark and the light theme
+PROBLEM_STYLE = "color: #e8745c;"  # readable in the dark and the light theme
 
 
 def rounded_up(bound: float) -> str:
@@ -186,7 +186,7 @@ class Panel(QWidget):
 
     def set_status(self, text: str, problem: bool = False) -> None:
         self.status.setText(f"{text[:_STATUS_LETTERS]}…" if len(text) > _STATUS_LETTERS else text)
-        if (style := _PROBLEM_STYLE if problem else "") != self.status.styleSheet():
+        if (style := PROBLEM_STYLE if problem else "") != self.status.styleSheet():
             self.status.setStyleSheet(style)
 
     def set_running(self, running: bool) -> None:

@@ -12,7 +12,9 @@ from ...workflow.axes import AxisPlan, plan_axes, with_overrides
 from ...workflow.settings import Settings
 from ..layers.axes import axis_order, is_depth, slice_index, slider_position
 from ..layers.calibration import calibration_of, stated_by_file
+from ..layers.chain import held_channel
 from ..layers.channels import StackedChannels
+from ..layers.lineage import channel_count, channel_layers, channel_number
 from ..layers.region import Region, level_data, level_factors, with_colour
 from .choices import Choice, LayerChoice
 from .numbers import Numbers
@@ -44,6 +46,8 @@ class Source:
         self.loaded: Settings | None = None
         #: Adds what a dock's other fields say of the layer's calibration, given the solved axes.
         self.amend: Callable[[Calibration, tuple[int, ...]], Calibration] = lambda known, _: known
+        #: The layers that a dock takes together with this one, as its further channels.
+        self.further: Callable[[], list[Any]] = list
         self.layer = panel.add(name, label, layer, tip)
         self.level = panel.add(
             "level", "Level", Choice(), "Which resolution of this multiscale layer is solved."
@@ -332,7 +336,10 @@ class Source:
         loaded = self.loaded or self._automatic
         keys = {name: getattr(loaded, name) for name in ("axes", "voxel_size", "dtype")}
         if self.channel.value is None:
-            keys["channel"] = loaded.channel
+            own = self._own_channel()
+            keys["channel"] = loaded.channel if own is None else own
+        if self.further():
+            keys |= {"channel": None, "separate_channels": False}
         by_hand = {n: x for n, x in loaded.parameters.items() if n in _AXES_BY_HAND}
         parameters = {**by_hand, **settings.parameters}
         if (layer := self.layer.value) is not None:
@@ -349,19 +356,47 @@ class Source:
                 keys["voxel_size"] = sizes
             elif not np.allclose(used.spacing(solved), filed.spacing(solved), _SAME_VOXEL, 0):
                 parameters.setdefault("spacing", self._filled)
+            if "batch_axes" in settings.parameters and (axis := self._cut_axis()) is not None:
+                batch = parameters["batch_axes"]
+                parameters["batch_axes"] = [a - (a > axis) for a in batch if a != axis]
         return replace(settings, parameters=parameters, **keys)
+
+    def _own_channel(self) -> int | None:
+        """Which channel of its file the layer is, if the file's channels are separate layers."""
+        layer = self.layer.value
+        return None if layer is None else channel_number(layer, self._viewer.layers)
+
+    def _cut_axis(self) -> int | None:
+        """The axis that a result of one channel keeps in the viewer, and loses in a pipeline."""
+        axis = self.calibration().axes.find("C")
+        is_cut = held_channel(self.layer.value, self._viewer.layers) is not None
+        return axis if axis >= 0 and is_cut else None
+
+    def _further_differences(self) -> list[str]:
+        layers, everything = [self.layer.value, *self.further()], self._viewer.layers
+        numbers = [channel_number(layer, everything) for layer in layers]
+        is_whole = numbers == list(range(channel_count(layers[0])))
+        if len(layers) == 1 or (is_whole and layers == channel_layers(layers[0], everything)):
+            return []
+        names = ", ".join(f"“{layer.name}”" for layer in layers)
+        return [
+            f"A pipeline cannot join the layers {names}. The step takes all channels of its input, "
+            "which has to hold just these, in their order."
+        ]
 
     def differences_from_files(self) -> list[str]:
         """Sentences on how a folder run would differ from Run on this layer."""
         if self.layer.value is None:
             return []
-        found, loaded = [], self.loaded or self._automatic
+        found, loaded = self._further_differences(), self.loaded or self._automatic
         if (scope := self.scope.value) in ("slice", "volume"):
             found.append(f"Every {scope} of each file is solved, and not only the current one.")
         if self.level.value:
             found.append("Files are solved at full resolution, and not at this level.")
         unused = [name for name in _AXES_BY_HAND if name in loaded.parameters]
-        if loaded.channel is not None and self.channel.value is None:
+        held = held_channel(self.layer.value, self._viewer.layers)
+        is_overruled = self.channel.value is not None or self._own_channel() is not None
+        if loaded.channel not in (None, held) and not is_overruled:
             unused.append("channel")
         if unused:
             found.append(f"The loaded {' and '.join(unused)} applies to files, and not to Run.")

@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,11 +14,49 @@ from ...image.calibration import Calibration
 from ...image.units import layer_unit
 from ...napari_reader import SOURCE_KEY
 from .axes import axis_name, is_channel
+from .lineage import root_layer
 from .outputs import is_result
-from .region import data_to_world, level_data, pixel_sizes
+from .region import Region, data_to_world, level_data, pixel_sizes
 
 _LETTERS = {"t": "T", "time": "T", "frame": "T", "z": "Z", "y": "Y", "x": "X"}
 _read: WeakKeyDictionary[Any, tuple[Calibration | None, tuple[str, ...]]] = WeakKeyDictionary()
+
+
+class _Placement(NamedTuple):
+    """How a result lay in the viewer when it got its input's calibration."""
+
+    scale: np.ndarray
+    translate: np.ndarray
+    units: list[str]
+    is_scaled: bool
+
+    @classmethod
+    def of(cls, layer: Any, is_scaled: bool) -> "_Placement":
+        scale = np.array([size.magnitude for size in pixel_sizes(layer, 0)])
+        return cls(scale, data_to_world(layer)[:-1, -1], list(map(str, layer.units)), is_scaled)
+
+
+_inherited: WeakKeyDictionary[Any, _Placement] = WeakKeyDictionary()
+
+
+def inherit_calibration(result: Any, region: Region) -> None:
+    """Have a result state the calibration that it was solved with, as if it had a file."""
+    used = region.calibration
+    if isinstance(result, Image | Labels) and result.ndim == len(used.axes) == len(region.box):
+        corner = np.multiply(used.scale, [part.start for part in region.box]) + used.translate
+        state_calibration(result, replace(used, translate=corner.tolist()), is_scaled(region.layer))
+
+
+def state_calibration(layer: Any, calibration: Calibration, is_applied: bool) -> None:
+    """For a layer that has no file to say it. It holds until the layer's scale is changed."""
+    _read[layer], _inherited[layer] = (calibration, ()), _Placement.of(layer, is_applied)
+
+
+def _as_inherited(layer: Any) -> _Placement | None:
+    if (then := _inherited.get(layer)) is None:
+        return None
+    now = _Placement.of(layer, then.is_scaled)
+    return then if now.units == then.units and np.array_equal(now.scale, then.scale) else None
 
 
 def source_path(layer: Any) -> Path | None:
@@ -32,7 +70,11 @@ def source_path(layer: Any) -> Path | None:
 def stated_by_file(layer: Any) -> tuple[Calibration | None, tuple[str, ...]]:
     """Along the layer's axes, with the reader's notes. Only the header is read, and only once."""
     if layer not in _read:
-        _read[layer] = _read_header(layer)
+        parent = layer.source.parent
+        if parent is not None and parent in _inherited and parent.ndim == layer.ndim:  # a duplicate
+            _read[layer], _inherited[layer] = _read[parent], _inherited[parent]
+        else:
+            _read[layer] = _read_header(layer)
     calibration, notes = _read[layer]
     return (
         (calibration, notes) if calibration and len(calibration.axes) == layer.ndim else (None, ())
@@ -61,6 +103,8 @@ def _read_header(layer: Any) -> tuple[Calibration | None, tuple[str, ...]]:
 
 
 def is_scaled(layer: Any) -> bool:
+    if (placed := _as_inherited(layer)) is not None:
+        return placed.is_scaled
     return any(str(size.units) != "pixel" or size.magnitude != 1 for size in pixel_sizes(layer, 0))
 
 
@@ -86,7 +130,8 @@ def calibration_of(layer: Any, source: Any = None, solved: tuple[int, ...] = ())
     if stated is None:
         return own
     looks = stated.channels if own.axes.find("C") == stated.axes.find("C") else ()
-    if is_scaled(source):
+    placed = _as_inherited(source)
+    if placed is None and is_scaled(source):
         # A layer cannot hold a unit that is only text, so that still comes from the file.
         texts = [
             text if layer_unit(text) == "pixel" and np.isclose(step, used, atol=0) else None
@@ -95,6 +140,9 @@ def calibration_of(layer: Any, source: Any = None, solved: tuple[int, ...] = ())
         kept = [unit or text for unit, text in zip(own.units, texts, strict=True)]
         return replace(own, units=kept, format=stated.format, channels=looks)
     steps, shift = np.array(stated.scale), np.array(stated.translate)
+    if placed is not None:
+        steps = steps / placed.scale
+        shift = shift - steps * placed.translate
     scale, shift = (steps * own.scale).tolist(), (shift + steps * own.translate).tolist()
     return replace(stated, axes=own.axes, scale=scale, translate=shift, channels=looks)
 
@@ -117,11 +165,21 @@ def calibrate(viewer: Any, layer: Any, calibration: Calibration) -> None:
     viewer.reset_view(reset_camera_angle=False)
 
 
+def _is_of_same_image(other: Any, layer: Any) -> bool:
+    """Whether one is a result of the other or of its channels, or both are of the same."""
+    ours, theirs = root_layer(layer), root_layer(other)
+    if ours is None or theirs is None or (ours is layer and theirs is other):
+        return False
+    return _goes_with(theirs, ours)
+
+
 def _goes_with(other: Any, layer: Any) -> bool:
     if other is layer:
         return True
     if other.ndim != layer.ndim or list(map(str, other.units)) != list(map(str, layer.units)):
         return False
+    if _is_of_same_image(other, layer):
+        return True
     if not np.allclose(data_to_world(other)[:, :-1], data_to_world(layer)[:, :-1], atol=0):
         return False
     if not isinstance(other, Image | Labels):

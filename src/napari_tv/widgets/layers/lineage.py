@@ -20,6 +20,7 @@ _roots: weakref.WeakKeyDictionary[Any, weakref.ref[Any]] = weakref.WeakKeyDictio
 class _Place(NamedTuple):
     image: Any  # equal for the channels of one image
     number: int | None
+    total: int  # of channels; 0 if unknown
 
 
 def note_made_from(result: Layer, source: Layer) -> None:
@@ -78,6 +79,21 @@ def channel_number(layer: Layer, layers: Iterable[Layer]) -> int | None:
     return place.number if is_split or _is_ours(layer) else None
 
 
+def channel_count(layer: Layer) -> int:
+    """How many channels the image of a channel layer has, open or not. 0 if that is unknown."""
+    if (place := _place(layer)) is None:
+        return 0
+    return place.total
+
+
+def image_key(layer: Layer, layers: Iterable[Layer]) -> Any:
+    """Equal for the channel layers of one image, and for no others."""
+    place = _place(layer)
+    return (
+        layer.unique_id if place is None or channel_number(layer, layers) is None else place.image
+    )
+
+
 def _is_ours(layer: Any) -> bool:
     return bool(layer.metadata.get(SOURCE_KEY, {}).get("channel") is not None)
 
@@ -88,13 +104,14 @@ def _place(layer: Any) -> _Place | None:
     data = level_data(layer, 0)
     if _is_ours(layer):
         stated = layer.metadata[SOURCE_KEY]
-        return _Place((layer.source.path, stated["image"], data.shape), stated["channel"])
+        path = layer.source.path or stated.get("path")
+        return _Place((path, stated["image"], data.shape), stated["channel"], stated["channels"])
     if isinstance(data, np.ndarray):
         return _place_in_array(data)
     if is_dask(data) and data.name.startswith("getitem"):
         named = _SPLIT_NAME.search(layer.name)
         parents = frozenset(data.dask.dependencies[data.name])
-        return _Place((parents, data.shape), int(named[1]) if named else None)
+        return _Place((parents, data.shape), int(named[1]) if named else None, 0)
     return None
 
 
@@ -111,4 +128,4 @@ def _place_in_array(data: np.ndarray) -> _Place | None:
     number, rest = divmod(data.ctypes.data - whole.ctypes.data, step)
     if rest or whole.nbytes % data.nbytes or number >= whole.nbytes // data.nbytes:
         return None
-    return _Place((id(whole), data.shape, data.strides), number)
+    return _Place((id(whole), data.shape, data.strides), number, whole.nbytes // data.nbytes)

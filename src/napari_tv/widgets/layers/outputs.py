@@ -70,6 +70,15 @@ def is_result(layer: Any) -> bool:
     return isinstance(layer.metadata.get(METADATA_KEY), dict)
 
 
+def checksum(layer: Any) -> list[int]:
+    """What an edit would change. An array that is not in memory counts by its identity."""
+    parts = layer.data if isinstance(layer.data, list | tuple) else [layer.data]
+    return [
+        zlib.crc32(np.ascontiguousarray(part).data) if isinstance(part, np.ndarray) else id(part)
+        for part in parts
+    ]
+
+
 def is_live(layer: Any) -> bool:
     """A live layer's record holds its id, or True while it is added. A duplicate is the user's."""
     mark = layer.metadata[METADATA_KEY].get("live") if is_result(layer) else None

@@ -1,23 +1,14 @@
 """A dock's latest layers: seeing them, seeing what they cover, and replacing them."""
 
-import zlib
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from .outputs import is_result
+from .outputs import checksum, is_result
 
 
 def _mark(layer: Any) -> tuple[Any, ...]:
-    """What an edit would change. An array that is not in memory counts by its identity."""
-    parts = layer.data if isinstance(layer.data, list | tuple) else [layer.data]
-    pixels = [
-        zlib.crc32(np.ascontiguousarray(part).data) if isinstance(part, np.ndarray) else id(part)
-        for part in parts
-    ]
     columns = list(getattr(layer, "features", ()))  # their titles follow the units
-    return layer.name, pixels, len(columns)
+    return layer.name, checksum(layer), len(columns)
 
 
 class Results:

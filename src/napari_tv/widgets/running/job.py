@@ -17,6 +17,7 @@ from ..layers.inputs import Input
 from ..layers.outputs import METADATA_FORMAT, METADATA_KEY, Output
 from ..layers.region import Region
 from ..layers.seeds import Seeds
+from .scripts import RunScript
 
 
 @dataclass(frozen=True)
@@ -116,23 +117,22 @@ class Finished(NamedTuple):
             "report": {name: x for name, x in vars(self.report).items() if name != "history"},
         }
 
-    def script(self) -> str:
+    def script(self) -> RunScript:
         """Every name and value goes through `repr`, so a user's text stays text."""
-        lines = ["import napari", "import numpy as np", "", "import napari_tv as tv"]
+        imports = []
         job, inputs = self.job, self._input_code()
         sources = (job.inputs | job.extras).values()
         regions = [getattr(source, "region", source) for source in sources]
         unread = [region for region in regions if isinstance(region, Region) and region.unread]
         if not all(region.needs_adapter for region in unread):
-            lines.insert(0, "import dask.array as da")
+            imports.append("import dask.array as da")
         if any(region.needs_adapter for region in unread):
-            lines.append("from napari_tv.widgets import as_dask")
+            imports.append("from napari_tv.widgets import as_dask")
         if any(isinstance(source, Seeds) for source in sources):
-            lines.append("from napari_tv.widgets import rasterize")
+            imports.append("from napari_tv.widgets import rasterize")
         if "beads" in (job.settings.psf or {}) and "beads" not in job.inputs:
-            lines.append("from napari_tv.files import read_image")
-        lines += ["", "viewer = napari.current_viewer()"]
-        lines += [f"{name} = {code}" for name, code in inputs.items()]
+            imports.append("from napari_tv.files import read_image")
+        lines = [f"{name} = {code}" for name, code in inputs.items()]
         lines += [f"{name} = {source.code()}" for name, source in job.extras.items()]
         lines.append(f"result = tv.{job.task}(")
         lines += [f"    {name}={name}," for name in inputs]
@@ -142,16 +142,18 @@ class Finished(NamedTuple):
         record = f"'format': {METADATA_FORMAT}, 'task': {job.task!r}"
         lines.append(f"record = {{{record}, 'parameters': result.parameters}}")
         for output in self.outputs:
+            kept = "layer = " if output is self.outputs[0] else ""
             lines += [
                 *output.setup.splitlines(),
-                f"viewer.add_{output.kind}(",
+                f"{kept}viewer.add_{output.kind}(",
                 f"    {output.code},",
             ]
             lines += [f"    {name}={code}," for name, (_, code) in output.arrays.items()]
             lines += [f"    {name}={_plain(value)!r}," for name, value in output.options.items()]
             lines.append(f"    metadata={{{METADATA_KEY!r}: dict(record)}},")
             lines.append(")")
-        return "\n".join(lines) + "\n"
+        parts = [part.layer for region in regions for part in getattr(region, "parts", ())]
+        return RunScript.of(imports, "\n".join(lines), [*job.layers, *parts])
 
 
 def _plain(value: Any) -> Any:
