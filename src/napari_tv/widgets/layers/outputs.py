@@ -36,7 +36,12 @@ class Output:
         add = getattr(viewer, f"add_{self.kind}")
         arrays = {name: value for name, (value, _) in self.arrays.items()}
         options = in_viewers_registry(viewer, self.options)
-        return add(self.data, metadata={METADATA_KEY: record}, **options, **arrays)
+        return itself(viewer, add(self.data, metadata={METADATA_KEY: record}, **options, **arrays))
+
+
+def itself(viewer: Any, layer: Any) -> Any:
+    """A plugin's viewer returns short-lived proxies of layers, which no weak reference can hold."""
+    return next(each for each in viewer.layers if each == layer)
 
 
 def in_viewers_registry(viewer: Any, options: dict[str, Any]) -> dict[str, Any]:
