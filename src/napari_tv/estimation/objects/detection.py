@@ -4,7 +4,7 @@ Lengths are in pixels of the finest axis.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,12 +36,42 @@ _CURVATURE_BLURS = (1.5, 3.0, 6.0)  # pixels; see round small and large objects
 _DULL = 0.1  # of the main colour's variance; brightness that varies less shows no objects
 
 
+class ObjectSurvey(NamedTuple):
+    """What is estimated once for a whole series or a whole large image."""
+
+    diameter: float  # pixels of the finest axis
+    polarity: str
+
+
 class Detections(NamedTuple):
     labels: np.ndarray  # numbered from 1
     depth: np.ndarray  # the distance to the background
     relief: np.ndarray  # the same, lowered along dim seams
     diameter: float
     polarity: str
+    debris: int = 0  # objects that were dropped as debris
+    doubt: str = ""  # a clause that names the evidence against the result, if there is any
+
+
+def survey_objects(
+    frames: Sequence[np.ndarray],
+    spacing: tuple[float, ...],
+    valids: Sequence[ValidMask],
+    poll: Callable[[], None],
+    diameter: float | None = None,
+    polarity: str | None = None,
+) -> ObjectSurvey:
+    """Estimate what is not given from sample (channels, *grid) frames or tiles."""
+    frame, valid = max(zip(frames, valids, strict=True), key=lambda pair: pair[0].std())
+    steps, grey = np.array(spacing), _brightness(frame, spacing, valid)
+    noise = mean_noise([grey[None]], spacing, [valid])
+    valid = np.ones(grey.shape, bool) if valid is None else valid
+    smoothed = _smoothed(grey, steps, valid, noise)[0]
+    poll()
+    few, wide = _thinned(steps, grey.shape)
+    polarity = polarity or _polarity(smoothed[few], wide, valid[few])
+    smoothed = -smoothed if polarity == "dark" else smoothed
+    return ObjectSurvey(diameter or _diameter(smoothed[few], wide, valid[few]), polarity)
 
 
 def find_objects(
@@ -49,20 +79,17 @@ def find_objects(
     spacing: tuple[float, ...],
     valid: ValidMask,
     poll: Callable[[], None],
-    diameter: float | None = None,
-    polarity: str | None = None,
+    survey: ObjectSurvey,
+    sensitivity: float = 1.0,
 ) -> Detections:
-    """Detect the objects of a (channels, *grid) frame. What is not given is estimated."""
+    """Detect the objects of a (channels, *grid) frame. A larger sensitivity finds dimmer ones."""
     steps, grey = np.array(spacing), _brightness(frame, spacing, valid)
     noise = mean_noise([grey[None]], spacing, [valid])
     valid = np.ones(grey.shape, bool) if valid is None else valid
     smoothed, sigma = _smoothed(grey, steps, valid, noise)
-    poll()
-    few, wide = _thinned(steps, grey.shape)
-    polarity = polarity or _polarity(smoothed[few], wide, valid[few])
+    size, polarity = survey
     if polarity == "dark":
         grey, smoothed = -grey, -smoothed
-    size = diameter or _diameter(smoothed[few], wide, valid[few])
     poll()
     if _BLUR * size > sigma:
         sigma = _BLUR * size
@@ -71,6 +98,7 @@ def find_objects(
     ground, typical = _levels(height[valid])
     height -= ground
     floor = max(_FAINTEST * (typical - ground), _SIGNIFICANT * noise * _noise_gain(sigma, steps))
+    floor /= sensitivity
     poll()
     reach = _window(2 * _REACH * size, steps, grey.shape)
     nearby = ndimage.maximum_filter(height, reach)

@@ -12,7 +12,7 @@ from ...core.layout import Axes, Layout, Spacing
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import ConvergenceWarning, FlowResult, warn
 from ...estimation.inspection import cleaning
-from ...estimation.objects.detection import find_objects
+from ...estimation.objects.detection import find_objects, survey_objects
 from ...estimation.objects.guidance import read_guidance
 from ...estimation.objects.influence_zones import seeds_of
 from ...solvers.fronts.balloon import Inflation, inflate
@@ -109,8 +109,8 @@ def balloon(
     extra_bytes = _FEATURE_BYTES + _CHANNEL_BYTES * layout.channels
     run = Evolution(source, layout, anisotropy, n_snapshots, extra_bytes)
     settings |= {"mask": mask, "frozen": frozen, **layout.parameters}
-    search = partial(
-        find_objects,
+    survey_of = partial(
+        survey_objects,
         spacing=run.spacing,
         diameter=diameter and diameter / run.unit,
         polarity=settings["polarity"],
@@ -150,7 +150,8 @@ def balloon(
             frame, valid = frames.frame(data.values, index), data.known_in(frames, index)
             start, objects = frames.plane(record.labels, index), None
             if seeds is None or (separate and inflation.force > 0 and start.any()):
-                objects = search(frame, valid=valid, poll=part.poll)
+                survey = survey_of([frame], valids=[valid], poll=part.poll)
+                objects = find_objects(frame, run.spacing, valid, part.poll, survey)
             if objects is not None and seeds is None:
                 dots = _renumbered(seeds_of(objects, run.spacing) * ~blocked, last_id, id_type)
                 frames.plane(marks, index)[...], last_id = dots, max(last_id, int(dots.max()))
