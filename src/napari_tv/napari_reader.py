@@ -20,7 +20,7 @@ from .image.units import layer_unit
 SOURCE_KEY = "napari_tv_source"
 _READERS = (czi, nd2, lif, mrc)
 _FEW_IMAGES = 8  # more would bury the layer list
-_LOADED_BYTES = 2**28  # of a file; so much loads in about a second, and is then quicker to browse
+LOADED_BYTES = 2**28  # of a file; so much loads in about a second, and is then quicker to browse
 _SAMPLED_PLANES, _SAMPLED_SIDE = 3, 1024  # for contrast limits, so that a large file opens quickly
 _SATURATED = 0.05  # per cent at each end, so that a few hot pixels do not darken the rest
 _COLORMAPS = {
@@ -58,9 +58,9 @@ def read_layers(path: str) -> list[LayerData]:
     layers: list[LayerData] = []
     for image in images:
         data, calibration, its_notes = read_image(image.path, lazy=True, image=image.number)
-        if data.nbytes * len(images) <= _LOADED_BYTES:
+        if data.nbytes * len(images) <= LOADED_BYTES:
             data = arrays.load(data)
-        for pixels, options, kind in _channel_layers(image, data, calibration):
+        for pixels, options, kind in layers_of_image(image, data, calibration):
             # The images of a file would lie on top of each other.
             layers.append((pixels, options | {"visible": image is images[0]}, kind))
         notes += its_notes
@@ -69,7 +69,8 @@ def read_layers(path: str) -> list[LayerData]:
     return layers
 
 
-def _channel_layers(image: StoredImage, data: Any, calibration: Calibration) -> Iterator[LayerData]:
+def layers_of_image(image: StoredImage, data: Any, calibration: Calibration) -> Iterator[LayerData]:
+    """A calibrated layer for each channel."""
     axis, is_rgb = calibration.axes.find("C"), "S" in calibration.axes
     count = data.shape[axis] if axis >= 0 else 1
     channels = calibration.channels_of(data.shape) or (Channel(),) * count

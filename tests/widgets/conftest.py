@@ -93,6 +93,11 @@ class User:
         self.click(self.dock.files.folder_button)
         self.work(self.confirmation.go)
 
+    def follow_link(self, start):
+        links = self.dock.links
+        (number,) = [n for n, text in enumerate(links.actions_by_text) if text.startswith(start)]
+        links.linkActivated.emit(str(number))
+
     def settings_menu(self, start):
         next(x for x in self.dock.files.menu.actions() if x.text().startswith(start)).trigger()
 

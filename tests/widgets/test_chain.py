@@ -122,8 +122,8 @@ def test_two_steps_agree_in_viewer_script_and_folder(viewer, open_dock, tmp_path
 def grown(viewer, open_dock, cells):
     """The Balloon dock, after denoising, finding nuclei and growing cells from them."""
     viewer.open(cells, plugin="napari")
-    open_dock("Denoise", live=False, weight=30).run()
-    user = open_dock("Balloon", channel=0)
+    denoised, *_ = open_dock("Denoise", live=False, weight=30).run()
+    user = open_dock("Balloon", image=denoised, channel=0)
     user.run()[0].name = "nuclei"
     user.dock.set(channel=1, seeds="nuclei")
     user.run()[0].name = "cells"

@@ -7,7 +7,17 @@ from typing import Any
 from ...workflow.settings import Settings
 from ..form.confirmation import Branch
 from ..layers.calibration import inherit_calibration
-from ..layers.chain import Chain, Step, edit_caveats, in_order, note_step, plan_step, step_of
+from ..layers.chain import (
+    Chain,
+    Step,
+    edit_caveats,
+    in_order,
+    layer_of,
+    newest,
+    note_step,
+    plan_step,
+    step_of,
+)
 from ..layers.lineage import note_made_from
 from ..layers.outputs import METADATA_KEY
 from ..running.job import Finished
@@ -60,10 +70,13 @@ class ChainController:
             if not self.loaded:
                 raise
             own = None
-        if self.loaded:
-            title = f"The loaded pipeline ({len(self.loaded)} steps)"
-            found += [Branch(title, self.loaded, True)]
-        taken = in_order([*self.loaded, *([own] if own else [])])
+        layers, loaded = list(dock.viewer.layers), []
+        for step in (newest(each, layers) for each in self.loaded):
+            edits = [] if (layer := layer_of(step, layers)) is None else edit_caveats(layer)
+            loaded.append(replace(step, caveats=(*step.caveats, *edits)))
+        if loaded:
+            found += [Branch(f"The whole pipeline ({len(loaded)} steps)", loaded, True)]
+        taken = in_order([*loaded, *([own] if own else [])])
         results = {x: step for x in dock.viewer.layers if (step := step_of(x)) and step.settings}
         if own is not None:
             results = {x: step for x, step in results.items() if step.origin == own.origin}
@@ -71,7 +84,7 @@ class ChainController:
                 if step.key == own.key:
                     own.name = step.name or own.name
                     own.caveats += tuple(edit_caveats(layer))
-            if own.key not in {step.key for step in self.loaded}:
+            if own.key not in {step.key for step in loaded}:
                 found.append(Branch(f"{dock.title}, as it is set now", [own], not self.loaded))
         keys = {step.key for step in taken}
         for layer, step in results.items():
@@ -94,5 +107,7 @@ def write_chain(step: Step, layer: Any) -> None:
 
 
 def _is_retry(step: Step, before: Step) -> bool:
+    if before in in_order([step]):
+        return False
     inputs = (each.links.get("input") for each in (step, before))
     return (step.origin, step.channel) == (before.origin, before.channel) and len(set(inputs)) == 1

@@ -1,20 +1,20 @@
 """The behaviour that all docks share: running, live preview, and following the viewer."""
 
 import logging
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
 from napari.layers import Image, Labels
-from qtpy.QtCore import QEvent, QEventLoop, QTimer
+from qtpy.QtCore import QEvent, QEventLoop, QTimer, Signal
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QApplication
 
 from ...core.checks import ArgumentError
 from ...core.parameters import Role
 from ...core.progress import Cancelled
-from ...core.results import InspectionWarning, UndersamplingWarning
 from ...core.warm_start import WarmStart
 from ...tasks.specs import FILE_TASKS, SPECS
 from ...workflow.settings import Settings, with_model
@@ -25,11 +25,12 @@ from ..form.layer_selection import LayerSelection
 from ..form.numbers import Number
 from ..form.panel import Panel
 from ..form.source import Source
+from ..form.status import duration, merged
 from ..layers.calibration import calibrate
 from ..layers.chain import Step
 from ..layers.outputs import LiveLayer, Output
-from ..layers.region import Region, level_data
-from ..layers.results import Results
+from ..layers.region import Region
+from ..layers.results import Results, overlays
 from ..running.jit_warm_up import JitWarmUp
 from ..running.job import Finished, Job
 from ..running.lifetime import on_destroyed
@@ -38,6 +39,7 @@ from ..running.scripts import chain_script, edited_inputs, scripted_steps
 from .canvas import Canvas
 from .chain_controller import ChainController
 from .file_buttons import FileButtons
+from .replay import Replay
 from .settings_controller import SettingsController
 from .tiffs import with_tiff_output
 
@@ -69,6 +71,8 @@ class Dock(Panel):
     main_task: ClassVar[str]
     inspection: InspectionFields | None = None
     source: Source
+    #: A run has added its layers, or has ended in `failure`.
+    ended = Signal()
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__()
@@ -78,7 +82,8 @@ class Dock(Panel):
         self._job: Job | None = None
         self._last: Step | None = None
         self._added: list[Any] = []
-        self._error: Exception | None = None
+        self.failure: Exception | None = None
+        self.warnings: list[str] = []  # of the last run
         self._settled_for: object = None
         self.solved: Region | None = None  # by the last finished run
         self._step = Step(None)  # of the running job
@@ -94,6 +99,7 @@ class Dock(Panel):
         self._debounce = QTimer(self, singleShot=True, interval=_DEBOUNCE_MS)
         self._controller = SettingsController(self)
         self.chain = ChainController(self)
+        self.replay = Replay(self)
         self.build()
         main = next(field for field in self.fields.values() if isinstance(field, LayerChoice))
         self._selection = LayerSelection(napari_viewer, main, follows=not self.source.planar)
@@ -109,7 +115,7 @@ class Dock(Panel):
             field.changed.connect(self.fields_changed)
         self.source.layer.changed.connect(self._live_outdated)
         self.source.level.changed.connect(self._live_outdated)
-        self.run_button.clicked.connect(self._run_by_hand)
+        self.run_button.clicked.connect(self.run_by_hand)
         self.cancel_button.clicked.connect(self.cancel)
         self.copy_button.clicked.connect(self._copy)
         self.reset_button.clicked.connect(self._reset)
@@ -224,7 +230,7 @@ class Dock(Panel):
             return []
         earlier = [x for x in layers if x.unique_id in self._selection.made and x is not front]
         latest = [] if self.live.exists else self.results.layers
-        return [source, *(x for x in earlier if x not in latest and _overlays(x, source))]
+        return [source, *(x for x in earlier if x not in latest and overlays(x, source))]
 
     def set(self, **values: Any) -> None:
         """Set fields by name, in the order given. A layer may be given by its name."""
@@ -244,7 +250,7 @@ class Dock(Panel):
             return
         if not self._by_hand:
             self._controller.note_script()
-        self._added, self._error = [], None
+        self._added, self.failure = [], None
         try:
             job = self.job(preview=False)
             self._step = self.chain.plan(self.settings_to_record())
@@ -259,7 +265,7 @@ class Dock(Panel):
         self.set_status("Starting…")
         self._runner.start(self._job.run, self.title, animate=self._job.frame is not None)
 
-    def _run_by_hand(self) -> None:
+    def run_by_hand(self) -> None:
         self._by_hand = True
         try:
             self.run()
@@ -272,7 +278,7 @@ class Dock(Panel):
         """Other work than a run, with the same bar, Cancel and `wait`. `note` shows meanwhile."""
         if self._runner.busy:
             raise ValueError(f"{self.title} is still at work. Wait for it, or press Cancel.")
-        self._added, self._error = [], None
+        self._added, self.failure = [], None
         self._background_task = _BackgroundTask(then, if_cancelled, note)
         self.set_status(note)
         self._stop_preview()
@@ -297,16 +303,18 @@ class Dock(Panel):
         loop, poll = QEventLoop(), QTimer(interval=_WAIT_POLL_MS)
         poll.timeout.connect(loop.quit)
         poll.start()
-        while self._runner.busy:
-            if timeout is not None and self._runner.seconds > timeout:
+        started = time.perf_counter() - self._runner.seconds
+        while self._runner.busy or self.replay.busy:
+            if timeout is not None and time.perf_counter() - started > timeout:
                 raise TimeoutError(f"{self.title} is still running after {timeout} s.")
             loop.exec()
-        if self._error is not None:
-            raise self._error
+        if self.failure is not None:
+            raise self.failure
         return self._added
 
     def cancel(self) -> None:
         """Stop the run, and keep nothing of it."""
+        self.replay.cancel()
         if self._runner.busy:
             self._runner.cancel()
             resumes = self._job is not None and "out" in self._job.inputs
@@ -351,8 +359,11 @@ class Dock(Panel):
         self._last, self.solved = step, region
         self.copy_button.setEnabled(True)
         self._layers_changed()
-        opening = f"Done in {_duration(finished.result.report.seconds)}."
+        opening = f"Done in {duration(finished.result.report.seconds)}."
         self._report(finished, [*warnings, UserWarning(kept)] if kept else warnings, opening)
+        self.warnings = [*finished.call.notes, *merged(warnings)]
+        self.files.offer_later_steps(step)
+        self.ended.emit()
 
     def _show_input(self) -> None:
         self.results.show_input(self.source.layer.value)
@@ -377,16 +388,17 @@ class Dock(Panel):
         self.plot_fold.setVisible(any(len(plot.points) > 1 for plot in self.plots))
         self.set_status(
             " ".join(
-                [opening, summary, *finished.job.notes, *finished.call.notes, *_merged(warnings)]
+                [opening, summary, *finished.job.notes, *finished.call.notes, *merged(warnings)]
             )
         )
 
     def _fail(self, error: Exception) -> None:
         if self._job is not None and self._job.frame is not None:
             self.live.remove()
-        self._job, self._background_task, self._error = None, None, error
+        self._job, self._background_task, self.failure = None, None, error
         self.set_running(False)
         self.explain(error)
+        self.ended.emit()
 
     def explain(self, error: Exception) -> None:
         if isinstance(error, Cancelled):
@@ -620,35 +632,6 @@ class Dock(Panel):
             else:
                 self._layers_changed()
         return bool(super().event(event))
-
-
-def _overlays(layer: Any, source: Any) -> bool:
-    if not isinstance(layer, Image | Labels):
-        return bool(layer.ndim == source.ndim)
-    shapes = [level_data(each, 0).shape[: each.ndim] for each in (layer, source)]
-    return bool(shapes[0] == shapes[1])
-
-
-def _merged(warnings: list[Warning]) -> list[str]:
-    """Each once, and all that the inspection has found in one sentence."""
-    findings, others, coarse = list[str](), list[str](), list[str]()
-    for warning in warnings:
-        if isinstance(warning, InspectionWarning) and warning.findings:
-            findings += warning.findings
-        elif isinstance(warning, UndersamplingWarning):  # each channel's PSF tells the same
-            coarse = [str(warning)]
-        else:
-            others.append(str(warning))
-    # A finding that goes on to advice comes last.
-    clauses = sorted(dict.fromkeys(findings), key=lambda clause: ". " in clause)
-    opening = [f"The image has {', and '.join(clauses)}."] if clauses else []
-    return [*opening, *dict.fromkeys(others), *coarse]
-
-
-def _duration(seconds: float) -> str:
-    if seconds > 120:
-        return f"{seconds / 60:.0f} min"
-    return f"{seconds:.0f} s" if seconds > 9.9 else f"{seconds:.2g} s"
 
 
 def _unlink(links: list[tuple[Any, Any]]) -> None:

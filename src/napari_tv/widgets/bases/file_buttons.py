@@ -7,14 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from napari.layers import Image, Labels
+from qtpy.QtCore import QUrl
+from qtpy.QtGui import QDesktopServices
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMenu, QPushButton
 
 from ... import files
 from ...tasks.specs import FILE_TASKS
 from ...workflow.pipeline_run import checked
+from ...workflow.settings import Settings
 from ..form.confirmation import Confirmation
 from ..layers.calibration import source_path
-from ..layers.chain import Chain
+from ..layers.chain import Chain, Step, later_steps, step_of
+from ..layers.lineage import image_key, root_layer
+from ..layers.opening import open_result
 from ..layers.outputs import METADATA_KEY, is_result
 from .settings_controller import SettingsController
 from .tiffs import SUFFIXES, saving
@@ -43,6 +48,7 @@ class FileButtons:
             ("Save…", self._ask_to_save_settings),
             ("Load from a file or saved result…", self._ask_to_load),
             ("Take from the selected result", self._load_selected),
+            ("Open a saved result over its image…", self._ask_to_open),
         ):
             self.menu.addAction(text).triggered.connect(partial(self._explained, action))
         self.settings_button.setMenu(self.menu)
@@ -137,18 +143,72 @@ class FileButtons:
 
     def _load_selected(self) -> None:
         layer = self._dock.viewer.layers.selection.active
-        if layer is not None and is_result(layer) and "parameters" in layer.metadata[METADATA_KEY]:
+        if (step := step_of(layer)) is not None and self._is_tunable(step):
+            self._dock.replay.tune(step)
+        elif (
+            layer is not None and is_result(layer) and "parameters" in layer.metadata[METADATA_KEY]
+        ):
             self.load_settings(layer.metadata[METADATA_KEY])
         elif (path := source_path(layer)) is not None:
             self.load_settings(path)
         else:
             raise ValueError("Select a result in the layer list first.")
 
+    def _is_tunable(self, step: Step) -> bool:
+        """Whether it was run here, as one of several steps on the image that the dock has."""
+        given, layers = self._dock.source.layer.value, list(self._dock.viewer.layers)
+        if not (step.settings and step.layers) or given is None:
+            return False
+        root = root_layer(given)
+        is_here = root is not None and image_key(root, layers) == step.origin
+        return is_here and bool(step.links or later_steps(step, layers))
+
     def load_settings(self, source: Any) -> None:
-        """From a JSON file, a saved result, or a layer's record."""
-        self._dock.set_status_with_preview(
-            " ".join(["Settings loaded.", *self._controller.load(source)])
-        )
+        """From a JSON file, a saved result, or a layer's record. A pipeline is run on the image."""
+        pipeline = files.load_pipeline(source, self._dock.main_task)
+        if len(pipeline.steps) > 1:
+            self._dock.replay.load(pipeline)
+        else:
+            notes = self._controller.load(source)
+            self._dock.set_status_with_preview(" ".join(["Settings loaded.", *notes]))
+
+    def show_settings(self, settings: Settings) -> list[str]:
+        """Fill in the fields, and return what the user should know."""
+        return self._controller.show(settings)
+
+    def offer_later_steps(self, step: Step) -> None:
+        """After a new try of a step, a link runs those that came from the earlier one."""
+        dock = self._dock
+
+        def follow() -> None:
+            if steps := later_steps(step, list(dock.viewer.layers)):
+                dock.replay.follow(steps)
+            dock.links.offer({})
+
+        if count := len(later_steps(step, list(dock.viewer.layers))):
+            which = "the later step" if count == 1 else f"the {count} later steps"
+            dock.links.offer({f"Update {which}": partial(self._explained, follow)})
+
+    def _ask_to_open(self, folder: Path | None = None) -> None:
+        start, kinds = str(folder or self._near()), "Results (*.tif *.tiff)"
+        path, _ = QFileDialog.getOpenFileName(self._dock, "Open a result", start, kinds)
+        if path:
+            self.open_result(path)
+
+    def open_result(self, path: str | Path) -> None:
+        """Show a saved result over the image that it came from, both calibrated."""
+        notes = open_result(self._dock.viewer, Path(path).expanduser())
+        self._dock.set_status(" ".join([f"Opened {Path(path).name}.", *notes]))
+
+    def _offer_outcome(self, run: Any) -> None:
+        links: dict[str, Callable[[], Any]] = {}
+        if run.report is not None:
+            page = QUrl.fromLocalFile(str(run.report))
+            links["Show the report"] = lambda: QDesktopServices.openUrl(page)
+        if made := [each.output for each in run.outcomes if each.status != "failed"]:
+            ask = partial(self._ask_to_open, made[0].parent)
+            links["Open a result…"] = partial(self._explained, ask)
+        self._dock.links.offer(links)
 
     def _ask_for_folders(self) -> None:
         checked(self._dock.chain.chain().pipeline)
@@ -176,6 +236,7 @@ class FileButtons:
             said += [f"{warned} with warnings."] if warned else []
             said += [f"See {run.summary}."] if run.summary else []
             dock.set_status(" ".join(said + failed[:_LISTED_FAILURES]), problem=bool(failed))
+            self._offer_outcome(run)
 
         dock.run_in_background(
             lambda progress: files.run_files([folder], out, pipeline, progress=progress, jobs=jobs),

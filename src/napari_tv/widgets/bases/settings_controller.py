@@ -95,8 +95,10 @@ class SettingsController:
 
     def load(self, source: Any) -> list[str]:
         """Show the settings of a file or a record, and return what the user should know."""
-        dock = self._dock
-        settings = with_defaults(load_settings(source, dock.main_task))
+        return self.show(load_settings(source, self._dock.main_task))
+
+    def show(self, settings: Settings) -> list[str]:
+        dock, settings = self._dock, with_defaults(settings)
         with dock.signals_blocked():
             dock.restore_defaults(keep_layers=True)
             dock.show_settings(settings)

@@ -125,6 +125,11 @@ class LayerChoice(Choice):
         self._by_hand &= self._refreshing
         super().set_value(value)
 
+    def pick(self, layer: Any) -> None:
+        """As the user does: unlike a script's pick, it gives way to a newly opened image."""
+        self.value = layer
+        self._note_hand(0)
+
     def give_way_to(self, layer: Any) -> None:
         """Drop a pick by hand, if the guess would take this layer before it."""
         if self._by_hand and self.value is not None and isinstance(layer, self._kinds):

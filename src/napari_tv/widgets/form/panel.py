@@ -22,6 +22,7 @@ from qtpy.QtWidgets import (
 from superqt import QCollapsible
 
 from .plot import Plot
+from .status import Links
 
 Field = TypeVar("Field", bound=Widget)
 
@@ -97,6 +98,7 @@ class Panel(QWidget):
         self.status = QLabel(textFormat=Qt.TextFormat.PlainText, wordWrap=True)
         self.status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.status.setMinimumWidth(1)  # a long word may not widen the dock
+        self.links = Links()
         self.bar = QProgressBar(visible=False)
         self.run_button = QPushButton("Run", toolTip="Solve, and add the result as a new layer.")
         self.cancel_button = QPushButton("Cancel", toolTip="Stop, and keep nothing.", enabled=False)
@@ -124,6 +126,7 @@ class Panel(QWidget):
         outer.setContentsMargins(6, 4, 6, 4)
         outer.addWidget(scroll, 1)
         outer.addWidget(self.status)
+        outer.addWidget(self.links)
         outer.addWidget(self.bar)
         outer.addLayout(self.buttons)
         outer.addLayout(self.result_row)
@@ -194,3 +197,5 @@ class Panel(QWidget):
         self.cancel_button.setEnabled(running)
         self.bar.setValue(0)
         self.bar.setVisible(running)
+        if running:
+            self.links.offer({})

@@ -361,6 +361,12 @@ class Source:
                 parameters["batch_axes"] = [a - (a > axis) for a in batch if a != axis]
         return replace(settings, parameters=parameters, **keys)
 
+    def held_channel(self) -> int | None:
+        """The one channel of its file that is solved, if it is only one."""
+        if isinstance(self.channel.value, int):
+            return self.channel.value
+        return held_channel(self.layer.value, self._viewer.layers)
+
     def _own_channel(self) -> int | None:
         """Which channel of its file the layer is, if the file's channels are separate layers."""
         layer = self.layer.value

@@ -206,6 +206,38 @@ def in_order(ends: Iterable[Step]) -> list[Step]:
     return list(found)
 
 
+def is_found(seeds: Any) -> bool:
+    """Whether these are seeds as a run has found them."""
+    return isinstance(seeds, Points) and _entry(seeds) is not None and not is_edited(seeds)
+
+
+def layer_of(step: Step, layers: Iterable[Any]) -> Any:
+    """The step's main result, if that is still open. A duplicate serves once it has gone."""
+    found = [layer for layer in layers if step_of(layer) is step]
+    return next((layer for layer in found if layer in _entries), found[0] if found else None)
+
+
+def _earlier_tries(step: Step) -> list[Step]:
+    return [] if step.replaces is None else [step.replaces, *_earlier_tries(step.replaces)]
+
+
+def newest(step: Step, layers: Iterable[Any]) -> Step:
+    """The latest try of this step that is open, or else the step itself."""
+    tries = [x for x in filter(None, map(step_of, layers)) if step in _earlier_tries(x)]
+    return max(reversed(tries), key=lambda each: len(_earlier_tries(each)), default=step)
+
+
+def later_steps(step: Step, layers: Sequence[Any]) -> list[Step]:
+    """The open results' steps that go back to this one or to an earlier try of it, in order."""
+    tries = {step, *_earlier_tries(step)}
+    ends = [x for x in filter(None, map(step_of, layers)) if newest(x, layers) is x]
+    return [
+        each
+        for each in in_order(ends)
+        if each not in tries and newest(each, layers) is each and tries & set(in_order([each]))
+    ]
+
+
 def steps_of(pipeline: Pipeline, origin: Any = None) -> list[Step]:
     """A pipeline's steps, linked as if they had been run in the viewer."""
     steps: dict[str, Step] = {}

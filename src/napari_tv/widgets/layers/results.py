@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+from napari.layers import Image, Labels
+
 from .outputs import checksum, is_result
+from .region import level_data
 
 
 def _mark(layer: Any) -> tuple[Any, ...]:
@@ -72,3 +75,10 @@ class Results:
         while self._before:
             layer, visible = self._before.pop()
             layer.visible = visible
+
+
+def overlays(layer: Any, source: Any) -> bool:
+    if not isinstance(layer, Image | Labels):
+        return bool(layer.ndim == source.ndim)
+    shapes = [level_data(each, 0).shape[: each.ndim] for each in (layer, source)]
+    return bool(shapes[0] == shapes[1])
