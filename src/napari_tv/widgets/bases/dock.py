@@ -354,6 +354,8 @@ class Dock(Panel):
         except Exception as error:
             self._fail(error)
             return
+        # Selecting it anew has the other docks look at it again, now that it states its axes.
+        self.viewer.layers.selection.clear()
         self.viewer.layers.selection.active = added[0]
         self._added, self.result = added, finished.result
         self._last, self.solved = step, region
