@@ -52,6 +52,12 @@ contributions:
     - id: napari-tv.balloon
       title: Balloon (total variation)
       python_name: napari_tv.widgets.balloon:BalloonDock
+    - id: napari-tv.measure
+      title: Measure objects
+      python_name: napari_tv.widgets.measure:MeasureDock
+    - id: napari-tv.stained_cells
+      title: Open the cells in three channels
+      python_name: napari_tv.samples:stained_cells
     - id: napari-tv.blob
       title: Open the jagged shapes
       python_name: napari_tv.samples:blob
@@ -102,6 +108,8 @@ contributions:
       display_name: Curvature flow
     - command: napari-tv.balloon
       display_name: Balloon
+    - command: napari-tv.measure
+      display_name: Measure
   menus:
     napari/layers/filter:
       - command: napari-tv.curvature_flow
@@ -110,6 +118,8 @@ contributions:
     napari/layers/segment:
       - command: napari-tv.balloon
       - command: napari-tv.segment
+    napari/layers/measure:
+      - command: napari-tv.measure
     napari/layers/register:
       - command: napari-tv.stereo
   sample_data:
@@ -161,3 +171,6 @@ contributions:
     - command: napari-tv.coins_with_seeds
       key: coins_with_seeds
       display_name: "Balloon: coins with seeds"
+    - command: napari-tv.stained_cells
+      key: stained_cells
+      display_name: "Measure: cells in three channels"

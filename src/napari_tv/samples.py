@@ -270,3 +270,25 @@ def coins_with_seeds() -> list[LayerData]:
         (data.coins(), {"name": "coins"}, "image"),
         (points, {"name": "seeds", "size": 6, "face_color": "yellow"}, "points"),
     ]
+
+
+def stained_cells() -> list[LayerData]:
+    """Made-up nuclei, their cells, and a marker that every third cell is rich in."""
+    rng, size, pitch = np.random.default_rng(2), 256, 58
+    rows, columns = np.indices((size, size))
+    clean = np.full((3, size, size), 10.0)
+    for number, (row, column) in enumerate(np.ndindex(5, 5)):
+        y, x = np.array([row, column]) * pitch + (28, 12) + rng.uniform(-4, 4, 2)
+        stretch = rng.uniform(0.85, 1.15)
+        distance = np.hypot((rows - y) * stretch, (columns - x) / stretch)
+        cell = distance < rng.uniform(16, 22)
+        clean[0, distance < rng.uniform(7, 9)] = rng.uniform(90, 130)
+        clean[1, cell] = rng.uniform(60, 80)
+        clean[2, cell] = rng.uniform(20, 35) * (4 if number % 3 == 0 else 1)
+    counts = rng.poisson(ndimage.gaussian_filter(clean, (0, 1, 1))).astype(np.uint16)
+    look = {"scale": (0.5, 0.5), "units": ("µm", "µm"), "blending": "additive"}
+    stains = {"nuclei": "blue", "cells": "green", "marker": "magenta"}
+    return [
+        (channel, {"name": name, "colormap": colour, **look}, "image")
+        for channel, (name, colour) in zip(counts, stains.items(), strict=True)
+    ]

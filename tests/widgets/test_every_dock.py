@@ -24,6 +24,8 @@ DOCKS = {
     "Curvature flow": ("blob", "curvature_flow"),
     "Balloon": ("coins_with_seeds", "balloon"),
 }
+#: Measure calls no task function, so it shares only what does not depend on one.
+EVERY = [*DOCKS, "Measure"]
 MANIFEST = PluginManifest.from_file(Path(tv.__file__).with_name("napari.yaml")).contributions
 
 
@@ -58,7 +60,7 @@ def endless(name, monkeypatch):
 
 
 def test_every_dock_is_listed_here_and_in_a_layers_menu():
-    assert {widget.display_name for widget in MANIFEST.widgets} == set(DOCKS)
+    assert {widget.display_name for widget in MANIFEST.widgets} == set(EVERY)
     in_menus = {item.command for items in MANIFEST.menus.values() for item in items}
     assert {widget.command for widget in MANIFEST.widgets} <= in_menus
 
@@ -135,7 +137,7 @@ def test_closing_leaves_no_callbacks(viewer, open_dock):
     (layer,) = viewer.open_sample("napari-tv", "junction")
     events = [viewer.layers.events.inserted, viewer.dims.events.point, layer.events.scale]
     before, users = [len(event.callbacks) for event in events], []
-    for name in [*DOCKS] * 5:
+    for name in EVERY * 5:
         users.append(open_dock(name))
         viewer.window.remove_dock_widget(users[-1].frame)
         assert [len(event.callbacks) for event in events] == before, name
@@ -145,7 +147,7 @@ def test_fits_a_small_screen_whatever_the_names(viewer, open_dock, qtbot):
     viewer.window.resize(1280, 720)
     for layer in viewer.open_sample("napari-tv", "astronaut_with_strokes"):
         layer.name = "<b>" + "x" * 200
-    for name in DOCKS:
+    for name in EVERY:
         user = open_dock(name)
         user.dock.advanced.expand(animate=False)
         user.dock.set_status("y" * 300)
@@ -158,7 +160,7 @@ def test_fits_a_small_screen_whatever_the_names(viewer, open_dock, qtbot):
 
 def test_fields_are_magicgui_widgets_in_line(viewer, open_dock, qtbot):
     viewer.open_sample("napari-tv", "astronaut_with_strokes")
-    for name in DOCKS:
+    for name in EVERY:
         user = open_dock(name)
         dock, edges = user.dock, set()
         dock.advanced.expand(animate=False)
@@ -180,7 +182,7 @@ def test_fields_are_magicgui_widgets_in_line(viewer, open_dock, qtbot):
 def test_closed_docks_are_collected_without_a_crash(viewer, open_dock, qtbot):
     viewer.open_sample("napari-tv", "junction")
     docks = []
-    for name in DOCKS:
+    for name in EVERY:
         user = open_dock(name)
         docks.append(weakref.ref(user.dock))
         viewer.window.remove_dock_widget(user.frame)

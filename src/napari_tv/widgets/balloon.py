@@ -14,6 +14,7 @@ from .form.numbers import LogNumber, Number
 from .layers.inputs import Input
 from .layers.lineage import image_key, root_layer
 from .layers.measurements import measured
+from .layers.originals import as_extras, intensity_sources
 from .layers.outputs import Output, in_viewers_registry, is_result
 from .layers.region import Region
 from .layers.seeds import SEED_LAYERS, Seeds, seed_points
@@ -186,12 +187,12 @@ class BalloonDock(FrontDock):
         if mode not in inputs:
             raise ValueError(f"Choose a layer for “{'Edges' if mode == 'edges' else 'Mask'}”.")
         look = {"name": f"{region.layer.name} Cheeger sets", **region.placement()}
+        images, extras = as_extras(intensity_sources(region, self.viewer.layers), inputs)
 
         def outputs(result: Any, arrays: dict[str, Any]) -> list[Output]:
             sets = Output("labels", result.labels, "result.labels", look)
-            return [measured(sets, region.solved_axes, {"intensity": "image"}, arrays)]
+            return [measured(sets, region.solved_axes, images, arrays)]
 
-        extras: dict[str, Input] = {} if mode == "image" else {"image": region}
         return Job(self.settings(), region, inputs, outputs, extras=extras)
 
     def _offer_found_seeds(self, finished: Finished) -> str:

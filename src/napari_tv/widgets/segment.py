@@ -27,6 +27,7 @@ from .layers.channels import StackedChannels
 from .layers.classes import CYCLE, class_colours, class_ids, learned_in
 from .layers.inputs import Input
 from .layers.measurements import measured
+from .layers.originals import as_extras, intensity_sources
 from .layers.outputs import Output
 from .layers.region import Region
 from .layers.seeds import SEED_LAYERS, Seeds
@@ -357,10 +358,8 @@ class SegmentDock(Dock):
             options["tile_shape"] = _TILE_SIDES[len(region.solved_axes)]
             region = replace(region, unread=region.is_lazy)
         name, placement = region.layer.name, region.placement()
-        extras: dict[str, Input] = {}
-        if isinstance(region, StackedChannels) and region.chosen_axis is None and not tiled:
-            extras = {f"channel_{n}": part for n, part in enumerate(region.regions, start=1)}
-        measures = {part.layer.name: key for key, part in extras.items()} or {"intensity": "image"}
+        sources = intensity_sources(region, self.viewer.layers) if split and not preview else {}
+        measures, extras = as_extras(sources, {"image": region})
 
         def outputs(result: Any, arrays: dict[str, Any]) -> list[Output]:
             look = {"name": f"{name} {'objects' if split else 'segmented'}", **placement}

@@ -46,7 +46,7 @@ def test_count_hover_and_save(viewer, open_dock, save, tmp_path):
     labels.scale = (1, 1)
     (only,) = save(user, tmp_path / "table.csv")
     assert float(only["area (µm²)"]) == pytest.approx(4 * float(large["area (µm²)"]))
-    assert len(labels.features) == 1
+    assert len(labels.features.dropna()) == 1
 
     (tmp_path / "folder").mkdir()
     save(user, tmp_path / "folder")
@@ -75,14 +75,16 @@ def test_features_follow_edits_of_an_earlier_result(viewer, open_dock, qtbot):
 
     def shows(title, cell=1):
         areas = [cell * (labels.data == n).sum() for n in np.unique(labels.data)[1:]]
-        qtbot.waitUntil(lambda: list(labels.features.get(title, ())) == pytest.approx(areas))
+        qtbot.waitUntil(
+            lambda: list(labels.features.dropna().get(title, ())) == pytest.approx(areas)
+        )
 
     labels.paint((20, 16), 9)
     shows("area (px²)")
     assert f"area (px²): {(labels.data == 9).sum()}" in hover(labels, 20, 16)
     labels.undo()
     shows("area (px²)")
-    assert list(labels.features["label"]) == [2, 3]
+    assert list(labels.features.dropna()["label"]) == [2, 3]
     for layer in viewer.layers:
         layer.scale, layer.units = (2, 2), ("µm", "µm")
     shows("area (µm²)", 4)
@@ -107,10 +109,10 @@ def test_own_columns_stay_and_labels_of_another_shape_lose_the_table(
     user = open_dock("Balloon")
     (labels,) = user.run()
     ours = labels.features
-    labels.features = ours.assign(verdict=["good", "bad"])
+    labels.features = ours.assign(verdict=["", "good", "bad"])
     labels.fill((20, 50), 0)
     assert len(save(user, tmp_path / "table.csv")) == 1
-    assert list(labels.features["verdict"]) == ["good", "bad"]
+    assert list(labels.features["verdict"]) == ["", "good", "bad"]
 
     labels.features = ours
     labels.data = labels.data[:30]
@@ -124,7 +126,7 @@ def test_status_and_plots_are_in_the_layer_s_units(viewer, open_dock):
     viewer.add_labels(box, scale=(2, 0.5, 0.5), units=("µm",) * 3)
     user = open_dock("Curvature flow", time=0.5)
     (labels,) = user.run()
-    assert labels.features["volume (µm³)"][0] == pytest.approx(200, rel=0.01)
+    assert labels.features["volume (µm³)"][1] == pytest.approx(200, rel=0.01)
     volume, surface = user.dock.plots
     assert (volume.title, surface.title) == (
         "Volume (µm³) over time",
@@ -133,3 +135,30 @@ def test_status_and_plots_are_in_the_layer_s_units(viewer, open_dock):
     assert volume.points[-1, 1] == pytest.approx(200, rel=0.02)
     assert surface.points[0, 1] == pytest.approx(2 * 25 + 4 * 40, rel=0.2)
     assert "200 µm³" in user.status
+
+
+def test_a_row_of_napari_s_table_selects_its_own_label(viewer, open_dock):
+    viewer.add_labels(3 * LEFT + 12 * RIGHT)
+    (labels,) = open_dock("Curvature flow", time=0.5).run()
+    _, widget = viewer.window.add_plugin_dock_widget("napari", "Features table widget")
+    row = list(labels.features["label"]).index(12)
+    widget.table.selectRow(row)
+    assert labels.selected_label == 12
+    assert labels.features["area (px²)"][row] == (labels.data == 12).sum()
+
+
+def test_tables_outlast_docks_and_trials_and_read_the_original(
+    viewer, open_dock, save, tmp_path, rng
+):
+    image = viewer.add_image(rng.normal(70.0 * LEFT + 90 * RIGHT, 5))
+    (denoised,) = open_dock("Denoise").run()
+    viewer.add_labels((Y == 20) * ((X == 16) + 2 * (X == 50)))
+    user = open_dock("Balloon", image=denoised)
+    (first,), (second,) = user.run(), user.run()
+    viewer.layers.remove(second)
+    rows = save(user.reopen(), tmp_path / "table.csv")
+    assert float(rows[0]["mean intensity"]) == pytest.approx(image.data[first.data == 1].mean())
+    (smooth,) = open_dock("Curvature flow", shape=first, time=0.5).run()
+    assert smooth.features["mean intensity"][2] == pytest.approx(
+        image.data[smooth.data == 2].mean()
+    )

@@ -11,6 +11,7 @@ from ..form.panel import shortened
 from ..form.table import ObjectTable
 from ..layers.inputs import Input
 from ..layers.measurements import measured
+from ..layers.originals import as_extras, intensity_sources
 from ..layers.outlines import boundaries
 from ..layers.outputs import Output
 from ..layers.region import Region
@@ -49,8 +50,10 @@ class FrontDock(StoppableDock):
         return "The labels are kept as they stood."
 
     def front_job(self, region: Region, inputs: dict[str, Input], suffix: str) -> Job:
-        """Objects are measured on the input "image", if there is one."""
-        images = {"intensity": "image"} if "image" in inputs else {}
+        """Objects are measured on the original image. A shape that is an image has none."""
+        is_pictured = "image" in inputs or region.is_labels or inputs["shape"] is not region
+        sources = intensity_sources(region, self.viewer.layers) if is_pictured else {}
+        images, extras = as_extras({} if region.unread else sources, inputs)
         self._lengths = Lengths.of(region.to_world(), region.layer.units, region.solved_axes)
         name, placement, stacked = (
             region.layer.name,
@@ -101,7 +104,7 @@ class FrontDock(StoppableDock):
                 )
             return layers
 
-        return Job(self.settings(), region, inputs, outputs, options, frame=labels)
+        return Job(self.settings(), region, inputs, outputs, options, extras, frame=labels)
 
     def summary(self, finished: Finished) -> str:
         result, spacing = finished.result, finished.result.parameters["spacing"]

@@ -68,6 +68,10 @@ class _Fold(QCollapsible):
         self.toggled.connect(self._show_arrow)
         self._show_arrow(False)
 
+    def set_title(self, title: str) -> None:
+        self._title = title
+        self._show_arrow(self.isExpanded())
+
     def _show_arrow(self, expanded: bool) -> None:
         self.setText(f"{'▾' if expanded else '▸'} {self._title}")
 

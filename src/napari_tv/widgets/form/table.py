@@ -1,10 +1,12 @@
 """The count of a run's objects, and the button that saves their measurements."""
 
 import csv
+import itertools
 import re
 import uuid
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from qtpy.QtCore import QTimer
@@ -18,22 +20,46 @@ from .panel import Panel
 _POLL_MS = 150  # an edit is measured before the mouse has come to rest on the object
 
 
+class _Keeper(QTimer):
+    """Keeps a layer's table true. It belongs to the window, so it outlasts the dock."""
+
+    def __init__(self, window: Any, layers: Any, features: Features) -> None:
+        super().__init__(window)
+        self.features, self._layers = features, layers
+        self.timeout.connect(self._poll)
+        self.start(_POLL_MS)
+        _keepers[next(_serials)] = self
+
+    def _poll(self) -> None:
+        if self.features.layer in self._layers:
+            self.features.poll()
+        else:
+            self.stop()
+            self.deleteLater()
+
+
+_keepers: WeakValueDictionary[int, _Keeper] = WeakValueDictionary()  # the latest last
+_serials = itertools.count()
+
+
 class ObjectTable:
-    """Adds “Save table…” to a panel. It saves the last layer that was shown to `adopt`."""
+    """Adds “Save table…” to a panel. It saves the selected measured layer, or else the latest."""
 
     def __init__(self, panel: Panel, viewer: Any) -> None:
         self._panel, self._viewer = panel, viewer
-        self._measured: list[Features] = []
-        self._last: Features | None = None
-        self._timer = QTimer(panel, interval=_POLL_MS)
-        self._timer.timeout.connect(self._poll)
         self.button = panel.add_button(
             "Save table…",
             self._ask,
-            "Save each object's size, outline, centroid and mean intensity as CSV, for the last "
-            "result as it now stands.",
+            "Save each object's size, outline, centroid and mean intensity as CSV, for the "
+            "selected result or else the latest, as it now stands.",
         )
-        self.button.setEnabled(False)
+        self.button.setEnabled(self._chosen() is not None)
+
+    def _chosen(self) -> Features | None:
+        layers = self._viewer.layers
+        present = [x.features for x in _keepers.values() if x.features.layer in layers]
+        selected = [each for each in present if each.layer is layers.selection.active]
+        return (selected or present)[-1] if present else None
 
     def adopt(self, finished: Any) -> str:
         """Take over a finished run's measured layer, and say how many objects it has."""
@@ -44,51 +70,48 @@ class ObjectTable:
         for layer in self._viewer.layers:
             if layer.data is output.data:
                 images = {name: sources[key] for name, key in output.images.items()}
-                self._last = Features(layer, self._viewer.dims, output, images)
-                self._measured.append(self._last)
-                self._timer.start()
+                features = Features(layer, self._viewer.dims, output, images)
+                _Keeper(_main_window(self._panel), self._viewer.layers, features)
                 self.button.setEnabled(True)
         frames = output.data.size // np.prod([output.data.shape[axis] for axis in output.axes])
-        return f"{_count(table)} in {frames:,} frames." if frames > 1 else f"{_count(table)}."
-
-    def _poll(self) -> None:
-        self._measured = [each for each in self._measured if each.layer in self._viewer.layers]
-        for each in self._measured:
-            each.poll()
-        if not self._measured:
-            self._timer.stop()
+        return f"{count_of(table)} in {frames:,} frames." if frames > 1 else f"{count_of(table)}."
 
     def save(self, path: str | Path) -> None:
         """Labels that were edited, moved or rescaled since are measured again first."""
-        if self._last is None or self._last.layer not in self._viewer.layers:
+        if (chosen := self._chosen()) is None:
             raise ValueError("There is no measured layer to save. Press Run first.")
-        table = self._last.current()
-        _write(table, Path(path))
-        self._panel.set_status(f"Saved {_count(table)} of “{self._last.layer.name}” to {path}.")
+        table = chosen.current()
+        write_table(table, Path(path))
+        self._panel.set_status(f"Saved {count_of(table)} of “{chosen.layer.name}” to {path}.")
 
     def _ask(self) -> None:
-        name = re.sub(r"[^\w -]", "_", self._last.layer.name)[:100] if self._last else ""
-        path, _ = QFileDialog.getSaveFileName(
-            self._panel, "Save table", f"{name}.csv", "CSV (*.csv)"
-        )
+        chosen = self._chosen()
         try:
-            if path:
+            if path := ask_for_csv(self._panel, chosen.layer.name if chosen else ""):
                 self.save(path)
-        except ValueError as error:
+        except (ValueError, OSError) as error:
             self._panel.set_status(str(error), problem=True)
-        except OSError as error:
-            reason = error.strerror or error
-            self._panel.set_status(
-                f"Cannot write {path}: {reason}. Choose another place.", problem=True
-            )
 
 
-def _count(table: Table) -> str:
+def _main_window(widget: Any) -> Any:
+    """Also of a dock that floats."""
+    while widget.parent() is not None:
+        widget = widget.parent()
+    return widget
+
+
+def ask_for_csv(panel: Panel, name: str) -> str:
+    """The path that the user chooses for the table of a layer, or nothing."""
+    name = re.sub(r"[^\w -]", "_", name)[:100]
+    return str(QFileDialog.getSaveFileName(panel, "Save table", f"{name}.csv", "CSV (*.csv)")[0])
+
+
+def count_of(table: Table) -> str:
     count = len(table["label"])
     return f"{count:,} {'object' if count == 1 else 'objects'}"
 
 
-def _write(table: Table, path: Path) -> None:
+def write_table(table: Table, path: Path) -> None:
     """Whole or not at all. Users' text only follows a word of ours, so it is never a formula."""
     columns = {name: values.tolist() for name, values in table.items() if name != "index"}
     draft = path.with_name(f".{uuid.uuid4().hex}.partial")
@@ -97,5 +120,8 @@ def _write(table: Table, path: Path) -> None:
         with draft.open("w", newline="", encoding="utf-8-sig") as file:
             csv.writer(file).writerows([list(columns), *zip(*columns.values(), strict=True)])
         draft.replace(path)
+    except OSError as error:
+        reason = error.strerror or error
+        raise OSError(f"Cannot write {path}: {reason}. Choose another place.") from error
     finally:
         draft.unlink(missing_ok=True)

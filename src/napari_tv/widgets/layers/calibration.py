@@ -1,6 +1,7 @@
 """A layer's axes and voxel size: as its file states them, as it has them, and setting them."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from .region import Region, data_to_world, level_data, pixel_sizes
 
 _LETTERS = {"t": "T", "time": "T", "frame": "T", "z": "Z", "y": "Y", "x": "X"}
 _read: WeakKeyDictionary[Any, tuple[Calibration | None, tuple[str, ...]]] = WeakKeyDictionary()
+_names: WeakKeyDictionary[Any, list[str]] = WeakKeyDictionary()
 
 
 class _Placement(NamedTuple):
@@ -100,6 +102,18 @@ def _read_header(layer: Any) -> tuple[Calibration | None, tuple[str, ...]]:
             if planar and tuple(data.shape[axis] for axis in chosen) == tuple(shape):
                 return calibration.take(chosen), notes
     return None, ()
+
+
+def channel_names(layer: Any) -> list[str]:
+    """Of all the channels in the file that our reader took a layer from. Read only once."""
+    if layer not in _names:
+        path, number = source_path(layer), layer.metadata.get(SOURCE_KEY, {}).get("image")
+        _names[layer] = []
+        if path is not None and number is not None:
+            with suppress(ValueError, OSError):  # the file has gone
+                data, calibration, _ = read_image(path, lazy=True, image=number)
+                _names[layer] = [channel.name for channel in calibration.channels_of(data.shape)]
+    return _names[layer]
 
 
 def is_scaled(layer: Any) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from ...image.measurements import Table, measure
 from .axes import slider_position
 from .inputs import Input
-from .measurements import MeasuredOutput
+from .measurements import MeasuredOutput, as_features
 from .region import data_to_world
 
 _CHANGES = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
@@ -71,7 +71,7 @@ class Features:
     def _show(self, new: _Measurement) -> None:
         old, self._shown = self._shown, new
         if new is not old and list(self.layer.features) == list(old.table):
-            self.layer.features = new.table
+            self.layer.features = as_features(new.table) if new.table else {}
             self._follow_sliders()
 
     def _follow_sliders(self) -> None:

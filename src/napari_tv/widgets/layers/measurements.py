@@ -10,6 +10,8 @@ from napari.utils.transforms import Affine
 from ...image.measurements import Table, measure
 from .outputs import Output
 
+_MOST_ROWS = 1 << 18  # blank rows up to a larger id would slow napari down
+
 
 @dataclass(frozen=True)
 class MeasuredOutput(Output):
@@ -17,10 +19,26 @@ class MeasuredOutput(Output):
 
     axes: tuple[int, ...] = ()
     images: Mapping[str, str] = field(default_factory=dict)
+    table: Table = field(default_factory=dict)
 
-    @property
-    def table(self) -> Table:
-        return dict(self.arrays["features"][0])
+
+def as_features(table: Table) -> Table:
+    """A table as a Labels layer's `features`: row n is label n, and is blank if there is none.
+
+    napari's Features table takes a row's position for its label. The further rows of an id that
+    recurs in other frames come last, where they stand for no object.
+    """
+    ids = table["label"]
+    if not len(ids) or ids.min() < 0 or ids.max() > _MOST_ROWS:
+        return table
+    dense, first = int(ids.max()) + 1, np.unique(ids, return_index=True)[1]
+    later = np.setdiff1d(np.arange(len(ids)), first)
+    rows = np.full(dense, -1)
+    rows[ids[first]] = first
+    rows = np.concatenate([rows, later])
+    labels = np.concatenate([np.arange(dense), ids[later].astype(int)])
+    columns = {name: np.where(rows < 0, np.nan, values[rows]) for name, values in table.items()}
+    return columns | {"index": np.where(rows < 0, labels, table["index"][rows]), "label": labels}
 
 
 def measured(
@@ -43,9 +61,9 @@ def measured(
     table = measure(output.data, {name: arrays[key] for name, key in images.items()}, **where)
     named = ", ".join(f"{name!r}: {key}" for name, key in images.items())
     options = ", ".join(f"{name}={value!r}" for name, value in where.items())
-    features = table, f"measure({output.code}, {{{named}}}, {options})"
-    setup = f"{output.setup}\nfrom napari_tv.widgets import measure".lstrip()
+    features = as_features(table), f"as_features(measure({output.code}, {{{named}}}, {options}))"
+    setup = f"{output.setup}\nfrom napari_tv.widgets import as_features, measure".lstrip()
     extra = output.arrays | {"features": features}
     return MeasuredOutput(
-        output.kind, output.data, output.code, look, extra, setup, 0.0, axes, images
+        output.kind, output.data, output.code, look, extra, setup, 0.0, axes, images, table
     )
