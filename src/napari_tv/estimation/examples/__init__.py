@@ -1,0 +1,1 @@
+"""Finding objects that look like a few outlined examples."""
