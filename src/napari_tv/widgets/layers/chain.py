@@ -268,11 +268,15 @@ class Chain(NamedTuple):
             links = {"input": SOURCE} | {role: names[x.key] for role, x in step.links.items()}
             steps.append(PipelineStep(step.settings, names[key], **links))
         caveats = [
-            text if len(steps) == 1 else f"Step “{names[step.key]}”: {text}"
+            text if len(steps) == 1 else _of_step(names[step.key], text)
             for step in every
             for text in step.caveats
         ]
         return cls(Pipeline(steps), tuple(dict.fromkeys(caveats)))
+
+
+def _of_step(name: str, text: str) -> str:
+    return text if text.startswith(f"“{name}”") else f"Step “{name}”: {text}"
 
 
 def _names(steps: list[Step]) -> dict[str, str]:
