@@ -121,3 +121,14 @@ def test_a_folder_links_to_its_report_and_results(
     cells.unlink()
     user.dock.files.open_result(result)
     assert "is gone" in user.status
+
+
+def test_a_measure_step_is_replayed_with_its_filters(viewer, open_dock, cells, tmp_path):
+    viewer.open(cells, plugin="napari")
+    user = open_dock("Balloon")
+    measure = {"name": "kept", "task": "measure", "exclude_border": True}
+    user.dock.files.load_settings(saved(tmp_path, [STEPS[1], measure]))
+    user.dock.wait()
+    assert np.unique(viewer.layers["kept"].data).tolist() == [0, 1, 2, 3, 4]
+    last = user.dock.chain.chain().pipeline.steps[-1]
+    assert (last.input, last.settings.parameters["exclude_border"]) == ("nuclei", True)
