@@ -51,6 +51,7 @@ def test_rows_and_objects_select_each_other_after_sorting(user, viewer):
         at = QPoint(header.sectionViewportPosition(1) + 20, 8)
         user.qtbot.mouseClick(header.viewport(), Qt.MouseButton.LeftButton, pos=at)
     click_row(user, 0)
+    assert view.model().headerData(0, Qt.Orientation.Vertical) == "12"
     assert viewer.layers["objects"].selected_label == 12
     assert viewer.scene.camera.center[-2:] == pytest.approx((10, 14.25))
     click_at(user, 45, 60)

@@ -140,7 +140,7 @@ class MeasureDock(Dock):
         subject = None if self._closed or self.source.layer.value is None else self.subject()
         if subject is not None:
             self.show_only(bool(set(self._fitting()) - set(self._family())), "other_images")
-            names = {x.title.removeprefix("intensity "): x.number for x in subject.channels}
+            names = {x.title: x.number for x in subject.channels}
             self.fields["intensity_channel"].offer(names)
             self.fields["intensity_channel"].visible = len(names) > 1
             for name, label in _SIZES.items():

@@ -4,7 +4,15 @@ from typing import Any
 
 import numpy as np
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QTabWidget, QVBoxLayout, QWidget
+from qtpy.QtWidgets import (
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QSizePolicy,
+    QTabWidget,
+    QVBoxLayout,
+    QWidget,
+)
 
 from ...image.objects import Measurements
 from ..form.choices import Choice
@@ -37,6 +45,8 @@ class Browser(QWidget):
         self.colour_by.tooltip = "Colour the objects by a column."
         self.save_button = QPushButton("Save table…", toolTip="Save these rows as CSV.")
         self.tabs = QTabWidget(minimumHeight=_LEAST_HEIGHT)
+        # The plot's own wish for height would push the buttons out of sight.
+        self.tabs.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
         self.tabs.addTab(self.table, "Table")
         self.tabs.addTab(self.plot, "Plot")
         below, column = QHBoxLayout(), QVBoxLayout(self)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from napari.utils.colormaps import DirectLabelColormap, ensure_colormap
 
-_DROPPED = (0.5, 0.5, 0.5, 0.35)
+_DROPPED = (0.3, 0.3, 0.3, 1.0)
 _UNKNOWN = (1.0, 1.0, 1.0, 1.0)  # of objects that are not measured yet, or have no value
 
 

@@ -41,9 +41,11 @@ class _Model(QAbstractTableModel):
         return Qt.AlignmentFlag.AlignCenter if role == Qt.ItemDataRole.TextAlignmentRole else None
 
     def headerData(self, section: int, orientation: Any, role: int = 0) -> Any:
-        if role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal:
-            return "\n(".join(self.titles[section].rsplit(" (", 1))
-        return None
+        if role != Qt.ItemDataRole.DisplayRole:
+            return None
+        if orientation == Qt.Orientation.Vertical:  # the id, which stays in sight when scrolling
+            return as_text(self.columns[0][self.order[section]])
+        return "\n(".join(self.titles[section].rsplit(" (", 1))
 
 
 class TableView(QTableView):
@@ -57,7 +59,6 @@ class TableView(QTableView):
         self.setModel(self._model)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
         header = self.horizontalHeader()
         header.setResizeContentsPrecision(0)
