@@ -127,11 +127,15 @@ def test_one_frame_s_labels_are_fixed_regions_of_a_movie(viewer, open_dock):
 def test_an_edit_stays_in_its_frame_and_reaches_through_a_volume(viewer, open_dock):
     layer = viewer.add_labels(np.tile(LABELS, (2, 3, 1, 1)), axis_labels=tuple("tzyx"))
     user = open_dock("Measure", scope="volumes")
+    table(user)
     viewer.dims.set_current_step(0, 1)
     user.click(user.dock.browser.tools.buttons["Delete"])
     click_at(user, 45, 60)
     assert list((layer.data == 3).sum(axis=(1, 2, 3))) == [3 * SMALL.sum(), 0]
-    assert list(table(user)["label"]) == [3, 7, 12, 7, 12]
+    edited = table(user)
+    assert list(edited["label"]) == [3, 7, 12, 7, 12]
+    user.run()
+    np.testing.assert_equal(user.dock.result.table.columns, edited)
 
 
 @pytest.mark.parametrize("channel", [0, 1])

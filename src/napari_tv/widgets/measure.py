@@ -28,6 +28,7 @@ from .objects.subject import Subject, channels_in, matching_level
 from .running.job import Finished, Job
 
 _BORDERS = {"Keep": False, "Drop": True, "Drop, but not at top or bottom": "sides"}
+_NO_CHANNEL = {"(no image)": 0}
 _SIZES = {"min_size": "Smallest", "max_size": "Largest"}
 _INTENSITIES = {"min_intensity": "Lowest mean", "max_intensity": "Highest mean"}
 
@@ -69,7 +70,10 @@ class MeasureDock(Dock):
             tip = "The mean intensity that an object may have."
             self.add_advanced(name, label, Number(empty="any intensity"), tip)
         self.add_advanced(
-            "intensity_channel", "Mean of", Choice(), "The channel whose mean is filtered."
+            "intensity_channel",
+            "Mean of",
+            Choice(_NO_CHANNEL),
+            "The channel whose mean is filtered.",
         )
         self.browser, self.table = Browser(self.viewer), LiveTable(self)
         self.column.takeAt(self.column.count() - 1)  # the table takes the spare height
@@ -141,7 +145,7 @@ class MeasureDock(Dock):
         if subject is not None:
             self.show_only(bool(set(self._fitting()) - set(self._family())), "other_images")
             names = {x.title: x.number for x in subject.channels}
-            self.fields["intensity_channel"].offer(names)
+            self.fields["intensity_channel"].offer(names or _NO_CHANNEL)
             self.fields["intensity_channel"].visible = len(names) > 1
             for name, label in _SIZES.items():
                 self.fields[name].label = f"{label} ({subject.size_unit})"
@@ -205,7 +209,6 @@ class MeasureDock(Dock):
             {},
             lambda *_: [],
             subject=subject,
-            before=self.table.current,
             look=look,
             fields=fields,
         )
@@ -216,11 +219,11 @@ class MeasureDock(Dock):
 
     def save_table(self, path: str | Path) -> None:
         """Start saving the rows that pass the filters, for the labels as they stand."""
-        subject, before = self.subject(), self.table.current
+        subject = self.subject()
         parameters = subject.as_measured(dict(self.settings().parameters))
 
         def work(progress: ProgressCallback) -> Table:
-            table = measured(subject, before, progress)[1].table
+            table = measured(subject, None, progress).table
             rows = table.take(passing(table, parameters)).columns
             write_table(rows, Path(path))
             return rows

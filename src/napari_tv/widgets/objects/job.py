@@ -36,7 +36,6 @@ class MeasureResult(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class MeasureJob(Job):
     subject: Subject
-    before: Measured | None
     look: dict[str, Any]  # of the new layer
     fields: dict[str, Any]  # the dock's, for a script; layers by name
 
@@ -46,9 +45,9 @@ class MeasureJob(Job):
 
     def run(self, progress: ProgressCallback) -> Finished:
         started, parameters = time.perf_counter(), dict(self.settings.parameters)
-        labels, found = measured(self.subject, self.before, progress)
+        found = measured(self.subject, None, progress)
         kept = passing(found.table, self.subject.as_measured(parameters))
-        data = only_objects(labels, found.table, kept).reshape(self.region.shape)
+        data = only_objects(found.labels, found.table, kept).reshape(self.region.shape).copy()
         parameters["spacing"] = self.region.calibration.spacing(self.region.solved_axes)
         report = _Report(time.perf_counter() - started)
         result = MeasureResult(found.table.take(kept), found, parameters, report)

@@ -1,6 +1,6 @@
 """A table that is measured again in the background whenever its labels change."""
 
-import zlib
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,22 +18,40 @@ _EDITS = ("data", "paint", "set_data")  # undo and redo announce themselves only
 
 class Measured(NamedTuple):
     subject: Subject
-    state: tuple[Any, ...]
+    labels: CalibratedImage  # a copy, as they stood
     table: Measurements
 
 
-def measured(
-    subject: Subject, before: Measured | None, progress: ProgressCallback
-) -> tuple[CalibratedImage, Measured]:
-    """The labels as they stand and their table, which is `before` if nothing has changed."""
+def measured(subject: Subject, before: Measured | None, progress: ProgressCallback) -> Measured:
+    """The labels as they stand. Only the objects that changed since `before` are measured."""
+
+    def poll() -> None:
+        progress(Progress(0.0, "Measuring"))
+
     labels = subject.labels()
-    data = labels.data
-    is_read = isinstance(data, np.ndarray)
-    state = subject.key, data.shape, zlib.crc32(data.data) if is_read else object()
-    if before is not None and before.state == state:
-        return labels, before
-    table = subject.measure(labels, lambda: progress(Progress(0.0, "Measuring")))
-    return labels, Measured(subject, state, table)
+    if (
+        before is None
+        or before.subject.key != subject.key
+        or before.labels.data.shape != labels.data.shape
+        or not all(isinstance(each.data, np.ndarray) for each in (before.labels, labels))
+    ):
+        return Measured(subject, labels, subject.measure(labels, poll))
+    old, new = before.labels.data, labels.data
+    if not (changed := old != new).any():
+        return before
+    ids = np.union1d(old[changed], new[changed])
+    fresh = subject.measure(replace(labels, data=np.where(np.isin(new, ids), new, 0)), poll)
+    same = before.table.take(~np.isin(before.table.columns["label"], ids))
+    table = Measurements(
+        {title: np.concatenate([same.columns[title], x]) for title, x in fresh.columns.items()},
+        np.concatenate([same.centres, fresh.centres]),
+        np.concatenate([same.edges, fresh.edges]),
+    )
+    spatial = [axis - new.ndim for axis in labels.spatial_axes if new.shape[axis] > 1]
+    frames = np.rint(np.delete(table.centres, spatial, axis=1)).T
+    return Measured(
+        subject, labels, table.take(np.lexsort([table.columns["label"], *frames[::-1]]))
+    )
 
 
 class LiveTable(QObject):
@@ -87,7 +105,7 @@ class LiveTable(QObject):
         if self._runner.busy:
             self._pause.start()
         elif subject is not None:
-            self._runner.start(lambda progress: measured(subject, before, progress)[1], "Measure")
+            self._runner.start(lambda progress: measured(subject, before, progress), "Measure")
 
     def _succeeded(self, new: Measured, _: list[Warning]) -> None:
         self.show(new)
