@@ -54,7 +54,7 @@ contributions:
       python_name: napari_tv.widgets.balloon:BalloonDock
     - id: napari-tv.measure
       title: Measure objects
-      python_name: napari_tv.widgets.measure:MeasureDock
+      python_name: napari_tv.widgets.measure_dock:MeasureDock
     - id: napari-tv.stained_cells
       title: Open the cells in three channels
       python_name: napari_tv.samples:stained_cells
