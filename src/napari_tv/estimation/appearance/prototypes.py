@@ -71,6 +71,19 @@ def class_centres(
     return centres
 
 
+def thinned(
+    samples: list[np.ndarray], valid: list[ValidMask]
+) -> tuple[list[np.ndarray], list[ValidMask], int]:
+    """Every n-th pixel, and n. They have the noise of the whole, which block means would not."""
+    ndim = samples[0].ndim - 1
+    step = math.ceil((len(samples) * samples[0][0].size / _REESTIMATION_PIXELS) ** (1 / ndim))
+    if not any(data is None or data[np.s_[::step,] * ndim].any() for data in valid):
+        step = 1
+    some = np.s_[::step,] * ndim
+    frames = [frame[:, *some].astype(float) for frame in samples]
+    return frames, [None if data is None else data[some] for data in valid], step
+
+
 def fit_prototypes(
     samples: list[np.ndarray],
     valid: list[ValidMask],
@@ -82,15 +95,7 @@ def fit_prototypes(
     monitor: Monitor,
 ) -> tuple[np.ndarray, float]:
     """Find the prototypes unless they are given, and the weight unless that is."""
-    # Every n-th pixel has the noise of the whole, which block means would not.
-    step = math.ceil(
-        (len(samples) * samples[0][0].size / _REESTIMATION_PIXELS) ** (1 / len(spacing))
-    )
-    if not any(data is None or data[np.s_[::step,] * len(spacing)].any() for data in valid):
-        step = 1
-    some = np.s_[::step,] * len(spacing)
-    frames = [frame[:, *some].astype(float) for frame in samples]
-    valid = [None if data is None else data[some] for data in valid]
+    frames, valid, step = thinned(samples, valid)
     sigma = features.denoising_blur(frames, spacing, valid)
     pixels = sample_pixels(frames, valid)
     smoothed = sample_pixels([features.blur(frame, sigma, spacing) for frame in frames], valid)

@@ -12,8 +12,9 @@ import numpy as np
 from ...core import arrays
 from ...core.layout import Layout
 from ...core.warm_start import WarmStart, remembered
-from .artifacts import Artifacts
+from .artifacts import Artifacts, Corrected
 from .findings import Inspection
+from .gaps import caption_rows
 from .overrides import ARTIFACTS
 from .padding import is_marker
 
@@ -69,7 +70,7 @@ def clean(
     known, padded, replaced, missing = None, False, 0, 0
     for index in np.ndindex(layout.batch_shape):
         frame = layout.frame(given, index)
-        corrected = artifacts.correct(frame)
+        corrected = _with_caption(artifacts.correct(frame), frame)
         hidden = np.False_ if mask is None else layout.plane(mask, index) != 0
         if corrected.values is frame and not hidden.any() and arrays.all_finite(frame):
             continue
@@ -88,6 +89,20 @@ def clean(
         arrays.fill_frame(name, target, blank=0.0 if absent.all() else None)
     arrays.warn_missing(name, missing)
     return Cleaned(data, known, padded, replaced)
+
+
+def _with_caption(corrected: Corrected, frame: np.ndarray) -> Corrected:
+    """If the padding is a white or lettered bar, all of the bar is no data, and nothing else is."""
+    padded = corrected.padded
+    if padded is None or padded.ndim != 2 or not (bar := caption_rows(padded)).any():
+        return corrected
+    value = frame[:, padded][0, 0]
+    if is_marker(value) and value != np.iinfo(np.uint16).max:
+        return corrected
+    if padded[bar].all() and value < np.nanmax(frame):
+        return corrected
+    values = np.where(padded, frame, corrected.values)
+    return corrected._replace(values=values, padded=np.repeat(bar[:, None], padded.shape[1], 1))
 
 
 def _with_rim(absent: Any, padded: np.ndarray | None, value: float | None) -> Any:

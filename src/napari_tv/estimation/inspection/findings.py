@@ -23,8 +23,9 @@ from .overrides import ARTIFACTS, checked_findings
 from .padding import find_marker, find_padding
 from .samples import Crops, plane_axes, sample_crops, sample_planes
 
-_LEAST_SIDE = 16  # pixels; in a smaller plane nothing can be called an exception
+LEAST_SIDE = 16  # pixels; in a smaller plane nothing can be called an exception
 _GLANCE_VALUES, _GLANCE_CROPS = 2048, 64
+_DENOISED = 0.05  # noise of the plainest blocks ÷ finest detail; shot noise alone leaves more
 _UNSOLVABLE = 1e6  # ranges; beside a marker this far off, rounding would swallow the image
 
 
@@ -43,7 +44,7 @@ class Inspection:
         self._image, self._layout, self._mask = image, layout, mask
         self.overrides = checked_findings(overrides, layout.channels)
         self._corrects = automatic or overrides is True or isinstance(overrides, Mapping)
-        self._plane = plane_axes(layout)
+        self._plane, self._denoised = plane_axes(layout), False
         self._in_memory = type(image) is np.ndarray and mask is None
 
     @cached_property
@@ -73,7 +74,7 @@ class Inspection:
         if set(ARTIFACTS) <= set(overrides):
             return replace(artifacts, **{name: overrides[name] for name in ARTIFACTS})
         sides = [self._layout.grid[axis] for axis in self._plane]
-        large = len(sides) == 2 and min(sides) >= _LEAST_SIDE
+        large = len(sides) == 2 and min(sides) >= LEAST_SIDE
         padding = overrides.get("padding")
         if "padding" not in overrides:
             padding = find_marker(self._samples, self._extremes)
@@ -86,6 +87,8 @@ class Inspection:
             outliers=overrides.get("outliers", outlier_thresholds(values) if large else None),
         )
         dirty, values = values, _corrected(values, replace(artifacts, padding=None))
+        if values is not dirty and "outliers" not in overrides and self._is_denoised(values):
+            artifacts, values = replace(artifacts, outliers=None), dirty  # they are spots of light
         specks = artifacts.outliers is not None and has_impulse_noise(
             dirty[dirty < values], artifacts.outliers
         )
@@ -95,6 +98,15 @@ class Inspection:
             saturation=overrides.get("saturation", ceiling),
             specks=overrides.get("specks", specks),
         )
+
+    def _is_denoised(self, values: np.ndarray) -> bool:
+        """Whether crops have plateaus without noise between sharp steps. `tell` then says so."""
+        if (crops := _as_crops(values)) is None:
+            return False
+        models = (fit_noise(each, self._layout.spacing, crops.valid) for each in crops.values)
+        found = all(model.doubtful and model.sigma < _DENOISED * model.finest for model in models)
+        self._denoised |= found
+        return found
 
     @cached_property
     def artifacts(self) -> Artifacts:
@@ -147,6 +159,13 @@ class Inspection:
             model = fit_noise(
                 values, self._layout.spacing, valid, self.overrides.get("correlation") == 0
             )
+            if (
+                sigma is None
+                and self.overrides.get("correlation") == 0
+                and model.sigma < _DENOISED * model.finest
+                and self._is_denoised(np.where(valid, values, np.nan)[None])
+            ):  # the steps that denoising left are errors, which deconvolution must not sharpen
+                model = replace(model, sigma=model.finest, slope=0.0)
             if sigma is not None:
                 slope = model.slope * (sigma / (model.sigma or 1)) ** 2
                 model = replace(model, sigma=sigma, slope=slope, doubtful=False)
@@ -199,6 +218,8 @@ class Inspection:
             counted = f"{replaced} hot or dead {pixels}"
             what = "hot or dead pixels, which are" if replaced is True else counted
             found.append(f"{what} filled in")
+        if self._denoised:
+            found.append("almost no noise, as if it had been denoised; if so, use the original")
         if found := [*found, *more]:
             warning = InspectionWarning(f"The {name} has {', and '.join(found)}.")
             if name == "image":

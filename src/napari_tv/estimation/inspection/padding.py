@@ -3,7 +3,8 @@
 A marker is a value absurdly far from all others. Ordinary padding is told from a flat part of the
 scene by three things together: it is exactly constant where the rest is noisy, it ends in a jump,
 and it leaves one nearly convex field that reaches across the frame. A drawing fails the first, a
-clipped or photon-counting background the second, and objects on black the third.
+clipped or photon-counting background the second, and objects on black the third. The gaps of
+a mosaic and a caption bar pass the third by their straight sides instead.
 """
 
 import math
@@ -11,6 +12,7 @@ import math
 import numpy as np
 
 from ...core.arrays import long_runs
+from .gaps import caption_rows, has_straight_sides
 
 _RUN = 8  # pixels; noise does not repeat a value this often in a row
 _MARKER_GAP, _CLEAN_MARKER_GAP = 10.0, 1e3  # ranges of the other values, if noisy and if not
@@ -75,7 +77,9 @@ def find_padding(planes: list[np.ndarray]) -> float | None:
         or [[]]
     )
     values, counts = np.unique(runs[np.isfinite(runs)], return_counts=True)
-    for value in values[np.argsort(-counts)[:2]].astype(float).tolist():
+    darkest = min(float(np.fmin.reduce(plane, axis=None)) for plane in planes)
+    # A missing inner tile touches no rim.
+    for value in dict.fromkeys(map(float, [*values[np.argsort(-counts)[:2]], darkest])):
         verdicts = [_pads(plane, value) for plane in planes]
         if verdicts.count(True) > verdicts.count(False):
             return value
@@ -87,6 +91,11 @@ def _pads(plane: np.ndarray, value: float) -> bool | None:
     padded = padded_pixels(plane, value)
     if padded.all() or not padded.any():
         return None
+    brightest = value >= np.nanmax(plane) and value >= 0  # that is saturation, unless it is a bar
+    if (bar := caption_rows(padded)).any() and _is_caption(plane, padded, bar, value):
+        return True
+    if value <= np.nanmin(plane) and has_straight_sides(padded) and _ends_in_jump(plane, padded):
+        return _is_noisy(plane, padded)
     every = max(1, min(padded.shape) // _LINES)
     # Rows, and then columns.
     views = [(plane[:, ::every], ~padded[::every]), (plane.mT[:, ::every], ~padded.T[::every])]
@@ -112,9 +121,31 @@ def _pads(plane: np.ndarray, value: float) -> bool | None:
     abrupt = jump > max(_LEAST_ABRUPTNESS * level, _LEAST_JUMP * noise)
     # Inside the data's range a smooth, rounded image has plateaus of its own.
     abrupt &= value <= np.nanmin(plane) or jump > _LEAST_INNER_JUMP * span
-    brightest = value >= np.nanmax(plane) and value >= 0  # that is saturation
     some = np.s_[..., : _LINES * every, :]
     return bool(abrupt and not brightest and _is_noisy(plane[some], padded[some]))
+
+
+def _is_caption(plane: np.ndarray, padded: np.ndarray, bar: np.ndarray, value: float) -> bool:
+    """Whether the rows `bar` are black or white, beside a noisy picture."""
+    picture = plane[:, ~bar]
+    if np.nanmin(picture) < value < np.nanmax(picture):
+        return False
+    rows = np.broadcast_to(bar[:, None], padded.shape)
+    return _ends_in_jump(plane, rows) and _is_noisy(picture, padded[~bar])
+
+
+def _ends_in_jump(plane: np.ndarray, padded: np.ndarray) -> bool:
+    """Whether the step out of the padding is larger than the next, which noise or blur makes."""
+    steps = []
+    for values, gap in ((plane, padded), (plane.mT, padded.T)):
+        for way in (1, -1):
+            lines, out = values[..., ::way], gap[:, ::way]
+            row, column = np.nonzero(out[:, :-2] & ~out[:, 1:-1] & ~out[:, 2:])
+            three = lines[:, row[:, None], column[:, None] + np.arange(3)].astype(float)
+            steps.append(np.abs(np.diff(three)).mean(axis=0))
+    found = np.concatenate(steps)
+    found = found[np.isfinite(found).all(axis=1)]
+    return bool(len(found) and np.median(found[:, 0]) > 2 * _LEAST_JUMP * np.median(found[:, 1]))
 
 
 def _is_noisy(values: np.ndarray, left_out: np.ndarray) -> bool:

@@ -1,4 +1,4 @@
-"""Where `segment`'s classes come from: prototypes, probability maps or, in `_strokes`, strokes.
+"""Where `segment`'s classes come from: probability maps, `_prototypes` or `_strokes`.
 
 A source learns from the whole `Series` once, and then prices each class in any one `FrameInput`.
 """
@@ -11,12 +11,11 @@ import numpy as np
 
 from ...core.layout import Layout
 from ...core.progress import Monitor
-from ...estimation.appearance import probabilities, prototypes
+from ...estimation.appearance import probabilities
 from ...estimation.appearance.features import FeatureMap
-from ...estimation.appearance.statistics import ValidMask, channel_scales, scaled
+from ...estimation.appearance.statistics import ValidMask, channel_scales
 from ...estimation.inspection import cleaning
 from ...estimation.inspection.artifacts import Artifacts
-from . import _classes as classes
 from ._classes import Index
 
 
@@ -50,6 +49,7 @@ class Series:
             self.scales, self.feature_map = scales, feature_map
             return
         samples = [one for one in map(self.read, layout.sample_indices()) if has_data(one[1])]
+        samples = [one for one in samples if has_contrast(*one)] or samples  # not blank frames
         if not samples:
             frames = map(self.read, np.ndindex(layout.batch_shape))
             samples = list(islice((one for one in frames if has_data(one[1])), 1))
@@ -86,6 +86,11 @@ def has_data(valid: ValidMask) -> bool:
     return valid is None or bool(valid.any())
 
 
+def has_contrast(pixels: np.ndarray, valid: ValidMask) -> bool:
+    """Whether a (channels, *grid) frame has data, and is not blank."""
+    return has_data(valid) and any(channel.min() < channel.max() for channel in pixels)
+
+
 def read_frame(part: Any, layout: Layout, artifacts: Artifacts) -> tuple[np.ndarray, ValidMask]:
     """The corrected pixels and the valid mask of `part`, whose `layout` has one frame."""
     cleaned = cleaning.clean("image", part, layout, artifacts)
@@ -97,6 +102,7 @@ class FrameInput(NamedTuple):
 
     place: Index  # along the batch axes
     pixels: np.ndarray  # (channels, *grid)
+    valid: ValidMask
     features: np.ndarray  # the pixels again, if neither the source nor the edges need features
     maps: np.ndarray | None  # this frame's probabilities, as given
     monitor: Monitor
@@ -132,32 +138,6 @@ class ClassSource(ABC):
         return False
 
 
-class Prototypes(ClassSource):
-    count: int
-    edge_sensitivity = 0.0
-
-    def __init__(self, count: int, typical: np.ndarray | None, distance: str) -> None:
-        self.count, self.typical, self.distance = count, typical, distance
-
-    def learn(self, series: Series, weight: float | None, monitor: Monitor) -> float:
-        self._scales = scales = series.scales
-        samples, spacing = (
-            [scaled(frame, scales) for frame in series.samples],
-            series.layout.spacing,
-        )
-        given = None if self.typical is None else self.typical * scales
-        found, weight = prototypes.fit_prototypes(
-            samples, series.valid, spacing, given, self.count, weight, self.distance, monitor
-        )
-        self.typical = found / scales if given is None else self.typical
-        return weight
-
-    def costs(self, frame: FrameInput) -> np.ndarray:
-        assert self.typical is not None
-        pixels, typical = scaled(frame.pixels, self._scales), self.typical * self._scales
-        return prototypes.prototype_costs(pixels, typical, self.distance)
-
-
 class Probabilities(ClassSource):
     def __init__(self, count: int, single: bool) -> None:
         """`single` means one map, of the object."""
@@ -170,27 +150,3 @@ class Probabilities(ClassSource):
     def costs(self, frame: FrameInput) -> np.ndarray:
         assert frame.maps is not None
         return probabilities.probability_costs(frame.maps, frame.pixels.shape[1:], self.single)
-
-
-def counted_source(settings: dict[str, Any], maps: Any, single: bool) -> ClassSource | None:
-    """The source that has a fixed number of classes, or None if strokes or a model decide.
-
-    `maps` are the probabilities, if any. `single` means one map, without an axis of classes.
-    """
-    count, typical, given = settings["n_classes"], None, None
-    if settings["prototypes"] is not None:
-        if maps is not None:
-            raise ValueError("Give prototypes or probabilities, not both.")
-        typical = classes.prototype_table(settings["prototypes"])
-        given = len(typical)
-    elif maps is not None:
-        given = 2 if single else int(maps.shape[-1])
-    if (count := count or given) is None:
-        return None
-    if given not in (None, count):
-        raise ValueError(f"n_classes is {count} but {given} classes are given; leave it out.")
-    if settings["learned"] is not None:
-        raise ValueError("Give learned, or one of n_classes, prototypes and probabilities.")
-    if maps is not None:
-        return Probabilities(count, single)
-    return Prototypes(count, typical, settings["distance"])

@@ -32,8 +32,9 @@ from ._classes import Index
 from ._learned import TrainedModel
 from ._objects import separate_objects
 from ._options import LabelOptions
+from ._prototypes import Prototypes
 from ._result import label_result
-from ._sources import ClassSource, FrameInput, Marks, Series, counted_source, has_data, read_frame
+from ._sources import ClassSource, FrameInput, Marks, Probabilities, Series, has_data, read_frame
 from ._strokes import DEFAULT_LOCALITY, Pretrained, Strokes
 from .specs import SEGMENT
 
@@ -148,7 +149,7 @@ def segment(
     classes.require_channels(settings, layout.channels)
     maps = None if probabilities is None else classes.checked_probabilities(probabilities, layout)
     single = maps is not None and tuple(maps.shape) == layout.pixel_shape
-    source = counted_source(settings, maps, single) or Strokes(settings, warm_start)
+    source = _counted_source(settings, maps, single) or Strokes(settings, warm_start)
     if settings["edge_sensitivity"] is None:
         settings["edge_sensitivity"] = source.edge_sensitivity
     asked = _solver_settings(source, settings)
@@ -228,7 +229,7 @@ def segment(
 def check_settings(parameters: Mapping[str, Any]) -> None:
     """Refuse parameters with which `segment` would fail on any image that has no strokes."""
     settings = SEGMENT.checked({p.name: parameters.get(p.name, p.default) for p in SEGMENT.params})
-    source = counted_source(settings, maps=None, single=False) or Strokes(settings)
+    source = _counted_source(settings, maps=None, single=False) or Strokes(settings)
     ids = classes.unpainted_ids(source.count, settings["learned"] is not None)
     if settings["learned"] is not None:
         model = TrainedModel.read(settings["learned"])
@@ -239,6 +240,30 @@ def check_settings(parameters: Mapping[str, Any]) -> None:
     classes.require_class(settings["split"], ids)
     tiles.can_tile(settings, applies_model=settings["learned"] is not None)
     LabelOptions.of(len(ids), **_solver_settings(source, settings))
+
+
+def _counted_source(settings: dict[str, Any], maps: Any, single: bool) -> ClassSource | None:
+    """The source that has a fixed number of classes, or None if strokes or a model decide.
+
+    `maps` are the probabilities, if any. `single` means one map, without an axis of classes.
+    """
+    count, typical, given = settings["n_classes"], None, None
+    if settings["prototypes"] is not None:
+        if maps is not None:
+            raise ValueError("Give prototypes or probabilities, not both.")
+        typical = classes.prototype_table(settings["prototypes"])
+        given = len(typical)
+    elif maps is not None:
+        given = 2 if single else int(maps.shape[-1])
+    if (count := count or given) is None:
+        return None
+    if given not in (None, count):
+        raise ValueError(f"n_classes is {count} but {given} classes are given; leave it out.")
+    if settings["learned"] is not None:
+        raise ValueError("Give learned, or one of n_classes, prototypes and probabilities.")
+    if maps is not None:
+        return Probabilities(count, single)
+    return Prototypes(count, typical, settings["distance"], bool(settings["split"]))
 
 
 def _without_padding(overrides: Any, found: Inspection, label: int) -> dict[str, Any]:
@@ -333,7 +358,7 @@ class _Segmenter:
         needs_features = self.source.needs_features or self.sensitivity
         features = self.feature_map(pixels) if needs_features else pixels
         maps = None if maps is None else arrays.load(maps)
-        costs = self.source.costs(FrameInput(index, pixels, features, maps, monitor))
+        costs = self.source.costs(FrameInput(index, pixels, valid, features, maps, monitor))
         interfaces, method = self._interfaces(features, valid), self.options.method
         if strokes is not None:
             strokes = arrays.load(strokes, masked=0).reshape(self.layout.grid)
