@@ -149,7 +149,7 @@ class MeasureDock(Dock):
             self.fields["intensity_channel"].visible = len(names) > 1
             for name, label in _SIZES.items():
                 self.fields[name].label = f"{label} ({subject.size_unit})"
-        self.browser.tools.work_on(subject and subject.region)
+        self.browser.tools.work_on(subject.region if subject else None)
         self.table.watch(subject)
         self._show_table()
 
