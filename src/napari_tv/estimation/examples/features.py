@@ -20,6 +20,7 @@ _KNEE = 0.02  # of the image's contrast; features are coded linearly below it, t
 _CODES = 24.0  # steps of the 8-bit code for each factor of e
 _KINDS = 7  # features at each scale
 PER_CHANNEL = 2 + _KINDS * _SCALES
+INTENSITIES = (0, *range(2, PER_CHANNEL, _KINDS))  # the features that an offset changes
 
 
 class Grid:

@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 
 from ..appearance.statistics import ValidMask
-from ..forest import Forest, fit_forest
+from ..forest import Forest
 from .doubts import doubt_about
 from .features import PER_CHANNEL, Grid, features_of
 from .normalisation import Normalisation, clarity_of, normalisation_of, normalised
 from .outlined import ExampleFrame, inner_radius, separate_examples, whole_examples
-from .sampling import Samples, draw_samples, joined
-from .separation import separate
+from .sampling import Samples
+from .separation import Shapes, candidates_of, chosen, inside_of, outlines
+from .shapes import compactness, moments_of, unit_ball
 from .stored import numbers, packed, unpacked
+from .training import MIXES, Drawing, choose_mixes, learn, mixed, predicted
 
 __all__ = [
     "ExampleFrame",
@@ -30,10 +32,6 @@ __all__ = [
 ]
 
 _FORMAT = 1
-_SAMPLES = 6000
-_KEPT_BYTES = 180_000  # of samples, from which the trees are grown again when examples are added
-_TREES, _LEAVES, _TRIED = 24, 400, 0.25
-_MIXES = 2
 _LARGEST_RADIUS = 4096.0  # pixels
 
 Poll = Callable[[], None]
@@ -45,12 +43,12 @@ class ObjectModel:
 
     ndim: int
     radius: float  # the first examples' inner radius, which sets the features' scales
-    volumes: np.ndarray = field(repr=False)  # of each example
+    shapes: Shapes = field(repr=False)
     mixes: np.ndarray = field(repr=False)  # (mixes, channels); the features are those of the mixes
     clarities: np.ndarray = field(repr=False)  # (images, channels); contrast over noise
     skews: np.ndarray = field(repr=False)  # (images, channels)
     forest: Forest = field(repr=False)
-    samples: Samples = field(repr=False)
+    samples: Samples = field(repr=False)  # the trees are grown anew when examples are added
 
     @property
     def channels(self) -> int:
@@ -59,17 +57,17 @@ class ObjectModel:
     @property
     def diameter(self) -> float:
         """That of a ball as large as the typical example."""
-        half = self.ndim / 2
-        return float(2 * (np.median(self.volumes) * math.gamma(half + 1)) ** (1 / self.ndim)) / (
-            math.sqrt(math.pi)
-        )
+        return float(2 * (np.median(self.shapes.volumes) / unit_ball(self.ndim)) ** (1 / self.ndim))
 
     def bins(self, spacing: tuple[float, ...]) -> tuple[int, ...]:
         """Tiles see what the whole image does if they start at multiples of these pixel counts."""
         return tuple(Grid(self.radius, spacing).bins.tolist())
 
     def reach(self, spacing: tuple[float, ...]) -> tuple[int, ...]:
-        """How many pixels away, along each axis, the image still counts for a pixel."""
+        """How many pixels away, along each axis, the image still counts for a pixel.
+
+        Tiles should overlap by this and by the largest object.
+        """
         grid = Grid(self.radius, spacing)
         return tuple((np.ceil(grid.reach() / grid.steps).astype(int) * grid.bins).tolist())
 
@@ -89,13 +87,12 @@ class ObjectModel:
         grid = Grid(self.radius, spacing)
         normalisation = normalisation or normalisation_of(pixels, valid)
         channels = normalised(pixels, valid, normalisation, self.clarities.min(axis=0))
-        features = features_of(np.einsum("mc,c...->m...", self.mixes, channels), grid, poll)
-        maps = self.forest.predict(features.reshape(len(features), -1), poll)
-        maps = maps.reshape(-1, *features.shape[1:])
-        labels = separate(maps, grid, float(np.median(self.volumes)), sensitivity, poll)
-        labels = labels[
-            np.ix_(*(np.arange(n) // b for n, b in zip(pixels.shape[1:], grid.bins, strict=True)))
-        ]
+        maps = predicted(self.forest, features_of(mixed(self.mixes, channels), grid, poll), poll)
+        if valid is not None:
+            maps *= grid.binned(valid) > 0
+        inside = inside_of(maps, grid, sensitivity)
+        labels = chosen(candidates_of(maps, inside, grid, self.shapes, poll), sensitivity)[0]
+        labels = outlines(labels, inside, grid, pixels.shape[1:])
         if valid is not None:
             labels *= valid
         present = np.bincount(labels.ravel()) > 0
@@ -131,7 +128,8 @@ class ObjectModel:
             "format": _FORMAT,
             "ndim": self.ndim,
             "radius": self.radius,
-            "volumes": self.volumes.tolist(),
+            "volumes": self.shapes.volumes.tolist(),
+            "compactness": self.shapes.compactness.tolist(),
             "mixes": self.mixes.tolist(),
             "clarities": self.clarities.tolist(),
             "skews": self.skews.tolist(),
@@ -164,7 +162,9 @@ class ObjectModel:
         model = cls(
             int(numbers(record, "ndim", 0, 2, 3)),
             float(numbers(record, "radius", 0, 1, _LARGEST_RADIUS)),
-            numbers(record, "volumes", 1, 1, 1e15),
+            Shapes(
+                numbers(record, "volumes", 1, 1, 1e15), numbers(record, "compactness", 1, 1e-9, 2)
+            ),
             numbers(record, "mixes", 2, -1e3, 1e3).astype(np.float32),
             numbers(record, "clarities", 2, 0, 1e3),
             numbers(record, "skews", 2, -2, 2),
@@ -178,7 +178,7 @@ class ObjectModel:
         features = PER_CHANNEL * len(model.mixes)
         if (
             model.ndim != record["ndim"]
-            or len(model.mixes) > _MIXES
+            or len(model.mixes) > MIXES
             or model.clarities.shape[1] != model.channels
             or model.skews.shape != model.clarities.shape
             or model.forest.features.max() >= features
@@ -196,31 +196,48 @@ def train(
     earlier: ObjectModel | None = None,
 ) -> ObjectModel:
     """Learn from the frames' examples, and keep what an `earlier` model learned."""
-    examples = [whole_examples(frame) for frame in frames]
-    steps = np.array(spacing) / min(spacing)
-    radius = earlier.radius if earlier else inner_radius(examples, steps)
-    grid, rng = Grid(radius, spacing), np.random.default_rng(0)
-    levels = [normalisation_of(frame.pixels, frame.valid) for frame in frames]
-    clarities = np.array([clarity_of(level) for level in levels])
-    images = [
-        normalised(frame.pixels, frame.valid, level, clarity)
-        for frame, level, clarity in zip(frames, levels, clarities, strict=True)
+    if earlier is not None:
+        for frame in frames:
+            earlier.check(frame.pixels)
+    if len({(frame.pixels.ndim, len(frame.pixels)) for frame in frames}) > 1:
+        raise ValueError("The images with examples must have the same dimensions and channels.")
+    drawn = [frame._replace(examples=whole_examples(frame)) for frame in frames]
+    drawn = [
+        f for f in drawn if f.examples.any() or (f.background is not None and f.background.any())
     ]
-    mixes = np.linalg.eigh(np.atleast_2d(np.cov(images[0].reshape(len(images[0]), -1))))[1]
-    mixes = earlier.mixes if earlier else mixes.T[::-1][:_MIXES].astype(np.float32)
-    parts = [earlier.samples] if earlier else []
-    for frame, image, labels in zip(frames, images, examples, strict=True):
-        features = features_of(np.einsum("mc,c...->m...", mixes, image), grid, poll)
-        objects = grid.centres(labels)
-        background = objects < 0 if frame.background is None else grid.binned(frame.background) > 0
-        valid = objects >= 0 if frame.valid is None else grid.centres(frame.valid)
-        count = _SAMPLES // len(frames)
-        parts.append(draw_samples(features, objects, background, valid, grid, count, rng))
-    samples = joined(parts)
-    forest = fit_forest(
-        samples.features, samples.targets(), poll, trees=_TREES, leaves=_LEAVES, tried=_TRIED
-    )
-    volumes = np.concatenate([np.bincount(e.ravel())[1:] * steps.prod() for e in examples])
+    examples = [frame.examples for frame in drawn if frame.examples.any()]
+    steps = np.array(spacing) / min(spacing)
+    if earlier is None or examples:
+        radius = min(inner_radius(examples, steps), _LARGEST_RADIUS)
+    if earlier is not None:
+        if not drawn:
+            return earlier
+        radius = earlier.radius
+    grid = Grid(radius, spacing)
+    levels = [normalisation_of(frame.pixels, frame.valid) for frame in drawn]
+    clarities = np.array([clarity_of(level) for level in levels])
     skews = np.array([level.skew for level in levels])
-    kept = samples.thinned(_KEPT_BYTES // len(samples.features), rng)
-    return ObjectModel(len(steps), radius, volumes, mixes, clarities, skews, forest, kept)
+    moments = [moments_of(labels)[1:] for labels in examples]
+    measured = [Shapes(m[:, 0, 0] * steps.prod(), compactness(m)) for m in moments]
+    # An image with background strokes alone may be empty, and says nothing about contrast.
+    with_objects = [frame.examples.any() for frame in drawn]
+    clarities, skews = clarities[with_objects], skews[with_objects]
+    if not clarities.any(axis=1).all():
+        raise ValueError("The image with the examples is blank. Check that it is the right one.")
+    if earlier is not None:
+        measured.append(earlier.shapes)
+        clarities = np.concatenate([earlier.clarities, clarities])
+        skews = np.concatenate([earlier.skews, skews])
+    images = [
+        normalised(frame.pixels, frame.valid, level, clarities.min(axis=0))
+        for frame, level in zip(drawn, levels, strict=True)
+    ]
+    mixes = earlier.mixes if earlier else choose_mixes(images, [f.examples for f in drawn], grid)
+    shapes = Shapes(*(np.concatenate(values) for values in zip(*measured, strict=True)))
+    drawings = [
+        Drawing.of(frame, features_of(mixed(mixes, image), grid, poll), grid)
+        for frame, image in zip(drawn, images, strict=True)
+    ]
+    former = (earlier.samples, len(earlier.skews)) if earlier else None
+    forest, samples = learn(drawings, grid, shapes, former, poll)
+    return ObjectModel(len(steps), radius, shapes, mixes, clarities, skews, forest, samples)

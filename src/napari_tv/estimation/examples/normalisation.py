@@ -48,11 +48,13 @@ def normalisation_of(pixels: np.ndarray, valid: ValidMask = None) -> Normalisati
     far = square(moved(here, rng.integers(-_LAG, _LAG + 1, (plane.shape[1], _PAIRS))))
     steps = np.abs(near[0] - near[-1])
     low, level, high = np.percentile(near.mean(axis=0), [100 - _CONTRAST, 50, _CONTRAST], axis=1)
+    differences = np.abs((near - far).mean(axis=0))
+    contrast = np.percentile(differences, _CONTRAST, axis=1)
     return Normalisation(
         level,
-        np.percentile(np.abs((near - far).mean(axis=0)), _CONTRAST, axis=1),
+        np.where(contrast > 0, contrast, differences.max(axis=1)),  # few objects on a flat ground
         # Where the background is clipped or coarsely quantised, the median step is zero.
-        np.maximum(np.median(steps, axis=1), steps.mean(axis=1) / 2),
+        np.maximum(np.median(steps, axis=1), np.minimum(steps, contrast[:, None]).mean(axis=1) / 2),
         (high + low - 2 * level) / np.where(high > low, high - low, 1),
     )
 

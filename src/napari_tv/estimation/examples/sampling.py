@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .features import Grid, decoded, encoded
+from .features import INTENSITIES, PER_CHANNEL, Grid, decoded, encoded
 from .outlined import depths
 
-_RING = 0.3  # radii; so near an example, a pixel is taken to lie outside any object's core
+_RING = 0.25  # radii; so near an example, a pixel is taken to lie outside any object's core
 _RING_SHARE, _BACKGROUND_SHARE = 0.7, 0.33  # samples for each one inside the examples
 _GAIN_SPREAD = 0.2  # standard deviation of the logarithm; other objects are dimmer or brighter
+_LIGHT_SPREAD = 2.0  # times the background's own unevenness, of which strokes see only a part
 
 
 class Samples(NamedTuple):
@@ -22,8 +23,9 @@ class Samples(NamedTuple):
         """(depth, inside) for each sample."""
         return np.array([self.depths / 255, self.depths > 0])
 
-    def thinned(self, count: int, rng: np.random.Generator) -> "Samples":
-        chosen = np.sort(rng.permutation(len(self.depths))[:count])
+    def resized(self, count: int, rng: np.random.Generator) -> "Samples":
+        """A random choice, in which none comes twice before all have come once."""
+        chosen = np.sort(np.resize(rng.permutation(len(self.depths)), count))
         return Samples(self.features[:, chosen], self.depths[chosen])
 
 
@@ -40,7 +42,7 @@ def draw_samples(
     count: int,
     rng: np.random.Generator,
 ) -> Samples:
-    """About `count` pixels of the binned grid: in the objects, round them, and in the background.
+    """About `count` bins: in the objects, round them, and in the background.
 
     Every object counts alike, whatever its size.
     """
@@ -55,11 +57,28 @@ def draw_samples(
         if mask.any():
             chosen.append(rng.choice(np.flatnonzero(mask), round(share * each)))
     places = np.concatenate(chosen)
-    gains = np.exp(_GAIN_SPREAD * rng.standard_normal(len(places), np.float32))
     return Samples(
-        encoded(gains * decoded(features.reshape(len(features), -1)[:, places])),
+        features.reshape(len(features), -1)[:, places],
         np.ceil(255 * depths(objects, grid.steps)[0].take(places)).astype(np.uint8),
     )
+
+
+def unevenness(features: np.ndarray, background: np.ndarray) -> np.ndarray:
+    """The standard deviation of each channel's blurred intensity over the background."""
+    blurred = features[INTENSITIES[len(INTENSITIES) // 2] :: PER_CHANNEL]
+    if not background.any():
+        return np.zeros(len(blurred))
+    return np.asarray(decoded(blurred[:, background]).std(axis=1))
+
+
+def relit(samples: Samples, uneven: np.ndarray, rng: np.random.Generator) -> Samples:
+    """Each sample under another gain and offset, so that the trees rely on neither."""
+    values, count = decoded(samples.features), len(samples.depths)
+    for channel, spread in enumerate(uneven):
+        rows = np.add(INTENSITIES, channel * PER_CHANNEL)
+        values[rows] += _LIGHT_SPREAD * spread * rng.standard_normal(count, np.float32)
+    values *= np.exp(_GAIN_SPREAD * rng.standard_normal(count, np.float32))
+    return Samples(encoded(values), samples.depths)
 
 
 def near(mask: np.ndarray, grid: Grid) -> np.ndarray:
