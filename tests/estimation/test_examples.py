@@ -230,3 +230,11 @@ def test_any_small_image_gets_labels_without_gaps(model, height, width, seed):
 def test_compactness_of_a_ball_and_of_a_box():
     assert compactness(moments_of(balls(counts=(1, 1), radius=9)))[1] == pytest.approx(1, abs=0.01)
     assert compactness(moments_of(np.ones((5, 9), int)))[1] == pytest.approx(3 / np.pi)
+
+
+def test_confidence_falls_where_shapes_differ_and_a_low_one_is_doubted(model, other):
+    found, confidence = model.search(other, FLAT, None, carry_on)
+    assert model.doubt(other, None, found, confidence=confidence) is None
+    assert "size or shape" in model.doubt(other, None, found, confidence=0.3)
+    chains = np.any([np.roll(balls(1) > 0, shift, 1) for shift in (0, 4, 8, 13)], axis=0)
+    assert model.search(photographed(chains), FLAT, None, carry_on).confidence < confidence - 0.2

@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..appearance.statistics import ValidMask
-from .normalisation import clarity_of, normalisation_of
+from .normalisation import Normalisation, clarity_of, normalisation_of
 from .outlined import ExampleFrame, whole_examples
 
 _FOUND_AGAIN = 0.7  # share of its own examples; a sound model misses at most one in five
+_CONFIDENT = 0.5  # below it, fewer than half of the objects are usually right
 _DULLER = 1 / 3  # of the contrast over noise that was learned from
 _OTHER_SKEW = 0.8  # on a scale from -1 to 1; the images of one kind differ by less
 
@@ -18,6 +19,7 @@ def doubt_about(
     valid: ValidMask,
     found: np.ndarray,
     examples: np.ndarray | None,
+    confidence: float,
 ) -> str | None:
     """A sentence for the user, or None. `clarities` and `skews` are of the images learned from."""
     if examples is not None and examples.any():
@@ -29,8 +31,19 @@ def doubt_about(
                 "so the other objects are doubtful. Check that each example is one whole object, "
                 "and add examples and background strokes where the result is wrong."
             )
-        return None
-    normalisation = normalisation_of(pixels, valid)
+    elif unlike := _unlike(clarities, skews, normalisation_of(pixels, valid)):
+        return unlike
+    if not found.any():
+        return "Nothing here looks like the examples. If there are objects, add some as examples."
+    if confidence < _CONFIDENT:
+        return (
+            "Much of what looks like the examples here does not have their size or shape, so many "
+            "objects may be wrong or missing. Add examples where the result is wrong."
+        )
+    return None
+
+
+def _unlike(clarities: np.ndarray, skews: np.ndarray, normalisation: Normalisation) -> str | None:
     if (clarity_of(normalisation) < _DULLER * clarities.min(axis=0)).any():
         return (
             "This image has far less contrast against its noise than those that the objects were "
@@ -41,8 +54,6 @@ def doubt_about(
             "The light and dark of this image are unlike those of the images that the objects "
             "were learned from. Check the result, and add examples from this image."
         )
-    if not found.any():
-        return "Nothing here looks like the examples. If there are objects, add some as examples."
     return None
 
 

@@ -6,7 +6,7 @@ Frames are (channels, *grid), and lengths are in pixels of the finest axis.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,11 @@ _FORMAT = 1
 _LARGEST_RADIUS = 4096.0  # pixels
 
 Poll = Callable[[], None]
+
+
+class Findings(NamedTuple):
+    labels: np.ndarray
+    confidence: float  # from 0 to 1: how much of what looks like objects also has their shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +86,18 @@ class ObjectModel:
         normalisation: Normalisation | None = None,
     ) -> np.ndarray:
         """The objects as int32 labels from 1. A larger `sensitivity` takes less certain pixels."""
+        return self.search(pixels, spacing, valid, poll, sensitivity, normalisation).labels
+
+    def search(
+        self,
+        pixels: np.ndarray,
+        spacing: tuple[float, ...],
+        valid: ValidMask,
+        poll: Poll,
+        sensitivity: float = 1.0,
+        normalisation: Normalisation | None = None,
+    ) -> Findings:
+        """The labels that `find` gives, and a confidence in them to pass to `doubt`."""
         self.check(pixels)
         if not 0 < sensitivity < math.inf:
             raise ValueError(f"The sensitivity must be a positive number, not {sensitivity}.")
@@ -91,13 +108,15 @@ class ObjectModel:
         if valid is not None:
             maps *= grid.binned(valid) > 0
         inside = inside_of(maps, grid, sensitivity)
-        labels = chosen(candidates_of(maps, inside, grid, self.shapes, poll), sensitivity)[0]
+        candidates = candidates_of(maps, inside, grid, self.shapes, poll)
+        labels, probability = chosen(candidates, sensitivity)
+        confidence = probability[labels[labels > 0]].sum() / max(np.count_nonzero(inside > 0), 1)
         labels = outlines(labels, inside, grid, pixels.shape[1:])
         if valid is not None:
             labels *= valid
         present = np.bincount(labels.ravel()) > 0
         present[0] = False
-        return np.asarray(np.cumsum(present, dtype=np.int32)[labels])
+        return Findings(np.cumsum(present, dtype=np.int32)[labels], float(confidence))
 
     def check(self, pixels: np.ndarray) -> None:
         """Refuse a frame of other dimensions or channels than those learned from."""
@@ -118,9 +137,10 @@ class ObjectModel:
         valid: ValidMask,
         found: np.ndarray,
         examples: np.ndarray | None = None,
+        confidence: float = 1.0,
     ) -> str | None:
         """Why the labels that `find` gave for this frame may be wrong, if there is a sign of it."""
-        return doubt_about(self.clarities, self.skews, pixels, valid, found, examples)
+        return doubt_about(self.clarities, self.skews, pixels, valid, found, examples, confidence)
 
     def plain(self) -> dict[str, Any]:
         """The model in JSON's types."""

@@ -21,9 +21,10 @@ _INSIDE = 0.4  # probability; under a half, as the trees are less sure of object
 _LIKELY = 0.25  # probability from which a candidate is worth keeping
 _SIZE_SPREAD = 0.5  # of log area; objects vary this much even where a few examples agree
 _FREE = 0.4  # of its own depth; a saddle this low parts an object as well as background does
-#: Log odds of being a whole object, for each column of `Candidates.evidence`. They are a logistic
-#: regression over seven kinds of image, and change little when one kind is left out.
-_WEIGHTS = np.array([0.6, -2.3, -3.4, 4.0, -2.5, -5.3, 5.3])
+#: Log odds of being a whole object, for each column of `Candidates.evidence`: a constant, being too
+#: small, too large, less compact than the examples, having a dip inside, having a high saddle to a
+#: neighbour, and the trees' certainty. One logistic regression over eight kinds of image gave them.
+_WEIGHTS = np.array([0.2, -2.3, -3.1, 3.3, -2.9, -5.7, 6.1])
 
 
 class Shapes(NamedTuple):

@@ -22,7 +22,7 @@ _FIRST_TREES, _TREES = 8, 20
 _LEAVES, _TRIED = 250, 0.2  # of each tree; the share of the features that a split chooses among
 _SURE = 0.5  # probability from which a found object is learned from
 _ENOUGH = 10  # found objects that count as much as the examples
-_SHRINKAGE = 0.1  # of the mean variance; keeps a mix from resting on a faint difference of channels
+_SHRINKAGE = 1.0  # of the mean variance; keeps a mix from resting on a faint difference of channels
 
 
 class Drawing(NamedTuple):
