@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from measure import at_least, at_most, duration, peak_bytes, race, timed
 from PIL import Image
+from scipy import ndimage
 from scipy.cluster.vq import kmeans2
 from skimage import data
 
@@ -102,30 +103,56 @@ def stroked_images(folder, strokes, truth):
         image = np.array(Image.open(path))
         if image.ndim == 3:
             image = image[..., :3] if np.ptp(image[..., :3], axis=-1).any() else image[..., 0]
-        marks, true = (Image.open(folder / name / f"{path.stem}.png") for name in (strokes, truth))
+        marks, true = (
+            Image.open(next((folder / name).glob(f"{path.stem}.*"))) for name in (strokes, truth)
+        )
         yield image, np.array(marks), np.array(true.convert("L") if true.mode == "RGB" else true)
+
+
+def mean_iou(labels, truth, classes):
+    """`truth` is 0 where nothing is scored."""
+    pairs = [((labels == n) & (truth > 0), truth == n) for n in classes]
+    return np.mean([(found & true).sum() / (found | true).sum() for found, true in pairs])
 
 
 def strokes_beside_forest(folder):
     yield "Images", "Half", "Forest's IoU", "Our IoU"
-    for name, strokes, truth, label, target in (
-        ("nuclei", "strokes", "labels", 2, 0.85),
-        ("membranes", "strokes", "truth", 2, 0.56),
-        ("scribbles", "scribbles1", "truth", 1, 0.95),
-        ("scribbles", "scribbles2", "truth", 1, 0.95),
-    ):
-        rows = []
-        for image, marks, true in stroked_images(folder / name, strokes, truth):
-            scored = (true != 128) | (name != "scribbles")
+    for name in ["vessels", "he_nuclei", "phase_cells", "t_cells", "sandstone", "membranes", "nuclei"]:
+        rows, classes = [], (1, 2, 3, 4) if name == "sandstone" else (2,)
+        truth = "labels" if name == "nuclei" else "truth"
+        for image, marks, true in stroked_images(folder / name, "strokes", truth):
+            true = true if name in ("vessels", "sandstone") else 1 + (true > 0)
             ours = tv.segment(image, marks, channel_axis=-1 if image.ndim == 3 else None).labels
-            peers = [] if name == "scribbles" else [forest(image, marks)]  # theirs is GrabCut
-            found = [labels[scored] == label for labels in (ours, *peers)]
-            true = true[scored] > 0
-            rows.append([(one & true).sum() / (one | true).sum() for one in found])
-        title = f"Photographs, set {strokes[-1]}" if name == "scribbles" else name.capitalize()
+            rows.append([mean_iou(one, true, classes) for one in (forest(image, marks), ours)])
         for first, half in enumerate(("tuning", "other")):
-            score, *theirs = np.mean(rows[first::2], axis=0)
-            yield title, half, "".join(f"{one:.3f}" for one in theirs), at_least(score, target, "")
+            theirs, score = np.mean(rows[first::2], axis=0)
+            yield f"`{name}`", half, f"{theirs:.3f}", at_least(score, round(theirs, 3), "")
+
+
+def half_of(strokes):
+    """Every second stroke of each class, or half of its only one."""
+    kept = strokes.copy()
+    for label in (1, 2):
+        pieces, count = ndimage.label(strokes == label, np.ones((3, 3)))
+        places = np.flatnonzero(pieces)
+        second = pieces.flat[places] % 2 == 0
+        kept.flat[places[second] if count > 1 else places[: len(places) // 2]] = 0
+    return kept
+
+
+def photographs(folder):
+    yield "Scribble set", "Strokes", "Colour alone: tuning", "Other", "Default: tuning", "Other"
+    for number in (1, 2):
+        cases = list(stroked_images(folder / "scribbles", f"scribbles{number}", "truth"))
+        for amount, thin in (("all", np.copy), ("half", half_of)):
+            rows = []
+            for image, marks, true in cases:
+                true = np.select([true == 255, true == 0], [1, 2])
+                solve = partial(tv.segment, image, thin(marks), channel_axis=-1)
+                found = solve(appearance="colour").labels, solve().labels
+                rows.append([mean_iou(labels, true, (1,)) for labels in found])
+            scores = [np.mean(each[first::2]) for each in np.transpose(rows) for first in (0, 1)]
+            yield number, amount, *(f"{score:.3f}" for score in scores)
 
 
 def simplex():
@@ -186,4 +213,12 @@ def live_update():
         yield name, before.max(), result.parameters["appearance"], at_most(min(times), 0.25, " s")
 
 
-TABLES = [alpha_expansion, scribbles, strokes_beside_forest, simplex, bands, live_update]
+TABLES = [
+    alpha_expansion,
+    scribbles,
+    strokes_beside_forest,
+    photographs,
+    simplex,
+    bands,
+    live_update,
+]

@@ -205,7 +205,7 @@ class SegmentDock(Dock):
             "Find",
             Choice(_APPEARANCES),
             "Everything whose intensity and texture are like the strokes', or one object, by its "
-            "colours and by nearness to the strokes.",
+            "colours and by nearness to the strokes. Automatic weighs the two by the strokes.",
         )
         self.add_advanced(
             "connected",

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 import napari_tv as tv
 from napari_tv.estimation.appearance import texture
-from napari_tv.tasks.labeling import _tiles
+from napari_tv.tasks.labeling import _strokes, _tiles
 
 CENTRES = [(20, 20), (22, 60), (18, 100), (60, 30), (60, 47), (64, 95), (100, 25), (102, 105)]
 
@@ -277,3 +277,31 @@ def test_refusals_name_the_cause(rng):
     ]:
         with pytest.raises(ValueError, match=message):
             tv.segment(pixels, **options)
+
+
+def test_thick_objects_in_coarse_texture_leave_no_specks(rng):
+    y, x = np.indices((200, 200))
+    truth = np.hypot(y % 100 - 50, x % 100 - 50) < 28
+    grain = ndimage.gaussian_filter(rng.normal(size=truth.shape), 1.5)
+    strokes = np.zeros(truth.shape, int)
+    strokes[49:52, 30:70] = strokes[130:170, 149:152] = 2
+    strokes[98:101, 10:90] = strokes[10:90, 98:101] = 1
+    labels = tv.segment(grain / grain.std() - 1.5 * truth, strokes).labels
+    assert ndimage.label(labels == 2)[1] == 4
+    assert iou(labels == 2, truth) > 0.85
+
+
+def test_one_stroke_finds_all_of_many_like_objects(rng):
+    image, truth, strokes = nuclei(rng)
+    strokes[63:66, 90:101] = 0
+    assert iou(tv.segment(image, strokes).labels == 2, truth) > 0.9
+
+
+def test_a_mixture_of_both_terms_is_stored_and_repeats(rng, monkeypatch):
+    monkeypatch.setattr(_strokes, "_SUPPORT", (0, 2))
+    image, truth, strokes = photograph(rng)
+    first = tv.segment(image, strokes, channel_axis=-1)
+    stored = json.loads(json.dumps(first.parameters))
+    assert 0 < stored["learned"]["nearness"] < 1
+    assert tv.segment(image, strokes, **stored).report.energy == first.report.energy
+    assert iou(tv.segment(image[::-1], **stored).labels == 1, truth[::-1]) > 0.88

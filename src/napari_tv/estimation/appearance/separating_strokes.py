@@ -8,13 +8,12 @@ them where it lies, and is left out of the classifier's training.
 import numpy as np
 from scipy import ndimage
 
-_GAP = 9  # pixels; objects that are closer than this count as touching
-_LEAST_SHARE = 0.25  # of a line that lies on or between objects; it may overshoot at both ends
+_GAP = 9  # pixels round a line, in which the objects that it parts are looked at
+_LEAST_SHARE = 0.25  # of a line that lies on objects; it may overshoot at both ends
 _LEAST_PART = 12  # pixels; a smaller piece that a line cuts off is a crumb of one object
 _ONE_PIECE = 0.6  # of a background that surrounds the objects; crowds enclose the rest
 _THIN = 2  # pixels from a line's middle to its side
 _ALIKE = 0.6  # of the objects' usual score; a line that has this much cannot be told from them
-_VALLEY = 0.1  # of the objects' usual score, by which it dips between two of them
 
 
 def find_separating(strokes: np.ndarray, objectness: np.ndarray, usual: float) -> list[int]:
@@ -42,17 +41,11 @@ def _surrounds(background: np.ndarray) -> bool:
 
 
 def _separates(stroke: np.ndarray, objectness: np.ndarray, usual: float) -> bool:
-    if objectness.max() <= 0:
-        return False
-    bridged = ndimage.grey_closing(objectness, _GAP)
-    objects = bridged > 0
+    objects = objectness > 0
     between = stroke & objects
     if between.sum() < _LEAST_SHARE * stroke.sum():
         return False
-    beside, under = bridged[between].mean(), objectness[between].mean()
-    if beside - under > _VALLEY * usual:
-        return True
-    alike = bool(under > _ALIKE * usual)
+    alike = bool(objectness[between].mean() > _ALIKE * usual)
     if alike and ndimage.distance_transform_edt(stroke).max() <= _THIN:
         return True
     halves, count = ndimage.label(objects & ~stroke)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.cluster.vq import vq
 
 from ...core.progress import Monitor
 from ...solvers.labeling.blocks import block_factors, enlarge, reduce_blocks, shrink
@@ -16,7 +17,9 @@ from ...solvers.labeling.model import Interfaces, normalise
 from ...solvers.labeling.trws import pass_messages
 from .features import blur, edge_weights, inner_edges
 from .geodesic import GeodesicMetric
+from .prototypes import k_means
 from .statistics import ValidMask
+from .unseeded_components import background_of, unseeded_pixels
 
 _COARSE_PIXELS = 40_000
 _ROUNDS = 3
@@ -37,6 +40,9 @@ _FEATURE_LENGTH = 0.5  # of a change by the features' spread
 _BELIEF_LENGTH = 0.7  # of a change of one class's probability from 0 to 1
 _NEAR = 0.3  # added to distances, so that all pixels beside a stroke are about equally near
 _FIRST_EMPHASIS = 1.5  # factor on distance while only the strokes' colours have been seen
+
+_GROUPS = 4  # of neighbouring stroke pixels in each class, which are held out in turn
+_CLEAR = 0.9  # probability from which a colour clearly belongs to a class
 
 _COARSE_TOL = 0.01  # share of the energy; the coarse labels only feed the histograms
 _COARSE_SWEEPS = 6
@@ -61,9 +67,9 @@ class Rough(NamedTuple):
     """A frame's labelling on the coarse grid."""
 
     labels: np.ndarray
-    seeds: list[np.ndarray]  # each class's strokes
     valid: ValidMask
-    factors: tuple[int, ...]
+    kept: float  # share of what clearly has an object's colours that lies in its stroked pieces
+    bulk: float  # what the objects can gain by their volume ÷ twice the price of their outline
 
 
 class Histograms:
@@ -100,6 +106,43 @@ class Histograms:
         return np.ascontiguousarray(
             (costs - costs.min(axis=0)).clip(max=_STRONGEST_EVIDENCE).T, np.float32
         )
+
+
+def _beliefs(table: np.ndarray) -> np.ndarray:
+    """(classes, bins) probabilities, from (bins, classes) costs."""
+    return np.asarray(np.exp(-table.T) / np.exp(-table.T).sum(axis=0))
+
+
+def stroke_skill(beliefs: np.ndarray, labels: np.ndarray) -> float:
+    """From 0 for chance to 1, by the (classes, pixels) probabilities of painted pixels."""
+    own = np.mean([belief[labels == label].mean() for label, belief in enumerate(beliefs)])
+    return float((len(beliefs) * own - 1) / (len(beliefs) - 1))
+
+
+def _metric(
+    features: np.ndarray, beliefs: np.ndarray, spacing: tuple[float, ...], valid: ValidMask
+) -> GeodesicMetric:
+    """Paths are long where they cross a change of colour, or of the likeliest class."""
+    both = np.concatenate([_FEATURE_LENGTH * features, _BELIEF_LENGTH * beliefs])
+    side = _side(features.shape[1:], spacing, valid)
+    return GeodesicMetric(blur(both, _METRIC_BLUR, spacing), spacing, 1 / side)
+
+
+def _coarse(
+    features: np.ndarray,
+    strokes: np.ndarray,
+    valid: ValidMask,
+    classes: int,
+    spacing: tuple[float, ...],
+) -> tuple[np.ndarray, list[np.ndarray], ValidMask, tuple[float, ...]]:
+    """The features, each class's strokes, the valid mask and the spacing on the coarse grid."""
+    factors = block_factors(strokes.shape, spacing, _COARSE_PIXELS)
+    return (
+        shrink(features, factors),
+        [reduce_blocks(strokes == n, factors, np.logical_or) for n in range(classes)],
+        None if valid is None else reduce_blocks(valid, factors, np.logical_or),
+        tuple(h * f for h, f in zip(spacing, factors, strict=True)),
+    )
 
 
 class StrokeModel:
@@ -144,6 +187,39 @@ class StrokeModel:
             counts = found + counts
         self.counts = self.counts + counts
 
+    def held_out(
+        self, features: np.ndarray, strokes: np.ndarray, valid: ValidMask
+    ) -> tuple[float, float]:
+        """How well nearness finds the objects' strokes, and how well colour tells strokes apart.
+
+        The first is the share of stroke pixels that, held out with their neighbours, lie nearer
+        to the rest of their class than to any other. Strokes on separate objects do not.
+        """
+        fine = self.histograms.bins(features)
+        table = _beliefs(self.histograms.costs(self.histograms.count(fine, strokes, self._classes)))
+        skill = stroke_skill(table[:, fine[strokes >= 0]], strokes[strokes >= 0])
+        features, seeds, valid, spacing = _coarse(
+            features, strokes, valid, self._classes, self._spacing
+        )
+        beliefs = table.take(self.histograms.bins(features), axis=1)
+        metric = _metric(features, beliefs, spacing, valid)
+        distances = np.array([metric.distance(seed) for seed in seeds])
+        likeliest = (np.log(beliefs) - _LOCALITY * np.log(distances + _NEAR)).argmax(axis=0)
+        shares = []
+        for label in set(range(self._classes)) - {background_of(likeliest, valid)}:
+            seed, places = seeds[label], np.argwhere(seeds[label]) * np.array(spacing)
+            groups = vq(places, k_means(places, _GROUPS))[0]
+            rival, own = (
+                np.delete(distances, label, axis=0).min(axis=0)[seed],
+                np.zeros(len(groups)),
+            )
+            for group in np.unique(groups) if groups.any() else ():
+                rest = seed.copy()
+                rest[seed] = groups != group
+                own[groups == group] = metric.distance(rest)[seed][groups == group]
+            shares.append(np.mean(own <= rival))
+        return float(np.mean(shares)), skill
+
     def costs(self, key: object, features: np.ndarray) -> np.ndarray:
         costs = self.histograms.costs(np.asarray(self.counts)).take(
             self.histograms.bins(features), axis=0
@@ -163,22 +239,19 @@ class StrokeModel:
         factors: tuple[int, ...],
         monitor: Monitor,
     ) -> tuple[np.ndarray, np.ndarray]:
-        features = shrink(features, factors)
-        seeds = [reduce_blocks(strokes == n, factors, np.logical_or) for n in range(self._classes)]
+        features, seeds, valid, spacing = _coarse(
+            features, strokes, valid, self._classes, self._spacing
+        )
         grid, bins = features.shape[1:], self.histograms.bins(features)
-        spacing = tuple(h * f for h, f in zip(self._spacing, factors, strict=True))
-        valid = None if valid is None else reduce_blocks(valid, factors, np.logical_or)
-        side, weights = _side(grid, spacing, valid), edge_weights(features, valid=valid)
+        weights = edge_weights(features, valid=valid)
         if valid is not None:
             weights = weights * inner_edges(valid, per_axis=True)
         interfaces = Interfaces.of(grid, spacing, self._weight * weights)
         ruled_out = np.moveaxis(np.any(seeds, axis=0) & ~np.array(seeds), 0, -1)
-        smooth, painted = _FEATURE_LENGTH * blur(features, _METRIC_BLUR, spacing), counts
+        painted = counts
         for number in range(_ROUNDS):
             table = self.histograms.costs(counts)
-            belief = np.exp(-table.T) / np.exp(-table.T).sum(axis=0)
-            belief = _BELIEF_LENGTH * blur(belief.take(bins, axis=1), _METRIC_BLUR, spacing)
-            metric = GeodesicMetric(np.concatenate([smooth, belief]), spacing, 1 / side)
+            metric = _metric(features, _beliefs(table).take(bins, axis=1), spacing, valid)
             remoteness = self._locality * np.log([metric.distance(seed) + _NEAR for seed in seeds])
             emphasis = 1 if number else _FIRST_EMPHASIS
             costs = table.take(bins, axis=0) + np.moveaxis(remoteness, 0, -1) * emphasis
@@ -190,5 +263,16 @@ class StrokeModel:
                 bins, _where_valid(labels, valid), self._classes
             ) + painted / math.prod(factors)
             monitor.update((number + 1) / _ROUNDS)
-        self.rough = Rough(labels, seeds, valid, factors)
+        beliefs = _beliefs(self.histograms.costs(counts)).take(bins, axis=1)
+        likeliest = beliefs.argmax(axis=0)
+        clear = (beliefs.max(axis=0) > _CLEAR) & (likeliest != background_of(labels, valid))
+        clear &= True if valid is None else valid
+        stroked = ~unseeded_pixels(
+            labels, np.select(seeds, range(self._classes), -1), self._classes
+        )
+        kept = float(np.mean((stroked & (labels == likeliest))[clear])) if clear.any() else 1.0
+        objects = labels != background_of(labels, valid)
+        outline = sum(np.diff(objects, axis=axis).sum() / h for axis, h in enumerate(spacing))
+        bulk = _STRONGEST_EVIDENCE * objects.sum() / (2 * self._weight * outline or 1)
+        self.rough = Rough(labels, valid, kept, float(bulk))
         return labels, remoteness

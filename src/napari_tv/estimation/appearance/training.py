@@ -7,21 +7,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .classifier import CAUTIOUS, FOLDS, Classifier, Examples
+from .classifier import CAUTIOUS, FOLDS, Classifier, Examples, Linear
 from .separating_strokes import find_separating
 from .statistics import ValidMask
 from .texture import Textures, smooth
 
 _EXAMPLES = 800  # pixels of each class; neighbours in a stroke say little more
 _ANYWHERE = 2000  # pixels, from which the classes' shares of the image are judged
-_PRIOR = 0.3  # power of a class's share in its odds; the shares are only a first labelling's
-_RARE = 0.2  # a smaller share counts as this, or a rare class would vanish
 _STRONGEST_EVIDENCE = 8.0  # nats; a linear score grows without end, but certainty does not
-_LARGEST_ERROR = 0.2  # share of stroke pixels; a worse classifier cannot locate the objects
+_LARGEST_ERROR = 0.04  # of the other strokes; with more, a line may just be a hard background
 _RIM = 2  # pixels from an edge's middle, within which blur mixes the two sides
 _SPECK_BLUR = 2.0  # pixels; keeps noise from counting as thin structure
-_WEIGHT_SHARE = 0.1  # of the weight at which the thinnest class would no longer pay
-_WEIGHTS = (0.5, 8.0)  # nats for each pixel of boundary: from dropping lone pixels to small discs
+_WEIGHT_SHARE = 0.2  # of the weight at which the thinnest stroked pieces would no longer pay
+_THICK = 10.0  # volume ÷ surface, in pixels; thinner pieces have fainter parts, and get less
+_LEAST_WEIGHT = 0.25  # nats for each pixel of boundary, which drops doubtful lone pixels
 
 
 class Painted(NamedTuple):
@@ -43,10 +42,8 @@ def numbered_strokes(labels: np.ndarray, classes: int) -> tuple[np.ndarray, np.n
     return numbers, np.array(owners)
 
 
-def train(
-    frames: Sequence[Painted], classes: int, poll: Callable[[], None]
-) -> tuple[Classifier, float]:
-    """Train the pixel classifier. Returns it and its cross-validated error in the worst class."""
+def train(frames: Sequence[Painted], classes: int, poll: Callable[[], None]) -> Classifier:
+    """Train the pixel classifier. Lines that part touching objects are left out."""
     rng, parts, others, numbered, first = np.random.default_rng(0), [], [], [], 0
     for frame in frames:
         numbers, owners = numbered_strokes(frame.labels, classes)
@@ -70,7 +67,7 @@ def train(
 
     while True:  # a line that is set aside may have hidden another
         examples = Examples(rows, labels, anywhere, classes)
-        cautious = examples.fit(CAUTIOUS)
+        cautious = examples.linear(CAUTIOUS)
         background = int(np.bincount(cautious.of_rows(anywhere).argmax(axis=1)).argmax())
         lines = [
             first + number
@@ -86,16 +83,13 @@ def train(
             break
         rows, labels, strokes = rows[kept], labels[kept], strokes[kept]
 
-    best, error = examples.best(_folds(labels, strokes), poll)
-    shares = np.bincount(best.of_rows(anywhere).argmax(axis=1), minlength=classes) / len(anywhere)
-    priors = _PRIOR * np.log(shares.clip(_RARE, 1 - _RARE))
-    return best._replace(biases=best.biases + priors), error
+    return examples.classifier(_folds(labels, strokes), poll)
 
 
 def _separating_in(
     frame: Painted,
     numbers: np.ndarray,
-    classifier: Classifier,
+    classifier: Linear,
     label: int,
     poll: Callable[[], None],
 ) -> list[int]:
@@ -125,7 +119,7 @@ def score_costs(scores: np.ndarray) -> np.ndarray:
     return np.stack(list(costs), axis=-1)
 
 
-def without_rims(scores: np.ndarray, classifier: Classifier) -> np.ndarray:
+def without_rims(scores: np.ndarray, classifier: Linear) -> np.ndarray:
     """A blurred edge between two classes passes through the colours of any class between them.
     Such a class loses its lead where both are near. `scores` is changed in place.
     """
@@ -153,23 +147,28 @@ def smoothed_labels(scores: np.ndarray, spacing: tuple[float, ...]) -> np.ndarra
 def fitting_weight(
     scores: np.ndarray, smoothed: np.ndarray, frame: Painted, spacing: tuple[float, ...]
 ) -> float:
-    """A class pays for its boundary while weight < evidence · volume / surface. The evidence is
-    that under the strokes, and the class with the thinnest pieces decides.
+    """A piece pays for its boundary while weight < evidence · volume / surface.
+
+    Only the pieces under the strokes are measured, so that specks do not
+    lower the weight that should remove them. The class whose thinner pieces are thinnest decides.
     """
-    classes, painted = len(scores), frame.labels >= 0
-    smoothed = smoothed if frame.valid is None else np.where(frame.valid, smoothed, classes)
-    surface = np.zeros(classes + 1)
-    for axis, step in enumerate(spacing):
-        along = np.moveaxis(smoothed, axis, 0)
-        jumps = along[1:] != along[:-1]
-        sides = np.array([along[1:][jumps], along[:-1][jumps]])
-        sides = sides[:, (sides < classes).all(axis=0)]
-        surface += np.bincount(sides.ravel(), minlength=classes + 1) * min(spacing) / step
-    if not surface.any():
-        return _WEIGHTS[0] * min(spacing)
-    volume = np.bincount(smoothed.ravel(), minlength=classes + 1)
-    thickness = (volume[surface > 0] / surface[surface > 0]).min()
-    evidence = np.sort(score_costs(scores[:, painted]), axis=-1)[:, 1]
-    weight = np.clip(_WEIGHT_SHARE * thickness * float(np.median(evidence)), *_WEIGHTS)
+    thickness = []
+    for label in range(len(scores)):
+        own = smoothed == label if frame.valid is None else (smoothed == label) & frame.valid
+        pieces, count = ndimage.label(own)
+        under = pieces[(frame.labels == label) & own]
+        surface = np.zeros(count + 1)
+        for axis, step in enumerate(spacing):
+            along = np.moveaxis(pieces, axis, 0)
+            jumps = along[1:] != along[:-1]
+            sides = np.maximum(along[1:][jumps], along[:-1][jumps])
+            surface += np.bincount(sides, minlength=count + 1) * min(spacing) / step
+        if len(under) and surface.any():
+            thickness.append(np.quantile(np.bincount(pieces.ravel())[under] / surface[under], 0.25))
+    if not thickness:
+        return _LEAST_WEIGHT * min(spacing)
+    evidence = np.median(np.sort(score_costs(scores[:, frame.labels >= 0]), axis=-1)[:, 1])
+    share = _WEIGHT_SHARE * min(min(thickness) / _THICK, 1)
+    weight = max(share * min(thickness) * float(evidence), _LEAST_WEIGHT)
     # In steps of √2, so that a small stroke seldom moves boundaries far from it.
     return float(2 ** (np.round(2 * np.log2(weight)) / 2)) * min(spacing)

@@ -1,8 +1,6 @@
 """Dropping the pieces of an object that none of its strokes touch."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -12,36 +10,12 @@ from ...solvers.labeling.model import Interfaces, Solution, pick
 _LARGEST_UNSEEDED_SHARE = 0.4  # of the object's pixels; more means that many objects are wanted
 
 
-class Pieces(NamedTuple):
-    """Of the classes other than the background."""
-
-    area: int
-    stroked: int  # the area of the pieces that touch a stroke of their class
-    largest: int  # the area of each class's largest such piece, added up
-
-    @property
-    def mostly_stroked(self) -> bool:
-        return self.area - self.stroked < _LARGEST_UNSEEDED_SHARE * self.area
-
-
 def background_of(labels: np.ndarray, valid: np.ndarray | None = None) -> int:
     """The class that holds most of the image's border, or of the rim of its data."""
     if valid is not None and valid.any():
         labels = _spread_into(~valid, labels)
     rim = np.concatenate([labels.take([0, -1], axis).ravel() for axis in range(labels.ndim)])
     return int(np.bincount(rim).argmax())
-
-
-def pieces_of(labels: np.ndarray, seeds: Sequence[np.ndarray], valid: np.ndarray | None) -> Pieces:
-    """`seeds` are the masks of each class's strokes."""
-    area = stroked = largest = 0
-    for label in set(range(len(seeds))) - {background_of(labels, valid)}:
-        own = labels == label if valid is None else (labels == label) & valid
-        pieces = ndimage.label(own, np.ones((3,) * labels.ndim))[0]
-        sizes = np.bincount(pieces.ravel())[np.unique(pieces[seeds[label] & own])]
-        area, stroked = area + int(own.sum()), stroked + int(sizes.sum())
-        largest += int(sizes.max(initial=0))
-    return Pieces(area, stroked, largest)
 
 
 def unseeded_pixels(labels: np.ndarray, strokes: np.ndarray, classes: int) -> np.ndarray:

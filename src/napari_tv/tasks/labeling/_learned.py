@@ -8,11 +8,12 @@ import numpy as np
 
 from ...core import checks
 from ...core.layout import Layout
-from ...estimation.appearance.classifier import KNOTS, Classifier
+from ...estimation.appearance.classifier import UNITS, Classifier, Linear, Network
 from ...estimation.appearance.features import FeatureMap
 from ...estimation.appearance.strokes import Histograms
 from ...estimation.appearance.texture import NAMES, Textures
 from ...estimation.appearance.training import score_costs, without_rims
+from ._legacy import KNOTS, HingedClassifier
 from .specs import LEARNED_FORMAT, LEARNED_REMEDY
 
 
@@ -22,8 +23,6 @@ class ColourModel:
 
     histograms: Histograms
     counts: np.ndarray  # (classes, bins)
-
-    name = "colour"
 
     def costs(self, features: np.ndarray) -> np.ndarray:
         return self.histograms.costs(self.counts).take(self.histograms.bins(features), axis=0)
@@ -47,29 +46,47 @@ class TextureModel:
 
     centre: np.ndarray  # of each channel
     spread: np.ndarray
-    classifier: Classifier
+    classifier: Classifier | HingedClassifier
 
-    name = "texture"
+    def scores(self, textures: Textures, poll: Callable[[], None]) -> np.ndarray:
+        return without_rims(self.classifier.of_frame(textures, poll), self.classifier.linear)
 
     def costs(
         self, pixels: np.ndarray, spacing: tuple[float, ...], poll: Callable[[], None]
     ) -> np.ndarray:
-        textures = Textures(pixels, self.centre, self.spread, spacing)
-        return score_costs(without_rims(self.classifier.of_frame(textures, poll), self.classifier))
+        return score_costs(self.scores(Textures(pixels, self.centre, self.spread, spacing), poll))
 
     def plain(self) -> dict[str, Any]:
-        arrays = {"centre": self.centre, "spread": self.spread, **self.classifier._asdict()}
+        classifier = self.classifier
+        arrays = {"centre": self.centre, "spread": self.spread, **classifier.linear._asdict()}
+        if isinstance(classifier, HingedClassifier):
+            arrays["knots"] = classifier.knots
+        elif classifier.network is not None:
+            arrays |= {"network_share": np.array(classifier.share), **classifier.network._asdict()}
         return {name: array.tolist() for name, array in arrays.items()}
 
     @classmethod
     def read(cls, plain: Mapping[str, Any], classes: int, channels: int) -> "TextureModel":
-        classifier = Classifier(
-            _numbers(plain, "coefficients", classes, channels * (len(NAMES) + KNOTS)),
-            _numbers(plain, "biases", classes),
-            _numbers(plain, "knots", channels, KNOTS),
-        )
         centre, spread = (_numbers(plain, name, channels) for name in ("centre", "spread"))
-        return cls(centre, spread, classifier)
+        hinged, count = plain["format"] == 1, channels * len(NAMES)
+        columns = count + channels * KNOTS if hinged else count
+        linear = Linear(
+            _numbers(plain, "coefficients", classes, columns), _numbers(plain, "biases", classes)
+        )
+        if hinged:
+            knots = _numbers(plain, "knots", channels, KNOTS)
+            return cls(centre, spread, HingedClassifier(linear, knots))
+        if "network_share" not in plain:
+            return cls(centre, spread, Classifier(linear, None, 0.0))
+        network = Network(
+            _numbers(plain, "middles", count),
+            _numbers(plain, "widths", count),
+            _numbers(plain, "inner", UNITS, count + 1),
+            _numbers(plain, "outer", classes, UNITS),
+        )
+        if (network.widths <= 0).any():
+            raise ValueError("widths must be positive")
+        return cls(centre, spread, Classifier(linear, network, _share(plain, "network_share")))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -80,13 +97,23 @@ class TrainedModel:
     scales: np.ndarray  # of the channels
     feature_map: FeatureMap
     contrast: float  # the usual squared step in the features, against which edges are judged
-    appearance: ColourModel | TextureModel
+    colour: ColourModel | None
+    texture: TextureModel | None
+    nearness: float  # the share of the costs that colour and nearness have; texture has the rest
+
+    @property
+    def appearance(self) -> str:
+        """The `appearance` that gives this model."""
+        if self.colour is None:
+            return "texture"
+        return "colour" if self.texture is None else "auto"
 
     def plain(self) -> dict[str, Any]:
         """Only dictionaries, lists, strings and numbers, which JSON keeps exactly."""
+        hinged = self.texture is not None and isinstance(self.texture.classifier, HingedClassifier)
         return {
-            "format": LEARNED_FORMAT,
-            "appearance": self.appearance.name,
+            "format": 1 if hinged or self.texture is None else LEARNED_FORMAT,
+            "appearance": self.appearance,
             "ids": [int(label) for label in self.ids],
             "background": self.background,
             "weight": self.weight,
@@ -96,7 +123,9 @@ class TrainedModel:
             "projection": self.feature_map.projection.tolist(),
             "blur": self.feature_map.sigma,
             "contrast": self.contrast,
-            **self.appearance.plain(),
+            **(self.colour.plain() if self.colour else {}),
+            **(self.texture.plain() if self.texture else {}),
+            **({"nearness": self.nearness} if self.appearance == "auto" else {}),
         }
 
     @classmethod
@@ -115,7 +144,7 @@ class TrainedModel:
                 f"The classes were learned on {len(self.scales)} channel(s), and the image has "
                 f"{layout.channels}. Give the same channels, in the same order (channel_axis)."
             )
-        if ndim != len(layout.grid) and isinstance(self.appearance, TextureModel):
+        if ndim != len(layout.grid) and self.texture is not None:
             raise ValueError(
                 f"The classes were learned in {ndim}D, and the image is {len(layout.grid)}D. Solve "
                 "slices or volumes as then (batch_axes), or paint strokes on this image."
@@ -128,9 +157,10 @@ class TrainedModel:
         ids, channels, features = plain["ids"], len(plain["mean"]), len(plain["projection"])
         if not 0 < ids[0] <= ids[-1] or sorted(set(ids)) != list(ids):
             raise ValueError("ids must be positive and rising")
-        kind, count = {"colour": (ColourModel, features), "texture": (TextureModel, channels)}[
-            plain["appearance"]
-        ]
+        if plain["appearance"] == "auto":
+            nearness = _share(plain, "nearness")
+        else:
+            nearness = {"colour": 1.0, "texture": 0.0}[plain["appearance"]]
         mean = _numbers(plain, "mean", channels)
         projection = _numbers(plain, "projection", features, channels)
         return cls(
@@ -140,8 +170,16 @@ class TrainedModel:
             scales=_numbers(plain, "channel_scales", channels),
             feature_map=FeatureMap(mean, projection, float(_numbers(plain, "blur")), spacing),
             contrast=float(_numbers(plain, "contrast")),
-            appearance=kind.read(plain, len(ids), count),  # type: ignore[attr-defined]
+            colour=ColourModel.read(plain, len(ids), features) if nearness else None,
+            texture=TextureModel.read(plain, len(ids), channels) if nearness < 1 else None,
+            nearness=nearness,
         )
+
+
+def _share(plain: Mapping[str, Any], name: str) -> float:
+    if not 0 <= (share := float(_numbers(plain, name))) <= 1:
+        raise ValueError(f"{name} must lie between 0 and 1")
+    return share
 
 
 def _numbers(plain: Mapping[str, Any], name: str, *shape: int) -> np.ndarray:

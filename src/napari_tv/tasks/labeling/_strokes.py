@@ -1,15 +1,18 @@
 """Classes from strokes, or from a model that was trained on earlier strokes.
 
-The colour model cuts out one object: it adds nearness to the strokes, and smooths strongly. The
-texture model finds whatever looks like the strokes, however thin, small or far away.
+A class costs a weighted sum of two terms. One is a pixel classifier's, which finds whatever looks
+like the strokes, however thin or far away. The other is by colour and geodesic distance from the
+strokes. Its share, the nearness, is high as far as it finds strokes that were held out.
 """
 
+import math
 import zlib
-from functools import partial
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy.special import softmax
 
 from ...core.progress import Monitor
 from ...core.warm_start import WarmStart
@@ -17,8 +20,7 @@ from ...estimation.appearance import strokes, training
 from ...estimation.appearance.features import squared_steps
 from ...estimation.appearance.statistics import mean_where, sample_pixels
 from ...estimation.appearance.texture import Textures
-from ...estimation.appearance.unseeded_components import background_of, pieces_of
-from ...solvers.labeling.blocks import enlarge
+from ...estimation.appearance.unseeded_components import background_of
 from . import _classes as classes
 from ._classes import Index
 from ._learned import ColourModel, TextureModel, TrainedModel
@@ -27,11 +29,9 @@ from ._sources import ClassSource, FrameInput, Series
 DEFAULT_LOCALITY = 1.0
 
 _STROKE_TOL = 0.02  # of the energy; boundaries run along edges, so a closer gap barely moves them
-_MAIN_PIECE = 0.7  # of a photograph's stroked area; thin parts may come apart from the rest
-_ONE_PIECE = 0.9  # of a class's area, where no colour speaks for a photograph
-_MANY_STROKES = 6  # of every class; with so many, the classifier is asked for a second opinion
-_AGREEMENT = 0.5  # IoU of the two models' objects, below which one of them has missed the point
-_CONFUSED = 0.35  # error on a class's strokes, from which on it looks like another class
+# The support for nearness at which its share starts, and is whole. Strokes on separate objects
+# seldom give a half, and those on one object nearly always over three quarters.
+_SUPPORT = (0.55, 0.75)
 
 #: Beside the solver's state, which every solve replaces.
 _last: WeakKeyDictionary[WarmStart, tuple[Any, Textures]] = WeakKeyDictionary()
@@ -53,16 +53,27 @@ class Pretrained(ClassSource):
 
     @property
     def parameters(self) -> dict[str, Any]:
-        return {"appearance": self.learned.appearance.name, "learned": self.learned.plain()}
+        return {"appearance": self.learned.appearance, "learned": self.learned.plain()}
 
     def learn(self, series: Series, weight: float | None, monitor: Monitor) -> float:
         return self.learned.weight * min(series.layout.spacing) if weight is None else weight
 
     def costs(self, frame: FrameInput) -> np.ndarray:
-        appearance = self.learned.appearance
-        if isinstance(appearance, ColourModel):
-            return appearance.costs(frame.features)
-        return appearance.costs(frame.pixels, self.learned.feature_map.spacing, frame.monitor.poll)
+        share, costs = self.learned.nearness, np.zeros((), np.float32)
+        if share > 0:
+            costs = costs + np.float32(share) * self._colour_costs(frame)
+        if share < 1:
+            costs = costs + np.float32(1 - share) * self._texture_costs(frame)
+        return costs
+
+    def _colour_costs(self, frame: FrameInput) -> np.ndarray:
+        assert self.learned.colour is not None
+        return self.learned.colour.costs(frame.features)
+
+    def _texture_costs(self, frame: FrameInput) -> np.ndarray:
+        texture, spacing = self.learned.texture, self.learned.feature_map.spacing
+        assert texture is not None
+        return texture.costs(frame.pixels, spacing, frame.monitor.poll)
 
 
 class Strokes(Pretrained):
@@ -84,67 +95,63 @@ class Strokes(Pretrained):
         return super().parameters | {"locality": self._locality if self._cut_out else 0.0}
 
     def learn(self, series: Series, weight: float | None, monitor: Monitor) -> float:
-        selection = _ModelSelection(series, self._locality, weight, self._warm_start, monitor)
+        terms = _Terms(series, self._locality, self._warm_start, monitor)
         self._warm_start = None  # dask sends the source to its workers
-        cuts = (
-            selection.is_cut_out() if self._appearance == "auto" else self._appearance == "colour"
-        )
-        appearance: ColourModel | TextureModel
-        if cuts:
-            self._cut_out = model = selection.cut_out()
-            appearance = ColourModel(model.histograms, np.asarray(model.counts))
-            weight, background = selection.cut_out_weight, selection.cut_out_background()
+        if self._appearance == "auto":
+            nearness = terms.nearness()
         else:
-            appearance, _, scores, smoothed = selection.classified()
-            if weight is None:
-                weight = training.fitting_weight(
-                    scores, smoothed, selection.main, series.layout.spacing
-                )
-            background = background_of(smoothed, selection.main.valid)
-            self._scores = {} if series.cleaned is None else {selection.place: scores}
-        steps = squared_steps(series.feature_map(series.read(selection.place)[0]))
+            nearness = float(self._appearance == "colour")
+        colour, texture, fitting = None, None, terms.cut_out_weight
+        if nearness < 1:
+            texture, scores = terms.classified
+            smoothed = training.smoothed_labels(scores, series.layout.spacing)
+            own = training.fitting_weight(scores, smoothed, terms.main, series.layout.spacing)
+            fitting = fitting**nearness * min(own, fitting) ** (1 - nearness)
+            background = background_of(smoothed, terms.main.valid)
+            self._scores = {} if series.cleaned is None else {terms.place: scores}
+        if nearness > 0:
+            # In a mixture the weight is the sum's, and this term is refined under its own.
+            alone = weight is not None and nearness == 1
+            self._cut_out = model = terms.cut_out(weight if alone else None)
+            colour = ColourModel(model.histograms, np.asarray(model.counts))
+            background = terms.background_in(model)
+        weight = fitting if weight is None else weight
         learned = TrainedModel(
             ids=series.marks.ids,
             background=int(series.marks.ids[background]),
             weight=weight / min(series.layout.spacing),
             scales=series.scales,
             feature_map=series.feature_map,
-            contrast=mean_where(steps, selection.main.valid, float) or 1.0,
-            appearance=appearance,
+            contrast=mean_where(squared_steps(terms.features), terms.main.valid, float) or 1.0,
+            colour=colour,
+            texture=texture,
+            nearness=nearness,
         )
         self._take(learned)
-        self.contrast = None if cuts else self.contrast  # a cut-out goes by each frame's own
+        if texture is None:
+            self.contrast = None  # a cut-out goes by each frame's own
         return weight
 
-    def costs(self, frame: FrameInput) -> np.ndarray:
-        if self._cut_out is not None:
-            return self._cut_out.costs(frame.place, frame.features)
+    def _colour_costs(self, frame: FrameInput) -> np.ndarray:
+        assert self._cut_out is not None
+        return self._cut_out.costs(frame.place, frame.features)
+
+    def _texture_costs(self, frame: FrameInput) -> np.ndarray:
         scores = self._scores.pop(frame.place, None)
-        return super().costs(frame) if scores is None else training.score_costs(scores)
+        return super()._texture_costs(frame) if scores is None else training.score_costs(scores)
 
     def cuts_out(self, series: Series) -> bool:
-        return self._cut_out is not None and len(series.marks.ids) == 2 and _in_colour(series)
+        in_colour = len(series.feature_map.projection) == 3
+        return self.learned.nearness == 1 and len(series.marks.ids) == 2 and in_colour
 
 
-def _in_colour(series: Series) -> bool:
-    return len(series.feature_map.projection) == 3
-
-
-class _Classified(NamedTuple):
-    appearance: TextureModel
-    error: float  # the share of stroke pixels that are misclassified, in the worst class
-    scores: np.ndarray  # of the main frame
-    smoothed: np.ndarray  # a quick labelling of it
-
-
-class _ModelSelection:
-    """Chooses between the colour and the texture model. Each is fitted when first needed."""
+class _Terms:
+    """The two terms of the costs, each fitted when it is first needed, and their balance."""
 
     def __init__(
         self,
         series: Series,
         locality: float,
-        weight: float | None,
         warm_start: WarmStart | None,
         monitor: Monitor,
     ) -> None:
@@ -153,7 +160,7 @@ class _ModelSelection:
         layout, (marks, ids, marked) = series.layout, series.marks
         self._classes, self._spacing = len(ids), layout.spacing
         sides = (strokes.default_weight(layout.grid, layout.spacing, k) for k in series.valid)
-        self.cut_out_weight = max(sides) if weight is None else weight
+        self.cut_out_weight = max(sides)
         self._frames = {}
         for index in marked:
             painted = classes.painted_classes(layout.plane(marks, index), ids)
@@ -170,8 +177,8 @@ class _ModelSelection:
         # A tiny object can escape the sample.
         whole = np.ptp(series.samples[0].reshape(len(spread), -1).astype(float), axis=1)
         self._spread = np.where(spread > 0, spread, np.where(whole > 0, whole, 1))
-        self._model: strokes.StrokeModel | None = None
-        self._classified: _Classified | None = None
+        self.features = series.feature_map(series.read(self.place)[0])
+        self._cut_outs: dict[float, strokes.StrokeModel] = {}
 
     def _classes_in(self, index: Index) -> int:
         labels = self._frames[index].labels
@@ -186,76 +193,56 @@ class _ModelSelection:
             _last[self._warm_start] = last
         return last[1]
 
-    def cut_out(self) -> strokes.StrokeModel:
-        if self._model is None:
-            series, features, count = self._series, self._series.feature_map, len(self._frames)
-            self._model = strokes.StrokeModel(
-                map(features, series.samples),
-                self._classes,
-                self._spacing,
-                self.cut_out_weight,
-                self._locality,
-            )
+    def nearness(self) -> float:
+        """The share of colour and distance in the costs, by the weakest of its supports.
+
+        Distance must find held-out strokes. The stroked objects must hold what clearly has their
+        colours, and be thick enough to pay for their outlines. Colour must tell the strokes apart
+        about as well as texture does. The colours held count by their root, since a photograph
+        may well show a second such object.
+        """
+        if self._classes < 2 or self._classes_in(self.place) < self._classes:
+            return 0.0
+        labels = self.main.labels
+        model = self._untrained(self.cut_out_weight)
+        support, skill = model.held_out(self.features, labels, self.main.valid)
+        if support > _SUPPORT[0]:
+            rough = self.cut_out().rough
+            assert rough is not None
+            support = min(support, math.sqrt(rough.kept), rough.bulk)
+        partial_view = self._series.layout.channels > 3  # colour has three components at most
+        if support > _SUPPORT[0] and (skill < _SUPPORT[0] or partial_view):
+            beliefs = softmax(self.classified[1][:, labels >= 0], axis=0)
+            if (better := strokes.stroke_skill(beliefs, labels[labels >= 0])) > max(skill, 0):
+                support = min(support, skill / better)
+        return float(np.interp(support, _SUPPORT, (0, 1)))
+
+    def _untrained(self, weight: float) -> strokes.StrokeModel:
+        samples = map(self._series.feature_map, self._series.samples)
+        return strokes.StrokeModel(samples, self._classes, self._spacing, weight, self._locality)
+
+    def cut_out(self, weight: float | None = None) -> strokes.StrokeModel:
+        """The term of colour and distance, refined under `weight` or its own."""
+        weight = self.cut_out_weight if weight is None else weight
+        if weight not in self._cut_outs:
+            self._cut_outs[weight] = model = self._untrained(weight)
+            series, count = self._series, len(self._frames)
             for number, (index, frame) in enumerate(self._frames.items()):
                 part = self._monitor.part(number / count, (number + 1) / count)
-                pixels = series.read(index)[0]
-                self._model.learn(index, features(pixels), frame.labels, frame.valid, part)
-        return self._model
+                main = index == self.place
+                features = self.features if main else series.feature_map(series.read(index)[0])
+                model.learn(index, features, frame.labels, frame.valid, part)
+        return self._cut_outs[weight]
 
-    def cut_out_background(self) -> int:
-        model = self.cut_out()
+    def background_in(self, model: strokes.StrokeModel) -> int:
         if model.rough is not None:
             return background_of(model.rough.labels, model.rough.valid)
-        costs = model.costs(None, self._series.feature_map(self._series.read(self.place)[0]))
-        return background_of(costs.argmin(axis=-1), self.main.valid)
+        return background_of(model.costs(None, self.features).argmin(axis=-1), self.main.valid)
 
-    def classified(self) -> _Classified:
-        if self._classified is None:
-            poll = self._monitor.poll
-            classifier, error = training.train(list(self._frames.values()), self._classes, poll)
-            scores = classifier.of_frame(self.main.textures(), poll)
-            scores = training.without_rims(scores, classifier)
-            appearance = TextureModel(self._centre, self._spread, classifier)
-            smoothed = training.smoothed_labels(scores, self._spacing)
-            self._classified = _Classified(appearance, error, scores, smoothed)
-        return self._classified
-
-    def is_cut_out(self) -> bool:
-        """Whether each class is one object that appearance alone does not find."""
-        if self._classes < 2 or self._classes_in(self.place) < self._classes:
-            return False
-        rgb = _in_colour(self._series) and self._series.layout.channels == 3
-        return self._is_photograph() if rgb else self._needs_nearness()
-
-    def _is_photograph(self) -> bool:
-        rough = self.cut_out().rough
-        assert rough is not None
-        pieces = pieces_of(*rough[:3])
-        if not pieces.mostly_stroked or pieces.largest < _MAIN_PIECE * pieces.stroked:
-            return self.classified().error > _CONFUSED
-        owners = training.numbered_strokes(self.main.labels, self._classes)[1]
-        return np.bincount(owners[1:]).min() < _MANY_STROKES or self._models_agree(rough)
-
-    def _needs_nearness(self) -> bool:
-        appearance, error, _, smoothed = self.classified()
-        if error > _CONFUSED:
-            return True
-        seeds = [self.main.labels == label for label in range(self._classes)]
-        found = pieces_of(smoothed, seeds, self.main.valid)
-        if found.largest <= _AGREEMENT * found.area:  # many objects
-            return False
-        if (
-            appearance.classifier.rich and found.largest >= _ONE_PIECE * found.area
-        ):  # one, by texture
-            return False
-        rough = self.cut_out().rough
-        assert rough is not None
-        pieces = pieces_of(*rough[:3])
-        return pieces.largest >= _ONE_PIECE * pieces.area and self._models_agree(rough)
-
-    def _models_agree(self, rough: strokes.Rough) -> bool:
-        smoothed, background = self.classified().smoothed, self.cut_out_background()
-        labels = enlarge(rough.labels, rough.factors, smoothed.shape)
-        either = (smoothed != background) | (labels != background)
-        either &= True if self.main.valid is None else self.main.valid
-        return bool((smoothed == labels)[either].sum() > _AGREEMENT * either.sum())
+    @cached_property
+    def classified(self) -> tuple[TextureModel, np.ndarray]:
+        """The term of the pixel classifier, and its scores in the main frame."""
+        poll = self._monitor.poll
+        classifier = training.train(list(self._frames.values()), self._classes, poll)
+        model = TextureModel(self._centre, self._spread, classifier)
+        return model, model.scores(self.main.textures(), poll)

@@ -97,7 +97,8 @@ def segment(
     appearance : {"auto", "texture", "colour"}, optional
         What strokes teach. "texture" finds all that looks like them, by intensity, edges, ridges
         and texture at several scales. "colour" cuts out an object by colour and nearness. By
-        default the strokes decide; with both `weight` and `locality` given it is "colour".
+        default both count, nearness as far as it finds strokes that are held out; with both
+        `weight` and `locality` given it is "colour".
     split : bool or int
         Return the separate objects of the class with this id, or with True of all classes but the
         background. They are numbered from 1 in each frame, and all else is 0.

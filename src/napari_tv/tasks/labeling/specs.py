@@ -12,7 +12,7 @@ from ...estimation.inspection.overrides import check_inspection
 
 METHODS = ("auto", "message_passing", "graph_cut", "simplex", "douglas_rachford", "lifted")
 INNER_SOLVERS = ("forward_backward", "half_quadratic", "continuation")
-LEARNED_FORMAT = 1
+LEARNED_FORMAT = 2
 LEARNED_REMEDY = 'Pass parameters["learned"] of a result that came from strokes, unchanged.'
 
 _regularizer = choice("anisotropic", "isotropic")
@@ -43,10 +43,10 @@ def _learned(name: str, value: Any) -> Any:
     """Only the format. `segment.check_settings` reads the model itself."""
     if not isinstance(value, Mapping) or "format" not in value:
         raise ArgumentError(name, f"is not what strokes have taught. {LEARNED_REMEDY}")
-    if value["format"] != LEARNED_FORMAT:
+    if value["format"] not in (1, LEARNED_FORMAT):
         raise ArgumentError(
             name,
-            f"has format {value['format']!r}, and this version reads {LEARNED_FORMAT}. "
+            f"has format {value['format']!r}, and this version reads 1 and {LEARNED_FORMAT}. "
             "Update napari-tv, or learn from the strokes again.",
         )
     return value
