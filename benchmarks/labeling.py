@@ -117,7 +117,15 @@ def mean_iou(labels, truth, classes):
 
 def strokes_beside_forest(folder):
     yield "Images", "Half", "Forest's IoU", "Our IoU"
-    for name in ["vessels", "he_nuclei", "phase_cells", "t_cells", "sandstone", "membranes", "nuclei"]:
+    for name in [
+        "vessels",
+        "he_nuclei",
+        "phase_cells",
+        "t_cells",
+        "sandstone",
+        "membranes",
+        "nuclei",
+    ]:
         rows, classes = [], (1, 2, 3, 4) if name == "sandstone" else (2,)
         truth = "labels" if name == "nuclei" else "truth"
         for image, marks, true in stroked_images(folder / name, "strokes", truth):

@@ -124,7 +124,13 @@ class Examples:
             wrong[folds == fold] = 1 - beliefs[self._labels, np.arange(len(folds))][folds == fold]
         error = _shares(self._labels, self._classes) @ wrong / max(self._classes - 1, 1)
         share = float(np.interp(error, _ERRORS, (0, _NETWORK_SHARE)))
-        return Classifier(self.linear(), self._network() if share else None, share)
+        if error > _ERRORS[1]:  # a class may just lie between two shades of another
+            shades = [kind == "intensity" and scale <= 1 for kind, scale in NAMES]
+            network, missed = self._network(np.resize(shades, len(self._used)))
+            if missed < _ERRORS[0] / 4:
+                return Classifier(self.linear(), network, share)
+        network = self._network(np.ones_like(self._used))[0] if share else None
+        return Classifier(self.linear(), network, share)
 
     def linear(self, penalty: float = _PENALTY, seen: np.ndarray | slice = np.s_[:]) -> Linear:
         """Logistic regression, by L-BFGS in whitened columns."""
@@ -147,10 +153,11 @@ class Examples:
         coefficients[:, used] = solved[:, :-1] * self._gains[used]
         return Linear(coefficients, solved[:, -1] - coefficients @ self._mean)
 
-    def _network(self) -> Network:
+    def _network(self, used: np.ndarray) -> tuple[Network, float]:
+        """Trained on the `used` features. Returns it and the share of examples that it misses."""
         middles = np.median(self._anywhere, axis=0)
         widths = np.maximum(np.abs(self._anywhere - middles).mean(axis=0), _LEAST_SPREAD)
-        gains = np.append(self._decay, 1)
+        gains = np.append(self._decay * used, 1)
         inputs = np.column_stack(
             [_compressed(self._rows, middles, widths), np.ones(len(self._rows))]
         )
@@ -170,7 +177,8 @@ class Examples:
 
         start = np.random.default_rng(0).normal(size=size + UNITS * self._classes) / UNITS
         inner, outer = layers(_minimise(loss, start))
-        return Network(middles, widths, inner * gains, outer)
+        missed = (outer @ np.maximum(inner @ design.T, 0)).argmax(axis=0) != self._labels
+        return Network(middles, widths, inner * gains, outer), float(shares @ missed)
 
 
 def _shares(labels: np.ndarray, classes: int) -> np.ndarray:

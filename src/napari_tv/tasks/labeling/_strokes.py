@@ -214,7 +214,7 @@ class _Terms:
         if support > _SUPPORT[0] and (skill < _SUPPORT[0] or partial_view):
             beliefs = softmax(self.classified[1][:, labels >= 0], axis=0)
             if (better := strokes.stroke_skill(beliefs, labels[labels >= 0])) > max(skill, 0):
-                support = min(support, skill / better)
+                support = min(support, (skill / better) ** 2)
         return float(np.interp(support, _SUPPORT, (0, 1)))
 
     def _untrained(self, weight: float) -> strokes.StrokeModel:
