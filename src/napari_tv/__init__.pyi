@@ -3,12 +3,14 @@ from .core.progress import Cancelled as Cancelled
 from .core.progress import Progress as Progress
 from .core.results import CheegerResult as CheegerResult
 from .core.results import ConvergenceWarning as ConvergenceWarning
+from .core.results import DetectionWarning as DetectionWarning
 from .core.results import DisparityResult as DisparityResult
 from .core.results import FlowResult as FlowResult
 from .core.results import ImageResult as ImageResult
 from .core.results import InspectionWarning as InspectionWarning
 from .core.results import LabelResult as LabelResult
 from .core.results import Report as Report
+from .core.results import SeedWarning as SeedWarning
 from .core.warm_start import WarmStart as WarmStart
 from .tasks.fronts.balloon import balloon as balloon
 from .tasks.fronts.cheeger_sets import cheeger_sets as cheeger_sets

@@ -22,6 +22,21 @@ class InspectionWarning(UserWarning):
     findings: tuple[str, ...] = ()
 
 
+class DetectionWarning(UserWarning):
+    """The image gives reason to doubt the objects that were found in it."""
+
+    #: The indices of the frames in doubt. That of a lone frame is ().
+    frames: tuple[tuple[int, ...], ...] = ()
+
+
+class SeedWarning(UserWarning):
+    """Some balloons may have leaked, or did not grow. `leaked` and `stalled` hold their ids."""
+
+    leaked: tuple[int, ...] = ()
+    stalled: tuple[int, ...] = ()
+    frames: tuple[tuple[int, ...], ...] = ()
+
+
 class UndersamplingWarning(UserWarning):
     """The voxels are too large to record all the detail that the objective resolves."""
 
@@ -174,6 +189,8 @@ class FlowResult(Result):
         From `grow_crystal`.
     seeds : array or None
         From `balloon` without seeds: those that it found, a dot with each object's id.
+    debris : int or None
+        Likewise: how many things it dropped as debris, in all frames. None in a lazy result.
     """
 
     main_array = "labels"
@@ -187,6 +204,7 @@ class FlowResult(Result):
     snapshots: np.ndarray | None = field(default=None, repr=False)
     temperature: np.ndarray | None = field(default=None, repr=False)
     seeds: np.ndarray | None = field(default=None, repr=False)
+    debris: int | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

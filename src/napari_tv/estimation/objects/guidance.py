@@ -1,72 +1,61 @@
-"""What guides balloons on an image: its edges, each seed's appearance, and the objects found."""
-
-from collections.abc import Callable
+"""What guides balloons on an image: its edges, and the pressure that each pixel puts on them."""
 
 import numpy as np
 
-from ...solvers.fronts.balloon import Guidance, Inflation
+from ...solvers.fronts.balloon import Guidance
 from ...solvers.fronts.front import Front
 from ..appearance.features import FeatureMap, blur, edge_metric
-from . import seeds
-from .detection import Detections
-from .influence_zones import FREE, InfluenceZones, assign_zones
+from .outlines import Outlines
+from .seeds import model_from_rim
 
 _EDGE_CONTRAST = 1.4  # times the mean gradient; weaker gradients are texture, and barely count
-_COLOUR_BLUR = 0.4  # of sigma; colours need less smoothing than gradients, and blur shifts outlines
+_COLOUR_BLUR = 0.5  # of sigma; colours need less smoothing than gradients, and blur shifts outlines
 
 
-def read_guidance(
-    frame: np.ndarray,
-    valid: np.ndarray | None,
-    objects: Detections | None,
-    front: Front,
-    settings: Inflation,
-) -> Guidance:
-    """Read the edge metric and the pressure for `front` off a (channels, *grid) frame.
+def read_image(
+    frame: np.ndarray, valid: np.ndarray | None, spacing: tuple[float, ...], sigma: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The edge metric of a (channels, *grid) frame, and its colours as (features, *grid).
 
-    Under the "edges" model the pressure is the metric itself. Under "region" it follows how much
-    a pixel resembles the balloon's seed. A balloon in one of the `objects` keeps out of the others.
+    The last feature is the main one, and rises with brightness.
     """
-    spacing, count = front.spacing, len(front.counts)
-    features = FeatureMap.fit([frame], spacing, [valid])(frame)
-    metric = front.pad(edge_metric(features, settings.sigma, spacing, _EDGE_CONTRAST, valid))
-    features = blur(features, _COLOUR_BLUR * settings.sigma, spacing)
-    zones = objects and assign_zones(objects, front.phases, count, features, spacing)
-    confine = _confinement(front, zones)
-    if settings.model == "edges":
-        return Guidance(metric, lambda pixels, phases: confine(metric[pixels], pixels, phases))
+    feature_map = FeatureMap.fit([frame], spacing, [valid])
+    features = feature_map(frame)
+    if feature_map.projection[-1].sum() < 0:
+        features[-1] *= -1
+    metric = edge_metric(features, sigma, spacing, _EDGE_CONTRAST, valid)
+    return metric, blur(features, _COLOUR_BLUR * sigma, spacing)
 
-    if settings.force >= 0:
-        model = seeds.model_from_rings(features, front.phases, count, spacing, valid)
-    else:
-        model = seeds.model_from_rim(features, front.phases, count)
-    if zones is not None:
-        model = model.relearned(
-            zones.in_object | zones.misled(model.axis), zones.inside, zones.outside
-        )
-    colours = np.stack([front.pad(channel) for channel in features], axis=1)
-    start = front.pad(front.phases, 0, np.int32) if settings.force < 0 else None
+
+def towards_outlines(front: Front, metric: np.ndarray, labels: np.ndarray) -> Guidance:
+    """Each balloon is pressed into the shape of its label, which the flow then only smooths."""
+    owners = front.pad(labels, 0, np.int32)
+    return Guidance(
+        front.pad(metric), lambda pixels, phases: np.where(owners[pixels] == phases, 1.0, -1.0)
+    )
+
+
+def against_edges(front: Front, metric: np.ndarray, outlines: Outlines | None) -> Guidance:
+    """The pressure is the metric itself, but for balloons whose `outlines` end at a neck."""
+    flat = front.pad(metric)
+    if outlines is None:
+        return Guidance(flat, lambda pixels, _: flat[pixels])
+    owners = front.pad(outlines.labels, 0, np.int32)
 
     def pressure(pixels: np.ndarray, phases: np.ndarray) -> np.ndarray:
-        likeness = model.likeness(colours[pixels], phases) * np.sqrt(metric[pixels])
-        if start is not None:  # a deflating balloon stays inside its seed
-            return -np.where(start[pixels] == phases, likeness, -1)
-        return confine(likeness, pixels, phases)
+        return np.where(outlines.at_neck[phases] & (owners[pixels] != phases), -1, flat[pixels])
 
-    return Guidance(metric, pressure)
+    return Guidance(flat, pressure)
 
 
-def _confinement(
-    front: Front, zones: InfluenceZones | None
-) -> Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
-    """A function of (pressure, pixels, phases) that reverses the pressure in others' zones."""
-    if zones is None:
-        return lambda pressure, *_: pressure
-    owners, within = front.pad(zones.owners, 0, np.int32), front.pad(zones.within, 0, bool)
+def from_rims(front: Front, metric: np.ndarray, features: np.ndarray) -> Guidance:
+    """For deflating: a balloon gives up what looks like its seed's rim, and stays in its seed."""
+    model = model_from_rim(features, front.phases, len(front.counts))
+    colours = np.stack([front.pad(channel) for channel in features], axis=1)
+    flat, start = front.pad(metric), front.pad(front.phases, 0, np.int32)
 
-    def confine(pressure: np.ndarray, pixels: np.ndarray, phases: np.ndarray) -> np.ndarray:
-        owner = owners[pixels]
-        claimed = np.where(zones.in_object[phases], owner != FREE, within[pixels] & (owner > 0))
-        return np.where(claimed & (owner != phases), -1, pressure)
+    def pressure(pixels: np.ndarray, phases: np.ndarray) -> np.ndarray:
+        likeness = model.likeness(colours[pixels], phases) * np.sqrt(flat[pixels])
+        return -np.where(start[pixels] == phases, likeness, -1)
 
-    return confine
+    return Guidance(flat, pressure)

@@ -56,19 +56,19 @@ class Guidance(NamedTuple):
 
 def inflate(
     front: Front,
-    guide: Callable[[Front, Inflation], Guidance],
+    guidance: Guidance,
     settings: Inflation,
+    seeds: np.ndarray,
+    from_seeds: bool,
     monitor: Monitor,
 ) -> Steps:
     """Move the balloons until they rest. Afterwards `front.moving` tells which did not.
 
-    `guide` is called once, and only if there is a balloon to move.
+    A growing balloon never leaves its `seeds`. If it starts from them, it is pushed harder at first.
     """
     front.moving &= front.counts > 0
-    if front.at_rest():
-        return
-    metric, share = guide(front, settings)
-    anchors = front.pad(front.phases, 0, np.int32)
+    metric, share = guidance
+    anchors = front.pad(seeds, 0, np.int32)
 
     def pressure(boost: float, pixels: np.ndarray, phases: np.ndarray) -> np.ndarray:
         return boost * settings.push * share(pixels, phases)
@@ -78,7 +78,7 @@ def inflate(
     limit = settings.max_num_iter or _STEPS_PER_PIXEL * sum(front.grid) + _SPARE_STEPS
     history, now = [front.volumes], 0.0
     for number in range(1, limit + 1):
-        boost = max(1, curved * _FIRST_BOOST / number) if growing else 1
+        boost = max(1, curved * _FIRST_BOOST / number) if growing and from_seeds else 1
         front.advance(
             step / boost,
             monitor,

@@ -70,7 +70,7 @@ class Evolution:
             return evolve(Recording(layout, self._n_snapshots), monitor, **inputs)
 
         def one_frame(index: Index, **parts: np.ndarray) -> dict[str, np.ndarray]:
-            recording = Recording(layout.one_frame(), 0, layout.pixel_index(index))
+            recording = Recording(layout.one_frame(), 0, layout.pixel_index(index), index)
             result = evolve(recording, Monitor(), **parts)
             return {name: getattr(result, name).astype(kind) for name, kind in outputs.items()}
 

@@ -17,10 +17,13 @@ _LEVEL_SET_REACH = 6.0  # pixels of the coarsest axis; enough to draw or offset 
 
 
 class Recording:
-    """The frames that are solved in one go. `window` cuts them out of the caller's array."""
+    """The frames that are solved in one go. `window` cuts them out of the caller's array.
 
-    def __init__(self, layout: Layout, n_snapshots: int, window: Any = ...) -> None:
-        self.layout, self.n_snapshots, self.window = layout, n_snapshots, window
+    If they are one frame of a lazy series, `index` says which.
+    """
+
+    def __init__(self, layout: Layout, n_snapshots: int, window: Any = ..., index: Index = ()) -> None:
+        self.layout, self.n_snapshots, self.window, self.index = layout, n_snapshots, window, index
         self._started, self._unit = time.perf_counter(), min(layout.spacing)
         self._curves: list[np.ndarray] = []
         self._vanished: dict[int, float] = {}

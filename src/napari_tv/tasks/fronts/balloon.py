@@ -1,6 +1,7 @@
 """`balloon`: seeds that inflate until they meet their object's edge."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,14 +13,13 @@ from ...core.layout import Axes, Layout, Spacing
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import ConvergenceWarning, FlowResult, warn
 from ...estimation.inspection import cleaning
-from ...estimation.objects.detection import find_objects, survey_objects
-from ...estimation.objects.guidance import read_guidance
-from ...estimation.objects.influence_zones import seeds_of
-from ...solvers.fronts.balloon import Inflation, inflate
-from ...solvers.fronts.redistancing import WALL
+from ...estimation.objects.detection import survey_objects
+from ...solvers.fronts.balloon import Inflation
+from ._balloon_frame import FrameSolver, Unaided
+from ._balloon_warnings import warn_of
 from ._evolution import Evolution
 from ._recording import Recording
-from ._shapes import number_phases, read_ids
+from ._shapes import read_ids
 from .specs import BALLOON
 
 _FEATURE_BYTES, _CHANNEL_BYTES = 110, 8  # a pixel: for features, metric and objects; for a channel
@@ -31,6 +31,7 @@ def balloon(
     *,
     diameter: float | None = None,
     polarity: str | None = None,
+    sensitivity: float = 1.0,
     separate: bool = True,
     model: str = "region",
     force: float = 1.0,
@@ -47,8 +48,9 @@ def balloon(
     batch_axes: Axes = None,
     progress: ProgressCallback | bool | None = None,
 ) -> FlowResult:
-    """Grow each seed by the flow of an edge-weighted perimeter under a force, until it rests.
+    """Outline the object round each seed, or all the objects that can be found.
 
+    A first outline is read off the image, and the flow of an edge-weighted perimeter polishes it.
     Balloons never overlap. Objects may be bright or dark, grey or coloured.
 
     Parameters
@@ -58,14 +60,17 @@ def balloon(
         One id for each balloon, 0 elsewhere. In a boolean mask each connected piece is one.
         Without seeds the objects are found: round ones that stand out from their background.
     diameter : float, optional
-        Of a typical object, in the units of `spacing`. By default estimated in each frame.
+        Of a typical object, in the units of `spacing`. By default estimated, once for all frames
+        or from each frame's seeds.
     polarity : {"bright", "dark"}, optional
-        What the objects are against their background. By default judged in each frame.
+        What the objects are against their background. By default judged likewise.
+    sensitivity : float
+        Without seeds: above 1 fainter objects are found too, and below 1 only the clearer ones.
     separate : bool
         Whether a balloon in a round object stops at the neck to the next one, seeded or not.
     model : {"region", "edges"}
-        "region" pushes outwards where the image looks like the seed and inwards where it looks
-        like the seed's surroundings. "edges" pushes everywhere, and only edges stop it.
+        "region" outlines what looks like the seed, within a size like that of the other objects.
+        "edges" pushes a seed outwards everywhere, and only edges stop it.
     force : float
         Positive inflates a seed inside its object; negative deflates one drawn round it.
     smoothing : float
@@ -88,7 +93,15 @@ def balloon(
     -------
     FlowResult
         `.labels` has the seeds' own ids. Seeds that were found are in `.seeds`, numbered from 1
-        through all frames, or in each frame of a lazy result.
+        through all frames, or in each frame of a lazy result. The diameter and polarity with
+        which they were found are in `.parameters`, and `.debris` counts what was dropped.
+
+    Warns
+    -----
+    DetectionWarning
+        If the image gives reason to doubt the objects that were found.
+    SeedWarning
+        Names the balloons that may have leaked or did not grow.
 
     Examples
     --------
@@ -105,16 +118,9 @@ def balloon(
     source = arrays.array_like("image", image)
     layout = Layout.of(source.shape, spacing, channel_axis, batch_axes)
     inflation = Inflation(*(settings[name] for name in Inflation._fields))
-    diameter, separate = settings["diameter"], settings["separate"]
     extra_bytes = _FEATURE_BYTES + _CHANNEL_BYTES * layout.channels
     run = Evolution(source, layout, anisotropy, n_snapshots, extra_bytes)
     settings |= {"mask": mask, "frozen": frozen, **layout.parameters}
-    survey_of = partial(
-        survey_objects,
-        spacing=run.spacing,
-        diameter=diameter and diameter / run.unit,
-        polarity=settings["polarity"],
-    )
     drawn = {
         name: arrays.per_pixel(name, value, layout.pixel_shape)
         for name, value in (("seeds", seeds), ("mask", mask), ("frozen", frozen))
@@ -125,9 +131,22 @@ def balloon(
     found = cleaning.inspect(source, layout, inspection)
     artifacts = found.artifacts
     settings["inspection"] = cleaning.recorded(artifacts)
+    whole = None
     if run.lazy:
         cleaning.tell_of_samples(found)
-    tell = None if run.lazy else found.tell  # dask would send the image along with it
+    else:
+        whole = cleaning.clean("image", source, layout, artifacts)
+        found.tell(whole.padded, whole.replaced)
+    size, objects = settings["diameter"] and settings["diameter"] / run.unit, None
+    if seeds is None:
+        samples, valids = _sample_frames(source, layout, artifacts, whole)
+        survey = survey_objects(samples, run.spacing, valids, monitor.poll, size, polarity)
+        settings["diameter"] = settings["diameter"] or float(survey.diameter * run.unit)
+        settings["polarity"] = survey.polarity
+        objects = Unaided(survey, settings["sensitivity"])
+    solve_frame = FrameSolver(
+        run, inflation, objects, size, polarity, settings["separate"], bool(n_snapshots)
+    )
 
     def evolve(
         record: Recording, monitor: Monitor, image: Any, seeds: Any = None, **limits: Any
@@ -137,34 +156,29 @@ def balloon(
             np.zeros(frames.pixel_shape, id_type) if seeds is None else _read_seeds(seeds, frames)
         )
         marks = marks.astype(id_type, copy=False)
-        data = cleaning.clean("image", image, frames, artifacts)
-        if tell is not None:
-            tell(data.padded, data.replaced)
+        data = whole or cleaning.clean("image", image, frames, artifacts)
         labels, walls = _confine(marks, data.known, **limits)
         if frames == layout and seeds is not None:  # one frame of a series may have no seeds
             _require_seeds(marks, walls, data.known)
         record.start(labels)
-        rested, last_id = True, int(labels.max())
+        outcomes, last_id = {}, int(labels.max())
         for index, part in frames.each_frame(monitor):
-            blocked = frames.plane(walls, index)
             frame, valid = frames.frame(data.values, index), data.known_in(frames, index)
-            start, objects = frames.plane(record.labels, index), None
-            if seeds is None or (separate and inflation.force > 0 and start.any()):
-                survey = survey_of([frame], valids=[valid], poll=part.poll)
-                objects = find_objects(frame, run.spacing, valid, part.poll, survey)
-            if objects is not None and seeds is None:
-                dots = _renumbered(seeds_of(objects, run.spacing) * ~blocked, last_id, id_type)
-                frames.plane(marks, index)[...], last_id = dots, max(last_id, int(dots.max()))
-                np.copyto(start, dots, where=dots > 0)
-            ids, phases = number_phases(np.where(blocked, 0, start))
-            front = run.front(np.where(blocked, WALL, phases.astype(np.int32)), gaps=True)
-            guide = partial(read_guidance, frame, valid, objects if separate else None)
-            steps = inflate(front, guide, inflation, part)
-            record.follow(index, front, ids, steps, part)
-            rested &= front.at_rest()
-        result = record.result(settings, converged=rested, seeds=marks if seeds is None else None)
+            start, blocked = frames.plane(labels, index), frames.plane(walls, index)
+            follow = partial(record.follow, index)
+            outcome = solve_frame(frame, valid, start, blocked, last_id, follow, part)
+            if outcome.seeds is not None:
+                frames.plane(marks, index)[...] = outcome.seeds
+                last_id = int(outcome.seeds.max())
+            outcomes[record.index or index] = outcome._replace(seeds=None)
+        rested = all(outcome.rested for outcome in outcomes.values())
+        result = record.result(settings, converged=rested)
+        if seeds is None:
+            debris = sum(outcome.debris for outcome in outcomes.values())
+            result = replace(result, seeds=marks, debris=debris)
         if frames == layout and not marks.any():
             warn("No objects were found. Give their diameter or polarity, or mark them with seeds.")
+        warn_of(outcomes)
         if not rested:
             warn(
                 f"Some balloons still moved after {result.report.iterations} steps; raise "
@@ -201,12 +215,20 @@ def _id_type(seeds: Any, frozen: Any) -> np.dtype:
     return np.dtype(np.uint64) if joined.kind == "f" else joined.newbyteorder("=")
 
 
-def _renumbered(dots: np.ndarray, after: int, id_type: np.dtype) -> np.ndarray:
-    """With consecutive ids that follow `after`."""
-    numbers = number_phases(dots)[1]
-    if after + int(numbers.max()) > np.iinfo(id_type).max:
-        raise ValueError(f"No ids of type {id_type} are left above {after}; renumber frozen.")
-    return np.where(numbers > 0, numbers.astype(id_type) + id_type.type(after), 0)
+def _sample_frames(
+    source: Any, layout: Layout, artifacts: Any, whole: cleaning.Cleaned | None
+) -> tuple[list[np.ndarray], list[np.ndarray | None]]:
+    """A few cleaned frames and their valid masks. Without the `whole`, only those are read."""
+    frames, valids = [], []
+    for index in layout.sample_indices():
+        data, within, place = whole, layout, index
+        if data is None:
+            within, place = layout.one_frame(), (0,) * len(index)
+            part = np.reshape(source[layout.index(index)], within.shape)
+            data = cleaning.clean("image", part, within, artifacts)
+        frames.append(within.frame(data.values, place))
+        valids.append(data.known_in(within, place))
+    return frames, valids
 
 
 def _read_seeds(seeds: Any, layout: Layout) -> np.ndarray:

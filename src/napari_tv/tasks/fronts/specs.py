@@ -40,8 +40,9 @@ BALLOON = TaskSpec(
     produces="labels",
     params=(
         *_ON_AN_IMAGE,
-        Param("diameter", positive),
-        Param("polarity", choice("bright", "dark")),
+        Param("diameter", positive, Role.ESTIMATED),
+        Param("polarity", choice("bright", "dark"), Role.ESTIMATED),
+        Param("sensitivity", positive, default=1.0),
         Param("separate", _separate, default=True),
         Param("model", choice("region", "edges"), default="region"),
         Param("force", finite, default=1.0),

@@ -1,0 +1,164 @@
+"""The balloons of one frame: where they start, what guides them, and what went wrong."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ...core.progress import Monitor
+from ...estimation.objects import guidance
+from ...estimation.objects.detection import ObjectSurvey, find_objects
+from ...estimation.objects.outlines import LEAK, outline_seeds
+from ...estimation.objects.seeds import dots_in
+from ...solvers.fronts.balloon import Inflation, inflate
+from ...solvers.fronts.front import Front, Steps
+from ...solvers.fronts.redistancing import WALL
+from ._evolution import Evolution
+from ._shapes import number_phases
+
+_LEAST_GROWTH = 1.2  # times a seed's size; rounding off its corners alone adds this much
+
+
+class Found(NamedTuple):
+    """The objects of a frame."""
+
+    labels: np.ndarray
+    debris: int = 0  # how many more were dropped
+    doubt: str = ""  # a clause that names the evidence against them, if there is any
+
+
+class ObjectSource(Protocol):
+    """Finds the objects of a (channels, *grid) frame. It must be picklable."""
+
+    def __call__(
+        self,
+        frame: np.ndarray,
+        spacing: tuple[float, ...],
+        valid: np.ndarray | None,
+        poll: Callable[[], None],
+    ) -> Found: ...
+
+
+@dataclass(frozen=True)
+class Unaided:
+    """The source of objects that needs nothing from the user."""
+
+    survey: ObjectSurvey
+    sensitivity: float
+
+    def __call__(
+        self,
+        frame: np.ndarray,
+        spacing: tuple[float, ...],
+        valid: np.ndarray | None,
+        poll: Callable[[], None],
+    ) -> Found:
+        found = find_objects(frame, spacing, valid, poll, self.survey, self.sensitivity)
+        return Found(found.labels, found.debris, found.doubt)
+
+
+class Outcome(NamedTuple):
+    """What there is to tell about a frame."""
+
+    rested: bool
+    seeds: np.ndarray | None = None  # a dot for each object that was found
+    debris: int = 0
+    doubt: str = ""
+    leaked: tuple[int, ...] = ()  # ids
+    stalled: tuple[int, ...] = ()
+
+
+#: Runs the steps of a front whose phase n has the id `ids[n]`, as `Recording.follow` does.
+Follow = Callable[[Front, np.ndarray, Steps, Monitor], None]
+
+
+@dataclass(frozen=True)
+class FrameSolver:
+    """Solves any (channels, *grid) frame of one call. It holds no pixels, and can be pickled.
+
+    Objects come from `source` or, if that is None, from seeds. The flow starts from their outlines
+    and only polishes them, unless `from_seeds` asks for the whole way to be shown.
+    """
+
+    run: Evolution
+    inflation: Inflation
+    source: ObjectSource | None
+    diameter: float | None  # in pixels of the finest axis
+    polarity: str | None
+    separate: bool
+    from_seeds: bool
+
+    def __call__(
+        self,
+        frame: np.ndarray,
+        valid: np.ndarray | None,
+        start: np.ndarray,
+        walls: np.ndarray,
+        last_id: int,
+        follow: Follow,
+        monitor: Monitor,
+    ) -> Outcome:
+        """`start` holds the seeds. Objects that are found get ids of its type after `last_id`."""
+        spacing, growing = self.run.spacing, self.inflation.force > 0
+        found = outlines = target = None
+        if self.source is None:
+            ids, seeds = number_phases(np.where(walls, 0, start))
+        else:
+            found = self.source(frame, spacing, valid, monitor.poll)
+            target = number_phases(_outside(walls, found.labels))[1].astype(np.int32)
+            ids, seeds = _ids_after(last_id, int(target.max()), start.dtype), dots_in(target, spacing)
+        seeds = np.where(walls, WALL, seeds.astype(np.int32))
+        if len(ids) == 1:
+            follow(self.run.front(seeds, gaps=True), ids, iter(()), monitor)
+            return Outcome(True) if found is None else Outcome(True, None, *found[1:])
+
+        metric, colours = guidance.read_image(frame, valid, spacing, self.inflation.sigma)
+        by_region = self.inflation.model == "region"
+        if found is None and growing and (by_region or self.separate):
+            outlines = outline_seeds(
+                colours,
+                seeds,
+                spacing,
+                monitor.poll,
+                diameter=self.diameter,
+                polarity=self.polarity,
+                separate=self.separate,
+            )
+            target = outlines.labels if by_region else None
+        first = seeds if target is None or self.from_seeds else np.where(walls, WALL, target)
+        front = self.run.front(first, gaps=True)
+        if target is not None:
+            guide = guidance.towards_outlines(front, metric, target)
+        elif by_region:
+            guide = guidance.from_rims(front, metric, colours)
+        else:
+            guide = guidance.against_edges(front, metric, outlines)
+        steps = inflate(front, guide, self.inflation, seeds, first is seeds, monitor)
+        follow(front, ids, steps, monitor)
+
+        if found is not None:
+            return Outcome(front.at_rest(), ids[seeds.clip(0)], found.debris, found.doubt)
+        if not growing or not front.at_rest():
+            return Outcome(front.at_rest())
+        sizes = front.counts[1:]
+        stalled = sizes < _LEAST_GROWTH * np.bincount(seeds[seeds > 0])[1:]
+        leaked = (sizes > LEAK * np.median(sizes)) | (sizes > LEAK * (front.counts[0] + sizes.sum() - sizes))
+        if outlines is not None and by_region:
+            leaked |= outlines.unbounded[1:]
+        named = (tuple(ids[1:][which].tolist()) for which in (leaked & ~stalled, stalled))
+        return Outcome(True, None, 0, "", *named)
+
+
+def _outside(walls: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """The objects without the walls. One that lies mostly in them is left out whole."""
+    free = np.where(walls, 0, labels)
+    sizes = np.bincount(labels.ravel())
+    return np.asarray(free * (2 * np.bincount(free.ravel(), minlength=len(sizes)) >= sizes)[free])
+
+
+def _ids_after(last: int, count: int, id_type: np.dtype) -> np.ndarray:
+    """0 for the background, and `count` consecutive ids."""
+    if last + count > np.iinfo(id_type).max:
+        raise ValueError(f"No ids of type {id_type} are left above {last}; renumber frozen.")
+    return np.array([0, *range(last + 1, last + count + 1)], id_type)
