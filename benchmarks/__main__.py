@@ -20,6 +20,7 @@ SUITES = (
     "labeling",
     "stereo",
     "flows",
+    "clicks",
     "folders",
     "papers",
 )

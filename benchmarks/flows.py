@@ -1,13 +1,11 @@
-"""Curvature flows against closed forms, and balloons on real nuclei."""
+"""Curvature flows against closed forms."""
 
 import time
 from functools import partial
 
 import numpy as np
 from measure import at_least, at_most, duration, race, timed
-from PIL import Image
-from scipy import ndimage
-from skimage import feature, filters, measure, metrics, segmentation
+from skimage import measure
 
 import napari_tv as tv
 
@@ -109,94 +107,4 @@ def cheeger():
         yield f"{size}²", f"{result.ratios[0]:.4f}", at_most(error, 2, " %", 2), duration(seconds)
 
 
-def nuclei(folder):
-    for path in sorted((folder / "nuclei" / "images").iterdir()):
-        truth = np.array(Image.open(folder / "nuclei" / "labels" / path.name))
-        seeds, places = np.zeros(truth.shape, int), np.indices(truth.shape)
-        for label in np.unique(truth)[1:]:
-            depth = ndimage.distance_transform_edt(np.pad(truth == label, 1))[1:-1, 1:-1]
-            centre = np.reshape(np.unravel_index(depth.argmax(), depth.shape), (2, 1, 1))
-            seeds[(np.hypot(*(places - centre)) <= 2) & (truth == label)] = label
-        yield np.array(Image.open(path).convert("RGB")), seeds, truth
-
-
-def mean_iou(labels, truth):
-    pairs = ((labels == label, truth == label) for label in np.unique(truth)[1:])
-    return np.mean([(a & b).sum() / (a | b).sum() for a, b in pairs])
-
-
-def crowded_nuclei(seed, shape=(24, 96, 96), spacing=(2.5, 1, 1)):
-    """Textured ellipsoids of unlike brightness that touch, blurred, at a few photons a voxel."""
-    rng = np.random.default_rng(seed)
-    grid = np.moveaxis(np.indices(shape), 0, -1) * spacing
-    truth, nearest, placed = np.zeros(shape, int), np.ones(shape), []
-    for _ in range(3000):
-        centre, radius = rng.uniform(4, np.multiply(shape, spacing) - 4), rng.uniform(7, 10)
-        if all(np.linalg.norm(centre - c) > 0.8 * (radius + r) for c, r in placed):
-            placed.append((centre, radius))
-            turn = np.linalg.qr(rng.normal(size=(3, 3)))[0]
-            reach = np.linalg.norm((grid - centre) @ turn / rng.uniform(0.8, 1.2, 3), axis=-1)
-            truth[reach / radius < nearest] = len(placed)
-            nearest = np.minimum(nearest, reach / radius)
-    texture = ndimage.gaussian_filter(rng.normal(size=shape), np.divide(2, spacing))
-    light = np.append(0, rng.uniform(4, 12, len(placed)))[truth] * (1 + texture / texture.std() / 6)
-    image = rng.poisson(3 + ndimage.gaussian_filter(light, np.divide((2.5, 1, 1), spacing)))
-    seeds = np.zeros(shape, int)
-    for label, (centre, _) in enumerate(placed, 1):
-        seeds[np.linalg.norm(grid - centre, axis=-1) <= 2] = label
-    return image + rng.normal(0, 1.5, shape), seeds, truth
-
-
-def f1(labels, truth):
-    """A match is an IoU above a half."""
-    shared = metrics.contingency_table(truth, labels).toarray()
-    true, found = shared.sum(axis=1)[1:], shared.sum(axis=0)[1:]
-    matches = np.sum(3 * shared[1:, 1:] > true[:, None] + found)
-    return 2 * matches / (np.count_nonzero(true) + np.count_nonzero(found))
-
-
-def watershed(image):
-    grey = image.mean(axis=-1) * (-1 if np.ptp(image, axis=-1).any() else 1)
-    grey = ndimage.gaussian_filter(grey, 1)
-    mask = ndimage.binary_fill_holes(grey > filters.threshold_otsu(grey))
-    depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(mask), 1.5)
-    peaks = feature.peak_local_max(depth, min_distance=5, labels=mask, exclude_border=False)
-    markers = np.zeros(mask.shape, int)
-    markers[tuple(peaks.T)] = np.arange(len(peaks)) + 1
-    return segmentation.watershed(-depth, markers, mask=mask)
-
-
-def balloons(folder):
-    yield "Images", "From clicks, IoU", "Without seeds, F1", "Watershed, F1", "Median time, 256²"
-    rows = []
-    for image, seeds, truth in nuclei(folder):
-        clicked, found = (tv.balloon(image, given, channel_axis=-1) for given in (seeds, None))
-        seconds = found.report.seconds if truth.shape == (256, 256) else np.nan
-        scores = f1(found.labels, truth), f1(watershed(image), truth)
-        rows.append((mean_iou(clicked.labels, truth), *scores, seconds))
-    for name, half in (("Tuning", np.array(rows[::2])), ("Held out", np.array(rows[1::2]))):
-        iou, ours, peer, _ = half.mean(axis=0)
-        yield (
-            name,
-            at_least(iou, 0.84, ""),
-            at_least(ours, 0.87, ""),
-            f"{peer:.3f}",
-            at_most(np.nanmedian(half[:, 3]), 1, " s", 2),
-        )
-
-
-def crowded_balloons():
-    yield "All clicked, IoU", "Every third clicked, IoU", "Without seeds, F1"
-    image, seeds, truth = crowded_nuclei(1)
-    every, third, found = (
-        tv.balloon(image, given, spacing=(2.5, 1, 1)).labels
-        for given in (seeds, seeds * (seeds % 3 == 0), None)
-    )
-    yield (
-        at_least(mean_iou(every, truth), 0.7, ""),
-        f"{mean_iou(third, truth * (truth % 3 == 0)):.3f}",
-        f"{f1(found, truth):.3f}",
-    )
-
-
-TABLES = [shrinking, volume_preserving, one_step, cheeger, balloons, crowded_balloons]
+TABLES = [shrinking, volume_preserving, one_step, cheeger]

@@ -104,7 +104,8 @@ def test_volume_with_spacing_and_a_constant_image(rng):
         (distance < 14) + rng.normal(0, 0.1, z.shape), distance < 1, spacing=(3, 1, 1)
     ).labels
     assert iou(labels > 0, distance < 14) > 0.85
-    assert tv.balloon(np.ones(X.shape), RADIUS < 2).labels.all()
+    with pytest.warns(tv.SeedWarning, match="Balloon 1 may have leaked"):
+        tv.balloon(np.ones(X.shape), RADIUS < 2)
 
 
 def test_stopping_early_warns():

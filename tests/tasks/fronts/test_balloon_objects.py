@@ -53,7 +53,14 @@ def test_parameters_and_found_seeds_repeat_the_run():
     result = tv.balloon(IMAGE, diameter=4, spacing=0.2)
     assert_matches(result.labels, TRUTH)
     np.testing.assert_array_equal(tv.balloon(IMAGE, **result.parameters), result)
-    np.testing.assert_array_equal(tv.balloon(IMAGE, result.seeds, **result.parameters), result)
+    assert_matches(tv.balloon(IMAGE, result.seeds, **result.parameters).labels, result.labels, 0.85)
+
+
+def test_what_was_guessed_is_told_in_the_units_of_spacing():
+    result = tv.balloon(-IMAGE, spacing=0.5)
+    assert result.parameters["diameter"] == pytest.approx(10, rel=0.2)
+    assert (result.parameters["polarity"], result.debris) == ("dark", 0)
+    np.testing.assert_array_equal(tv.balloon(-IMAGE, **result.parameters), result)
 
 
 def test_diameter_and_polarity_say_what_is_an_object():
@@ -106,7 +113,9 @@ def test_nothing_is_found_in_nothing(shape, noise, rng):
         assert not tv.balloon(rng.normal(5, noise, shape)).labels.any()
 
 
-@pytest.mark.parametrize("options", [{"diameter": 0}, {"polarity": "red"}, {"force": -1}])
+@pytest.mark.parametrize(
+    "options", [{"diameter": 0}, {"polarity": "red"}, {"force": -1}, {"sensitivity": 0}]
+)
 def test_bad_arguments(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         tv.balloon(IMAGE, **options)

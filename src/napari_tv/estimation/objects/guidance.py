@@ -9,7 +9,7 @@ from .outlines import Outlines
 from .seeds import model_from_rim
 
 _EDGE_CONTRAST = 1.4  # times the mean gradient; weaker gradients are texture, and barely count
-_COLOUR_BLUR = 0.5  # of sigma; colours need less smoothing than gradients, and blur shifts outlines
+_COLOUR_BLUR = 0.4  # of sigma; colours need less smoothing than gradients, and blur shifts outlines
 
 
 def read_image(

@@ -17,9 +17,12 @@ from .seeds import COLOUR_LIMITS, SeedModel, model_between
 from .stars import Stars, fit_stars
 
 LEAK = 5.0  # times the median object's size
-_CORE, _MARGIN = 0.7, 1.25  # of a star's radius; between these, colour decides on the outline
-_DISTINCT = 4.0  # contrast over the scatter of colours, from which colour can tell the outline
-_NECK = 0.7  # of an object's depth; a flood that leaves by a shallower way enters another object
+_CORE, _MARGIN = 0.7, 1.4  # of a star's radius; between these, colour decides on the outline
+_DISTINCT = 2.5  # contrast over the scatter of colours, from which colour can tell the outline
+_NECK = (
+    0.85  # of the depth on both sides; a flood that passes a shallower way enters another object
+)
+_HOLE = 0.1  # of a star's size; a smaller hole in it is texture, such as a nucleolus
 _ALIKE = 0.75  # of the contrast; a flood that has less on average ran into the surroundings
 _NO_EDGE = 0.25  # of a clear edge's score; an outline finds this much in noise
 
@@ -61,7 +64,13 @@ def outline_seeds(
     owners[pieces != 0], reach[pieces != 0] = pieces[pieces != 0].clip(0), 0
     model, distinct = _colour_model(stars)
     sure = owners * (reach < np.where(distinct, _CORE, 1)[owners])
+    tested = distinct[sure] & (pieces == 0)
+    sure[tested] *= model.likeness(colours[tested], sure[tested]) > 0
     flooded = _flooded(np.where(pieces < 0, pieces, sure), distinct, colours, model)
+    holes, last = ndimage.label((flooded == 0) & (pieces == 0))
+    enclosed = (np.bincount(holes[reach >= 1], minlength=last + 1) == 0)[holes] & (holes > 0)
+    small = np.bincount(holes.ravel())[holes] < _HOLE * np.bincount(owners.ravel())[owners]
+    flooded = np.where(enclosed & small, owners, flooded)
     near = flooded * (flooded == owners)
     poll()
 
@@ -118,7 +127,8 @@ def _flooded(
 
 
 def _has_neck(region: np.ndarray, star: np.ndarray, steps: np.ndarray) -> bool:
-    """Whether `region` is much narrower where it leaves `star` than it is within."""
+    """Whether `region` narrows where it leaves `star`, and widens again beyond."""
     depth = ndimage.distance_transform_edt(region, steps)
     way_out = ndimage.binary_dilation(star) & ~star
-    return bool(depth[way_out].max(initial=0) < _NECK * depth[star].max(initial=0))
+    sides = min(depth[star].max(initial=0), depth[~star].max(initial=0))
+    return bool(depth[way_out].max(initial=0) < _NECK * sides)

@@ -112,7 +112,10 @@ def paint_stars(
                     p, a = min(int(polar), polars - 2), int(azimuth)
                     radius = 0.0
                     for side in range(a, a + 2):
-                        low, high = radii[star, side % azimuths, p], radii[star, side % azimuths, p + 1]
+                        low, high = (
+                            radii[star, side % azimuths, p],
+                            radii[star, side % azimuths, p + 1],
+                        )
                         radius += (1 - abs(azimuth - side)) * (low + (high - low) * (polar - p))
                     ratio = math.sqrt(x * x + y * y + z * z) / radius
                     if ratio < reach[i, j, k]:

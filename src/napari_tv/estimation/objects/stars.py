@@ -20,9 +20,11 @@ _NEIGHBOURS = 8  # seeds that may bound an outline; a crowded cell touches about
 _LONGEST_RAY = 4.0  # usual distances between seeds, if there are enough of them to tell
 _LOOK_AHEAD = 8  # samples; an edge is measured against all change up to this far beyond it
 _BENDING = 0.04  # for a jump of one sample between rays, squared
-_GROWTH = 0.2  # for a radius e times larger; texture alone offers a small outline more edges
+_GROWTH = 0.13  # for a radius e times larger; texture alone offers a small outline more edges
 _SIZE_PRIOR = 0.25  # for a radius e times the usual or its inverse, and no more beyond that
 _TRESPASS = 2.0  # for going e times as far as halfway to another seed
+_CROSSING = 0.8  # for passing an edge that runs all round the seed
+_EDGE_WIDTH = 3.0  # samples, over which such an edge scores
 _BORDER = 0.3  # the score of the image's border, a mask or a frozen object
 _MAJORITY = 0.3  # by which a seed's own kind of edge must beat the kind that most seeds have
 
@@ -81,7 +83,9 @@ def fit_stars(
 
     sizes = np.log(radii + 2).astype(np.float32)  # smaller radii differ by less than the blur
     past = np.log(radii, dtype=np.float32) - np.log(halfway, dtype=np.float32)[..., None]
-    prior = _GROWTH * sizes - _TRESPASS * past.clip(0)
+    last = sizes[(within.sum(axis=-1, keepdims=True) - 1).clip(0)]
+    prior = _GROWTH * np.minimum(sizes, last) - _TRESPASS * past.clip(0)
+    prior -= _CROSSING * _crossed(edges)[:, None]
     prior[..., 1:] += np.float32(_BORDER) * (within[..., :-1] & ~within[..., 1:])
 
     def near(size: float) -> np.ndarray:
@@ -151,14 +155,20 @@ def _halfway(places: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, fl
 
 
 def _sample(
-    level: np.ndarray, centres: np.ndarray, offsets: np.ndarray, radii: np.ndarray, steps: np.ndarray
+    level: np.ndarray,
+    centres: np.ndarray,
+    offsets: np.ndarray,
+    radii: np.ndarray,
+    steps: np.ndarray,
 ) -> np.ndarray:
     """(seeds, rays, samples, features), from a pyramid: samples that lie further apart see more."""
     colours = np.zeros((len(centres), *offsets.shape[:2], level.shape[-1]), np.float32)
     octaves = np.log2(radii / _SAMPLES_PER_FOLD + 0.5).clip(0).astype(int)
     strides = np.ones(3)
     for octave in range(octaves[-1] + 1):
-        for axis in np.flatnonzero((2 * strides * steps <= 2**octave) & (np.array(level.shape[:3]) > 1)):
+        for axis in np.flatnonzero(
+            (2 * strides * steps <= 2**octave) & (np.array(level.shape[:3]) > 1)
+        ):
             level = ndimage.gaussian_filter1d(level, 1, axis, truncate=2)
             level = np.ascontiguousarray(level[np.s_[:,] * axis + np.s_[::2,]])
             strides[axis] *= 2
@@ -181,6 +191,15 @@ def _edges(colours: np.ndarray, states: np.ndarray, radii: np.ndarray) -> np.nda
     # Without a floor, the faintest ripple in a flat object would be an edge.
     usual += np.median(usual, axis=0).mean() / _SAMPLES_PER_FOLD + 1e-10
     return np.asarray(change / np.sqrt(4 * usual.astype(np.float32)[:, None] + squares)[..., None])
+
+
+def _crossed(edges: np.ndarray) -> np.ndarray:
+    """(seeds, samples), from 0 to 1: how much of a closed edge lies well within each radius.
+    Texture cancels out round the seed, and an edge does not.
+    """
+    change = np.linalg.norm(np.cumsum(edges.mean(axis=1), axis=1), axis=-1) / _EDGE_WIDTH
+    crossed = np.square(np.maximum.accumulate(change, axis=1).clip(max=1))
+    return np.pad(crossed, ((0, 0), (_LOOK_AHEAD, 0)))[:, :-_LOOK_AHEAD]
 
 
 def _best_paths(scores: np.ndarray) -> np.ndarray:

@@ -107,9 +107,12 @@ class FrameSolver:
         else:
             found = self.source(frame, spacing, valid, monitor.poll)
             target = number_phases(_outside(walls, found.labels))[1].astype(np.int32)
-            ids, seeds = _ids_after(last_id, int(target.max()), start.dtype), dots_in(target, spacing)
+            ids, seeds = (
+                _ids_after(last_id, int(target.max()), start.dtype),
+                dots_in(target, spacing),
+            )
         seeds = np.where(walls, WALL, seeds.astype(np.int32))
-        if len(ids) == 1:
+        if seeds.max() <= 0:
             follow(self.run.front(seeds, gaps=True), ids, iter(()), monitor)
             return Outcome(True) if found is None else Outcome(True, None, *found[1:])
 
@@ -143,7 +146,9 @@ class FrameSolver:
             return Outcome(front.at_rest())
         sizes = front.counts[1:]
         stalled = sizes < _LEAST_GROWTH * np.bincount(seeds[seeds > 0])[1:]
-        leaked = (sizes > LEAK * np.median(sizes)) | (sizes > LEAK * (front.counts[0] + sizes.sum() - sizes))
+        leaked = (sizes > LEAK * np.median(sizes)) | (
+            sizes > LEAK * (front.counts[0] + sizes.sum() - sizes)
+        )
         if outlines is not None and by_region:
             leaked |= outlines.unbounded[1:]
         named = (tuple(ids[1:][which].tolist()) for which in (leaked & ~stalled, stalled))

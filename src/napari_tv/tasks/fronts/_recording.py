@@ -22,7 +22,9 @@ class Recording:
     If they are one frame of a lazy series, `index` says which.
     """
 
-    def __init__(self, layout: Layout, n_snapshots: int, window: Any = ..., index: Index = ()) -> None:
+    def __init__(
+        self, layout: Layout, n_snapshots: int, window: Any = ..., index: Index = ()
+    ) -> None:
         self.layout, self.n_snapshots, self.window, self.index = layout, n_snapshots, window, index
         self._started, self._unit = time.perf_counter(), min(layout.spacing)
         self._curves: list[np.ndarray] = []
