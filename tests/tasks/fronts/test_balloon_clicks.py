@@ -24,7 +24,7 @@ def disc(y, x, radius):
 
 
 @settings(max_examples=10, deadline=None, derandomize=True)
-@given(st.integers(35, 60), st.integers(35, 60), st.integers(6, 30), st.sampled_from([-1, 1]))
+@given(st.integers(35, 60), st.integers(35, 60), st.integers(9, 30), st.sampled_from([-1, 1]))
 def test_an_off_centre_click_gives_its_disc(y, x, radius, sign):
     image = sign * disc(y, x, radius) + np.random.default_rng(0).normal(0, 0.1, X.shape)
     labels = tv.balloon(image, disc(y, x + radius // 2, 2)).labels

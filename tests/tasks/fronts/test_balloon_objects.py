@@ -53,7 +53,7 @@ def test_parameters_and_found_seeds_repeat_the_run():
     result = tv.balloon(IMAGE, diameter=4, spacing=0.2)
     assert_matches(result.labels, TRUTH)
     np.testing.assert_array_equal(tv.balloon(IMAGE, **result.parameters), result)
-    assert_matches(tv.balloon(IMAGE, result.seeds, **result.parameters).labels, result.labels, 0.85)
+    assert_matches(tv.balloon(IMAGE, result.seeds, **result.parameters).labels, result.labels)
 
 
 def test_what_was_guessed_is_told_in_the_units_of_spacing():

@@ -19,9 +19,7 @@ from .stars import Stars, fit_stars
 LEAK = 5.0  # times the median object's size
 _CORE, _MARGIN = 0.7, 1.4  # of a star's radius; between these, colour decides on the outline
 _DISTINCT = 2.5  # contrast over the scatter of colours, from which colour can tell the outline
-_NECK = (
-    0.85  # of the depth on both sides; a flood that passes a shallower way enters another object
-)
+_NECK = 0.85  # of the depth on both sides; a shallower way out leads into another object
 _HOLE = 0.1  # of a star's size; a smaller hole in it is texture, such as a nucleolus
 _ALIKE = 0.75  # of the contrast; a flood that has less on average ran into the surroundings
 _NO_EDGE = 0.25  # of a clear edge's score; an outline finds this much in noise

@@ -19,6 +19,8 @@ _SAMPLES_PER_FOLD = 16  # as the radius grows by e; near the seed they lie half 
 _NEIGHBOURS = 8  # seeds that may bound an outline; a crowded cell touches about six
 _LONGEST_RAY = 4.0  # usual distances between seeds, if there are enough of them to tell
 _LOOK_AHEAD = 8  # samples; an edge is measured against all change up to this far beyond it
+_GLOW = 4  # samples beyond an outline that are still its blur, and no background
+_INNER = 0.5  # of the way to the outline, where the colour is that of the object
 _BENDING = 0.04  # for a jump of one sample between rays, squared
 _GROWTH = 0.13  # for a radius e times larger; texture alone offers a small outline more edges
 _SIZE_PRIOR = 0.25  # for a radius e times the usual or its inverse, and no more beyond that
@@ -34,7 +36,7 @@ class Stars(NamedTuple):
 
     centres: np.ndarray  # (seeds, 3), in pixels
     radii: np.ndarray
-    inside: np.ndarray  # (seeds, rays, features): the colour halfway to the outline
+    inside: np.ndarray  # (seeds, rays, features): the colour well within the outline
     outside: np.ndarray  # and that beyond its blur
     clear: np.ndarray  # whether that lies in the image, and nearer to this seed than to others
     support: np.ndarray  # by seed: the mean score of the edges on its outline
@@ -111,12 +113,12 @@ def fit_stars(
     axes = (axes / np.linalg.norm(axes, axis=1, keepdims=True).clip(1e-9))[kind]
     path, _ = solve(axes, first if diameter else near(np.median(sizes[path].mean(axis=1))))
 
-    beyond = (path + _LOOK_AHEAD // 2).clip(max=count - 1)
+    beyond = (path + _GLOW).clip(max=count - 1)
     seen = _at(states, path) == FREE
     return Stars(
         centres,
         radii[path],
-        _at(colours, np.searchsorted(radii, radii[path] / 2)),
+        _at(colours, (np.searchsorted(radii, radii[path] * _INNER) - 1).clip(0)),
         _at(colours, beyond),
         _at(within, beyond) & (radii[beyond] < halfway),
         np.einsum("srf,sf->s", _at(edges, path), axes) / seen.sum(axis=1).clip(1),

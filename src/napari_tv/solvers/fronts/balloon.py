@@ -64,7 +64,7 @@ def inflate(
 ) -> Steps:
     """Move the balloons until they rest. Afterwards `front.moving` tells which did not.
 
-    A growing balloon never leaves its `seeds`. If it starts from them, it is pushed harder at first.
+    A growing balloon never leaves its `seeds`. If it starts from them, it first gets a boost.
     """
     front.moving &= front.counts > 0
     metric, share = guidance

@@ -146,9 +146,8 @@ class FrameSolver:
             return Outcome(front.at_rest())
         sizes = front.counts[1:]
         stalled = sizes < _LEAST_GROWTH * np.bincount(seeds[seeds > 0])[1:]
-        leaked = (sizes > LEAK * np.median(sizes)) | (
-            sizes > LEAK * (front.counts[0] + sizes.sum() - sizes)
-        )
+        rest = front.counts.sum() - sizes  # all that a lone balloon can be compared with
+        leaked = sizes > LEAK * np.minimum(np.median(sizes), rest)
         if outlines is not None and by_region:
             leaked |= outlines.unbounded[1:]
         named = (tuple(ids[1:][which].tolist()) for which in (leaked & ~stalled, stalled))
