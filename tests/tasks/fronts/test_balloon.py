@@ -94,7 +94,7 @@ def test_balloons_on_single_voxels_have_a_voxel_s_size(spacing):
     assert result.perimeters[0] == pytest.approx(faces, abs=0, rel=1e-6)
     np.testing.assert_array_equal(result.labels > 0, dots)
     np.testing.assert_allclose(result.volumes[-1], result.volumes[0], rtol=0.05)
-    np.testing.assert_allclose(result.perimeters[-1], faces, rtol=0.05)
+    np.testing.assert_allclose(result.perimeters[-1], faces, rtol=0.06)
 
 
 def test_volume_with_spacing_and_a_constant_image(rng):

@@ -137,7 +137,9 @@ class FrameSolver:
             guide = guidance.from_rims(front, metric, colours)
         else:
             guide = guidance.against_edges(front, metric, outlines)
-        steps = inflate(front, guide, self.inflation, seeds, first is seeds, monitor)
+        # Curvature would shrink small objects, most of all in a volume, so what was found is kept.
+        anchors = seeds if found is None else first
+        steps = inflate(front, guide, self.inflation, anchors, first is seeds, monitor)
         follow(front, ids, steps, monitor)
 
         if found is not None:
