@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from ...core.stencils import edge_slices
+from ...core.jit import kernel
+from ...solvers.maxflow.union_find import find_root
+from .grids import descending, unpadded
 
 _DEPTH_BLUR = 0.7  # pixels; evens out the steps that a pixelated outline leaves in the depth
 _NECK = 0.06  # share by which a neck is narrower than the smaller part; less is a long object
@@ -45,44 +47,58 @@ def split_at_necks(
     """Each peak of `depth` has a basin. Basins are joined, the widest neck first, unless the
     neck is the share `narrowing` narrower than both. Lengths are in pixels of the finest axis.
     """
-    from skimage import segmentation
-
-    inside = np.where(mask, depth, -np.inf)
-    faces = ndimage.generate_binary_structure(mask.ndim, 1)
-    peaks, count = ndimage.label(mask & (inside == ndimage.maximum_filter(inside, footprint=faces)))
-    basins = segmentation.watershed(-depth, peaks, mask=mask)
-    heights, places = np.zeros(count + 1), np.zeros((count + 1, mask.ndim))
-    tops = np.nonzero(peaks)
-    heights[peaks[tops]], places[peaks[tops]] = depth[tops], np.transpose(tops) * steps
-    parent = np.arange(count + 1)
-
-    def root(basin: int) -> int:
-        while parent[basin] != basin:
-            parent[basin] = parent[parent[basin]]
-            basin = parent[basin]
-        return basin
-
-    for first, second, neck in _necks(basins, depth):
-        low, high = sorted((root(first), root(second)), key=heights.__getitem__)
-        if (
-            neck > (1 - narrowing) * heights[low] - _RAGGED
-            or heights[low] < _BUD * diameter / 2
-            or np.linalg.norm(places[low] - places[high]) < _APART * diameter
-        ):
-            parent[low] = high
-    roots = [root(basin) for basin in range(count + 1)]
-    return np.asarray(np.unique(roots, return_inverse=True)[1].astype(np.int32)[basins])
+    values, order, offsets = descending(depth, mask)
+    basins, parent = np.zeros(len(values), np.int32), np.zeros(len(order) + 1, np.int64)
+    peaks, lengths = np.zeros_like(parent), steps.astype(float)
+    count = _flood(
+        values, order, offsets, lengths, float(diameter), narrowing, basins, parent, peaks
+    )
+    numbers = np.unique(parent[: count + 1], return_inverse=True)[1].astype(np.int32)
+    return np.asarray(numbers[unpadded(basins, mask.shape)])
 
 
-def _necks(basins: np.ndarray, depth: np.ndarray) -> list[tuple[int, int, float]]:
-    """Each pair of touching basins and the greatest depth on their border, the deepest first."""
-    pairs, depths = [], []
-    for offset in np.eye(basins.ndim, dtype=int):
-        here, there = edge_slices(offset, basins.shape)
-        border = (basins[here] != basins[there]) & (basins[here] > 0) & (basins[there] > 0)
-        pairs.append(np.sort([basins[here][border], basins[there][border]], axis=0).T)
-        depths.append(np.minimum(depth[here][border], depth[there][border]))
-    pair, neck = np.concatenate(pairs), np.concatenate(depths)
-    order = np.argsort(-neck, kind="stable")
-    order = order[np.sort(np.unique(pair[order], axis=0, return_index=True)[1])]
-    return list(zip(*pair[order].T.tolist(), neck[order].tolist(), strict=True))
+@kernel
+def _flood(
+    depth: np.ndarray,
+    order: np.ndarray,
+    offsets: np.ndarray,
+    steps: np.ndarray,
+    diameter: float,
+    narrowing: float,
+    basins: np.ndarray,
+    parent: np.ndarray,
+    peaks: np.ndarray,
+) -> int:
+    """Number the `basins`, deepest peak first. `parent` ends as the object that each is part of."""
+    count = 0
+    for pixel in order:
+        steepest = -np.inf
+        for k in range(len(offsets)):
+            other = pixel + offsets[k]
+            slope = (depth[other] - depth[pixel]) / steps[k // 2]
+            if basins[other] > 0 and slope > steepest:
+                basins[pixel], steepest = basins[other], slope
+        if basins[pixel] == 0:
+            count += 1
+            basins[pixel], parent[count], peaks[count] = count, count, pixel
+        for offset in offsets:
+            if basins[pixel + offset] == 0 or basins[pixel + offset] == basins[pixel]:
+                continue
+            first = find_root(parent, np.int64(basins[pixel]))
+            second = find_root(parent, np.int64(basins[pixel + offset]))
+            high, low = min(first, second), max(first, second)
+            here, there, apart = peaks[high], peaks[low], 0.0
+            for axis in range(len(steps)):
+                stride = offsets[2 * axis + 1]
+                apart += ((here // stride - there // stride) * steps[axis]) ** 2
+                here, there = here % stride, there % stride
+            height = depth[peaks[low]]
+            if (
+                depth[pixel] > (1 - narrowing) * height - _RAGGED
+                or height < _BUD * diameter / 2
+                or apart < (_APART * diameter) ** 2
+            ):
+                parent[low] = high
+    for basin in range(count + 1):
+        parent[basin] = parent[parent[basin]]
+    return count

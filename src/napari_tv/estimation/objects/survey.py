@@ -1,0 +1,169 @@
+"""What objects a series or a large image holds, judged once on binned samples of it.
+
+Lengths are in pixels of the finest axis.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..appearance.statistics import ValidMask
+from .component_tree import best_regions, quiet_slope
+from .grids import binned, derivative, slope_of, smoothed, width_of
+from .projection import Projection, brightness, nuclear_stain
+from .watershed import depth_in, split_at_necks
+
+_BINS = (2, 4, 8)  # pixels; the coarser ones see objects that noise hides in the finer
+_BIN_BLUR = 0.7  # bins
+_ENOUGH = 0.07  # of the best scale's evidence; finer scales part neighbours better
+_BLUR = 0.27  # times the root of the diameter; evens out texture and spares small objects
+_MOST_BLUR = 2.0  # pixels, unless noise calls for more; small objects may lie among large ones
+_UNKNOWN_DIAMETER = 16.0  # pixels, where the samples show no objects
+
+
+class ObjectSurvey(NamedTuple):
+    """What is estimated once for a whole series or a whole large image."""
+
+    diameter: float  # pixels of the finest axis
+    polarity: str
+    projection: Projection  # to a grey image in which the objects are bright
+    blur: float  # the sigma at which they are looked for
+    edge: float  # the slope of a typical object's edge at that blur; 0 if none was seen
+
+
+class _View(NamedTuple):
+    image: np.ndarray
+    valid: np.ndarray
+    steps: np.ndarray
+
+
+class _Sighting(NamedTuple):
+    """The regions that stand out from the noise at one scale."""
+
+    evidence: float
+    blur: float
+    weights: list[np.ndarray]  # for each view, by pixel: how surely it lies in a round object
+    edges: list[np.ndarray]  # by pixel: the slope of its region's edge
+    views: list[_View]
+
+
+def survey_objects(
+    frames: Sequence[np.ndarray],
+    spacing: tuple[float, ...],
+    valids: Sequence[ValidMask],
+    poll: Callable[[], None],
+    diameter: float | None = None,
+    polarity: str | None = None,
+) -> ObjectSurvey:
+    """Estimate what is not given from sample (channels, *grid) frames or tiles.
+
+    Blank samples are passed over.
+    """
+    used = [n for n, frame in enumerate(frames) if _varies(frame, valids[n])]
+    if not used:
+        plain = Projection((1.0,) * len(frames[0]), (0.0,) * len(frames[0]))
+        plain = plain.inverted() if polarity == "dark" else plain
+        size = diameter or _UNKNOWN_DIAMETER
+        return ObjectSurvey(size, polarity or "bright", plain, _BLUR * math.sqrt(size), 0.0)
+    samples, masks = [frames[n] for n in used], [valids[n] for n in used]
+    light, stain = brightness(samples, spacing, masks), nuclear_stain(samples, masks)
+    dark = [light.inverted()] if stain is None else [light.inverted(), stain]
+    pyramids = {}
+    if polarity is None:
+        pyramids = {each: _pyramid(each, samples, spacing, masks) for each in dark}
+        polarity = "dark" if sum(map(_convexity, pyramids.values())) > 0 else "bright"
+    sightings = {}
+    for each in dark if polarity == "dark" else [light]:
+        poll()
+        sightings[each] = _sight(pyramids.get(each) or _pyramid(each, samples, spacing, masks))
+    projection = max(sightings, key=lambda each: sightings[each].evidence)
+    seen = sightings[projection]
+    poll()
+    size = diameter or (_diameter(seen) if seen.evidence else _UNKNOWN_DIAMETER)
+    blur = min(_BLUR * math.sqrt(size), _MOST_BLUR)
+    blur = max(blur, seen.blur - _BIN_BLUR * _BINS[0], _BIN_BLUR)
+    edge = _median(seen.edges, seen.weights) if seen.evidence else 0.0
+    # An edge is about a pixel wide before it is blurred.
+    edge *= math.hypot(seen.blur, 1) / math.hypot(blur, 1)
+    return ObjectSurvey(size, polarity, projection, blur, edge)
+
+
+def _varies(frame: np.ndarray, valid: ValidMask) -> bool:
+    pixels = frame.reshape(len(frame), -1) if valid is None else frame[:, valid]
+    return bool((pixels != pixels[:, :1]).any())
+
+
+def _pyramid(
+    projection: Projection,
+    frames: list[np.ndarray],
+    spacing: tuple[float, ...],
+    valids: list[ValidMask],
+) -> list[list[_View]]:
+    """For each bin width, each frame binned and blurred."""
+    levels: list[list[_View]] = [[] for _ in _BINS]
+    for frame, mask in zip(frames, valids, strict=True):
+        grey, steps = projection(frame), np.array(spacing, float)
+        valid = np.ones(grey.shape, bool) if mask is None else mask
+        for width, views in zip(_BINS, levels, strict=True):
+            grey, valid, steps = binned(grey, valid, steps, width)
+            views.append(_View(smoothed(grey, _BIN_BLUR * width, steps, valid), valid, steps))
+    return levels
+
+
+def _convexity(pyramid: list[list[_View]]) -> float:
+    """Positive if objects are bright: most of an outline curves round its object, even in a crowd.
+
+    Strong edges have the vote.
+    """
+    total = 0.0
+    for views in pyramid:
+        votes = voters = 0.0
+        for image, valid, steps in views:
+            slope = slope_of(image, steps) + np.finfo(np.float32).tiny
+            normals = (derivative(image, steps, axis) / slope for axis in range(image.ndim))
+            bend = np.sum([derivative(n, steps, axis) for axis, n in enumerate(normals)], axis=0)
+            weights = slope[valid].astype(float) ** 2
+            votes -= float((np.sign(bend[valid]) * weights).sum())
+            voters += float(weights.sum())
+        total += votes / (voters or 1)
+    return total
+
+
+def _sight(pyramid: list[list[_View]]) -> _Sighting:
+    """The finest scale at which the objects show well."""
+    sightings = []
+    for width, views in zip(_BINS, pyramid, strict=True):
+        evidence, blur, weights, edges = 0.0, _BIN_BLUR * width, [], []
+        for image, valid, steps in views:
+            regions = best_regions(image, steps, valid)
+            noise = quiet_slope(slope_of(image, steps), valid)
+            # The root keeps a little very bright debris from outweighing the objects.
+            sure = np.sqrt(np.maximum(regions.significance(noise, blur, steps), 1)) - 1
+            sure *= (regions.roundness * regions.seen) ** 2
+            evidence += float((sure * regions.size).sum() * steps.prod())
+            weights.append(sure.astype(np.float32)[regions.labels])
+            edges.append(regions.edge.astype(np.float32)[regions.labels])
+        sightings.append(_Sighting(evidence, blur, weights, edges, views))
+    best = max(each.evidence for each in sightings)
+    return next(each for each in sightings if each.evidence >= _ENOUGH * best)
+
+
+def _diameter(seen: _Sighting) -> float:
+    """The weighted median over the regions, once they are cut at their necks."""
+    widths, totals = [], []
+    for weights, (_, _, steps) in zip(seen.weights, seen.views, strict=True):
+        mask, relative = weights > 0, steps / steps.min()
+        if mask.any():
+            pieces = split_at_necks(mask, depth_in(mask, relative), relative).ravel()
+            widths.append(width_of(np.bincount(pieces), steps))
+            totals.append(np.bincount(pieces, weights.ravel()))
+    return _median(widths, totals)
+
+
+def _median(values: list[np.ndarray], weights: list[np.ndarray]) -> float:
+    value = np.concatenate([v[w > 0] for v, w in zip(values, weights, strict=True)])
+    order = np.argsort(value)
+    running = np.cumsum(np.concatenate([w[w > 0] for w in weights])[order], dtype=float)
+    return float(value[order[np.searchsorted(running, running[-1] / 2)]])
