@@ -20,6 +20,7 @@ SUITES = (
     "labeling",
     "stereo",
     "flows",
+    "objects",
     "clicks",
     "folders",
     "papers",

@@ -68,7 +68,8 @@ def test_one_survey_serves_blank_and_bleached_frames():
     first, last = photograph(300 * DISCS), photograph(60 * DISCS)
     seen = pickle.loads(pickle.dumps(survey(0 * first, first)))
     assert seen == survey(first) == survey(first, diameter=seen.diameter, polarity=seen.polarity)
-    assert np.mean(find(first, seen).labels != find(last, seen).labels) < 0.02
+    assert discs_in(find(last, seen)) == find(last, seen).labels.max() == 16
+    assert np.mean((find(first, seen).labels > 0) != (find(last, seen).labels > 0)) < 0.01
     assert not find(0 * first, seen).labels.any()
     assert not find(photograph(0 * DISCS), seen).labels.any()
 
@@ -87,9 +88,9 @@ def test_invalid_pixels_are_no_data():
 
 
 def test_eosin_is_no_nucleus():
-    pink = np.hypot((Y + 20) % 40 - 20, (X + 20) % 40 - 20) < 12
+    pink = X % 40 < 6  # fibres, which absorb nearly as much green as the nuclei
     density = np.multiply.outer([0.65, 0.7, 0.29], 1.5 * DISCS)
-    density += np.multiply.outer([0.07, 0.99, 0.11], 0.3 + 0.3 * pink)
+    density += np.multiply.outer([0.07, 0.99, 0.11], 0.2 + 0.8 * pink)
     found = find(np.random.default_rng(0).normal(250 * np.exp(-density), 2))
     assert (discs_in(found), found.labels.max(), found.polarity) == (16, 16, "dark")
 

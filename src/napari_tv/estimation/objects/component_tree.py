@@ -51,7 +51,9 @@ def quiet_slope(slope: np.ndarray, valid: np.ndarray) -> float:
     slopes = slope[valid]
     if not slopes.any():
         return math.inf
-    quiet = np.percentile(slopes[:: len(slopes) // _SAMPLES | 1], _QUIET)
+    # Along a single axis the slope passes through zero far more often.
+    share = _QUIET if slope.squeeze().ndim > 1 else 100 - _QUIET
+    quiet = np.percentile(slopes[:: len(slopes) // _SAMPLES | 1], share)
     return float(max(quiet, _PRECISION * slopes.max()))
 
 

@@ -23,6 +23,7 @@ _SMALL = 0.75  # diameters; objects are rarely smaller, so smaller parts are rat
 _NEAR = 0.5  # diameters; the window in which a region is completed, and the widest hole filled
 _AROUND = 3.0  # diameters; the window in which the background is averaged
 _OUTLINE = 0.38  # of the way from the background to the brightest pixel nearby
+_VALLEY = 0.5  # power with which a dim seam between objects narrows their neck
 _FAINTEST = 0.08  # of a typical object's merit; less is glow, cytoplasm or debris
 _ROUND = 0.9  # roundness of a plain ball, which is an object whatever the others' size
 _SHARP = 9.0  # its width over that of its edge, unless it is bright; a blurred spot has 6
@@ -76,7 +77,7 @@ def find_objects(
     mask = _filled((cores | (height > _OUTLINE)) & valid, ball(_NEAR * diameter, steps)) & valid
     poll()
     depth = depth_in(mask, steps)
-    relief = depth * np.sqrt(height.clip(_OUTLINE, 1))
+    relief = depth * height.clip(_OUTLINE, 1) ** _VALLEY
     poll()
     pieces = split_at_necks(mask, relief, steps, _SMALL * diameter)
 

@@ -18,7 +18,7 @@ from .watershed import depth_in, split_at_necks
 _BINS = (2, 4, 8)  # pixels; the coarser ones see objects that noise hides in the finer
 _BIN_BLUR = 0.7  # bins
 _ENOUGH = 0.07  # of the best scale's evidence; finer scales part neighbours better
-_BLUR = 0.27  # times the root of the diameter; evens out texture and spares small objects
+_BLUR = 0.21  # times the root of the diameter; evens out texture and spares small objects
 _MOST_BLUR = 2.0  # pixels, unless noise calls for more; small objects may lie among large ones
 _UNKNOWN_DIAMETER = 16.0  # pixels, where the samples show no objects
 

@@ -1,11 +1,12 @@
 """A mask as separate objects: it is cut at its necks, by a watershed of the depth inside it."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
-from ...core.jit import kernel
+from ...core.jit import kernel, subroutine
 from ...solvers.maxflow.union_find import find_root
 from .grids import descending, unpadded
 
@@ -53,7 +54,8 @@ def split_at_necks(
     count = _flood(
         values, order, offsets, lengths, float(diameter), narrowing, basins, parent, peaks
     )
-    numbers = np.unique(parent[: count + 1], return_inverse=True)[1].astype(np.int32)
+    # Objects are numbered in the reading order of their peaks, whatever their depth.
+    numbers = np.unique(peaks[parent[: count + 1]], return_inverse=True)[1].astype(np.int32)
     return np.asarray(numbers[unpadded(basins, mask.shape)])
 
 
@@ -72,12 +74,15 @@ def _flood(
     """Number the `basins`, deepest peak first. `parent` ends as the object that each is part of."""
     count = 0
     for pixel in order:
-        steepest = -np.inf
-        for k in range(len(offsets)):
-            other = pixel + offsets[k]
-            slope = (depth[other] - depth[pixel]) / steps[k // 2]
-            if basins[other] > 0 and slope > steepest:
-                basins[pixel], steepest = basins[other], slope
+        for offset in offsets:
+            own, other = basins[pixel], basins[pixel + offset]
+            if own == 0:
+                basins[pixel] = other
+            elif other > 0 and other != own:
+                # Between two basins, a pixel goes to the ball that it lies deeper in.
+                here = _distance(pixel, peaks[own], offsets, steps) - depth[peaks[own]]
+                if _distance(pixel, peaks[other], offsets, steps) - depth[peaks[other]] < here:
+                    basins[pixel] = other
         if basins[pixel] == 0:
             count += 1
             basins[pixel], parent[count], peaks[count] = count, count, pixel
@@ -87,18 +92,24 @@ def _flood(
             first = find_root(parent, np.int64(basins[pixel]))
             second = find_root(parent, np.int64(basins[pixel + offset]))
             high, low = min(first, second), max(first, second)
-            here, there, apart = peaks[high], peaks[low], 0.0
-            for axis in range(len(steps)):
-                stride = offsets[2 * axis + 1]
-                apart += ((here // stride - there // stride) * steps[axis]) ** 2
-                here, there = here % stride, there % stride
             height = depth[peaks[low]]
             if (
                 depth[pixel] > (1 - narrowing) * height - _RAGGED
                 or height < _BUD * diameter / 2
-                or apart < (_APART * diameter) ** 2
+                or _distance(peaks[high], peaks[low], offsets, steps) < _APART * diameter
             ):
                 parent[low] = high
     for basin in range(count + 1):
         parent[basin] = parent[parent[basin]]
     return count
+
+
+@subroutine
+def _distance(here: int, there: int, offsets: np.ndarray, steps: np.ndarray) -> float:
+    """Between two pixels that are given by their flat indices."""
+    square = 0.0
+    for axis in range(len(steps)):
+        stride = offsets[2 * axis + 1]
+        square += ((here // stride - there // stride) * steps[axis]) ** 2
+        here, there = here % stride, there % stride
+    return math.sqrt(square)
