@@ -40,8 +40,9 @@ def discs_in(found):
         lambda noise: ndimage.gaussian_filter(noise, 2),
         lambda noise: noise + 8 * ndimage.gaussian_filter(noise[::-1], 6),
         lambda noise: noise - np.hypot(Y - 80, X - 80) ** 2 / 3000,
+        lambda noise: 6 - (noise > 2.5),
     ],
-    ids=["white", "resampled", "smoothed", "blurred", "haze", "vignetting"],
+    ids=["white", "resampled", "smoothed", "blurred", "haze", "vignetting", "dark frame"],
 )
 def test_an_empty_field_has_no_objects(field):
     assert not find(field(np.random.default_rng(0).normal(size=Y.shape))).labels.any()

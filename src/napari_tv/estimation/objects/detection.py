@@ -55,7 +55,7 @@ def find_objects(
     valid = np.ones(frame.shape[1:], bool) if valid is None else valid
     image = smoothed(survey.projection(frame), survey.blur, steps, valid)
     slope = slope_of(image, steps)
-    noise = quiet_slope(slope, valid)
+    noise = quiet_slope(slope, valid, survey.projection.quantum, survey.blur)
     poll()
     regions = best_regions(image, steps, valid, _SMALL * diameter)
     poll()
@@ -86,7 +86,7 @@ def find_objects(
     strengths, bonuses = np.zeros((2, len(widths)))
     np.maximum.at(strengths, owners, strength[sources])
     np.maximum.at(bonuses, owners, bonus[sources])
-    stoutness = np.minimum((2 * highest(depth, pieces) + 1) / widths, 1)
+    stoutness = np.minimum(2 * (highest(depth, pieces) + 1) / widths, 1)
     merit = np.maximum(strengths * (np.minimum(widths / diameter, 1) * stoutness) ** 2, bonuses)
     kept = merit > floor
     labels = (np.cumsum(kept, dtype=np.int32) * kept)[pieces]

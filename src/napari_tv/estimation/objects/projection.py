@@ -19,6 +19,7 @@ class Projection(NamedTuple):
     gains: tuple[float, ...]
     offsets: tuple[float, ...]
     white: float = 0.0
+    quantum: float = 0.0  # the step between the input's grey levels, in the result's units
 
     def __call__(self, frame: np.ndarray) -> np.ndarray:
         grey = np.zeros(frame.shape[1:], np.float32)
@@ -44,7 +45,9 @@ def brightness(
     if np.square(centred @ gains).sum() < _DULL * variances[-1]:
         gains = axes[:, -1]
     gains = gains * scales / ((centred @ gains).std() or 1)
-    return Projection(tuple(gains.tolist()), tuple(mean.tolist()))
+    gaps = [np.diff(np.unique(channel)) for channel in pixels.T]
+    quantum = np.linalg.norm(gains * [gap.min() if gap.size else 0 for gap in gaps])
+    return Projection(tuple(gains.tolist()), tuple(mean.tolist()), quantum=float(quantum))
 
 
 def nuclear_stain(frames: list[np.ndarray], valids: Sequence[ValidMask]) -> Projection | None:

@@ -19,6 +19,7 @@ _BINS = (2, 4, 8)  # pixels; the coarser ones see objects that noise hides in th
 _BIN_BLUR = 0.7  # bins
 _ENOUGH = 0.07  # of the best scale's evidence; finer scales part neighbours better
 _BLUR = 0.21  # times the root of the diameter; evens out texture and spares small objects
+_LEAST_BLUR = 1.0  # pixel; less leaves single pixels standing out
 _MOST_BLUR = 2.0  # pixels, unless noise calls for more; small objects may lie among large ones
 _UNKNOWN_DIAMETER = 16.0  # pixels, where the samples show no objects
 
@@ -77,13 +78,15 @@ def survey_objects(
     sightings = {}
     for each in dark if polarity == "dark" else [light]:
         poll()
-        sightings[each] = _sight(pyramids.get(each) or _pyramid(each, samples, spacing, masks))
+        sightings[each] = _sight(
+            pyramids.get(each) or _pyramid(each, samples, spacing, masks), each.quantum
+        )
     projection = max(sightings, key=lambda each: sightings[each].evidence)
     seen = sightings[projection]
     poll()
     size = diameter or (_diameter(seen) if seen.evidence else _UNKNOWN_DIAMETER)
     blur = min(_BLUR * math.sqrt(size), _MOST_BLUR)
-    blur = max(blur, seen.blur - _BIN_BLUR * _BINS[0], _BIN_BLUR)
+    blur = max(blur, seen.blur - _BIN_BLUR * _BINS[0], _LEAST_BLUR)
     edge = _median(seen.edges, seen.weights) if seen.evidence else 0.0
     # An edge is about a pixel wide before it is blurred.
     edge *= math.hypot(seen.blur, 1) / math.hypot(blur, 1)
@@ -131,14 +134,14 @@ def _convexity(pyramid: list[list[_View]]) -> float:
     return total
 
 
-def _sight(pyramid: list[list[_View]]) -> _Sighting:
+def _sight(pyramid: list[list[_View]], quantum: float) -> _Sighting:
     """The finest scale at which the objects show well."""
     sightings = []
     for width, views in zip(_BINS, pyramid, strict=True):
         evidence, blur, weights, edges = 0.0, _BIN_BLUR * width, [], []
         for image, valid, steps in views:
             regions = best_regions(image, steps, valid)
-            noise = quiet_slope(slope_of(image, steps), valid)
+            noise = quiet_slope(slope_of(image, steps), valid, quantum, blur)
             # The root keeps a little very bright debris from outweighing the objects.
             sure = np.sqrt(np.maximum(regions.significance(noise, blur, steps), 1)) - 1
             sure *= (regions.roundness * regions.seen) ** 2
