@@ -18,7 +18,7 @@ from .grids import ball, descending, unpadded, width_of
 _BACKGROUND = 1 / 3  # of the image's border; a region that runs along more is the background
 _QUIET = 25  # percent of the pixels are taken to show nothing but noise, even in a crowd
 _PRECISION = 1e-4  # of the steepest slope; stands in for the noise of an image that has none
-_ROUNDING = 0.04  # grey levels a pixel; the quiet slope of rounding errors under a blur of 1
+_ROUNDING = 0.045  # grey levels a blur; with this, an object must stand out by about one level
 _NOISE_EDGE = 1.7  # quiet slopes; a long outline drawn through pure noise is this steep
 _NOISE_PEAK = 5.0  # quiet slopes more, over the root of its width in blurs, for a short one
 _LUCKIEST = 1.5  # times that; the best of a million ripples stays below it
@@ -58,7 +58,7 @@ def quiet_slope(slope: np.ndarray, valid: np.ndarray, quantum: float, blur: floa
     # Along a single axis the slope passes through zero far more often.
     share = _QUIET if slope.squeeze().ndim > 1 else 100 - _QUIET
     quiet = np.percentile(slopes[:: len(slopes) // _SAMPLES | 1], share)
-    return float(max(quiet, _PRECISION * slopes.max(), _ROUNDING * quantum / blur**2))
+    return float(max(quiet, _PRECISION * slopes.max(), _ROUNDING * quantum / blur))
 
 
 def best_regions(

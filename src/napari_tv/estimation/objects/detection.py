@@ -24,6 +24,7 @@ _NEAR = 0.5  # diameters; the window in which a region is completed, and the wid
 _AROUND = 3.0  # diameters; the window in which the background is averaged
 _OUTLINE = 0.38  # of the way from the background to the brightest pixel nearby
 _VALLEY = 0.5  # power with which a dim seam between objects narrows their neck
+_NECK = 0.05  # share by which a neck is narrower than both of its objects
 _FAINTEST = 0.08  # of a typical object's merit; less is glow, cytoplasm or debris
 _ROUND = 0.9  # roundness of a plain ball, which is an object whatever the others' size
 _SHARP = 9.0  # its width over that of its edge, unless it is bright; a blurred spot has 6
@@ -79,7 +80,7 @@ def find_objects(
     depth = depth_in(mask, steps)
     relief = depth * height.clip(_OUTLINE, 1) ** _VALLEY
     poll()
-    pieces = split_at_necks(mask, relief, steps, _SMALL * diameter)
+    pieces = split_at_necks(mask, relief, steps, _SMALL * diameter, _NECK)
 
     owners, sources = pieces[cores], regions.labels[cores]
     widths = np.maximum(width_of(np.bincount(pieces.ravel()), steps), 1)
