@@ -19,6 +19,7 @@ _BINS = (2, 4, 8)  # pixels; the coarser ones see objects that noise hides in th
 _BIN_BLUR = 0.7  # bins
 _ENOUGH = 0.07  # of the best scale's evidence; finer scales part neighbours better
 _BLUR = 0.21  # times the root of the diameter; evens out texture and spares small objects
+_NOISY_BLUR = 0.28  # the same, for objects whose edges are under four times the limit of noise
 _LEAST_BLUR = 1.0  # pixel; less leaves single pixels standing out
 _MOST_BLUR = 2.0  # pixels, unless noise calls for more; small objects may lie among large ones
 _UNKNOWN_DIAMETER = 16.0  # pixels, where the samples show no objects
@@ -85,7 +86,8 @@ def survey_objects(
     seen = sightings[projection]
     poll()
     size = diameter or (_diameter(seen) if seen.evidence else _UNKNOWN_DIAMETER)
-    blur = min(_BLUR * math.sqrt(size), _MOST_BLUR)
+    noisy = seen.evidence > 0 and _median(seen.weights, seen.weights) < 1
+    blur = min((_NOISY_BLUR if noisy else _BLUR) * math.sqrt(size), _MOST_BLUR)
     blur = max(blur, seen.blur - _BIN_BLUR * _BINS[0], _LEAST_BLUR)
     edge = _median(seen.edges, seen.weights) if seen.evidence else 0.0
     # An edge is about a pixel wide before it is blurred.
