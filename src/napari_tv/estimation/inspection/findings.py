@@ -26,6 +26,7 @@ from .samples import Crops, plane_axes, sample_crops, sample_planes
 LEAST_SIDE = 16  # pixels; in a smaller plane nothing can be called an exception
 _GLANCE_VALUES, _GLANCE_CROPS = 2048, 64
 _DENOISED = 0.05  # noise of the plainest blocks ÷ finest detail; shot noise alone leaves more
+_STEP_NOISE = 4.0  # a step is this much stronger two octaves down, where a blur lets detail pass
 _UNSOLVABLE = 1e6  # ranges; beside a marker this far off, rounding would swallow the image
 
 
@@ -165,7 +166,7 @@ class Inspection:
                 and model.sigma < _DENOISED * model.finest
                 and self._is_denoised(np.where(valid, values, np.nan)[None])
             ):  # the steps that denoising left are errors, which deconvolution must not sharpen
-                model = replace(model, sigma=model.finest, slope=0.0)
+                model = replace(model, sigma=_STEP_NOISE * model.finest, slope=0.0)
             if sigma is not None:
                 slope = model.slope * (sigma / (model.sigma or 1)) ** 2
                 model = replace(model, sigma=sigma, slope=slope, doubtful=False)
