@@ -72,7 +72,9 @@ class Network(NamedTuple):
 
 
 def _compressed(values: np.ndarray, middle: np.ndarray, width: np.ndarray) -> np.ndarray:
-    return np.asarray(np.arcsinh((values - middle) / width))
+    """The inverse hyperbolic sine, written out because NumPy's own is several times slower."""
+    values = (values - middle) / width
+    return np.asarray(np.copysign(np.log(np.abs(values) + np.sqrt(values * values + 1)), values))
 
 
 class Classifier(NamedTuple):

@@ -210,8 +210,9 @@ class _Terms:
             rough = self.cut_out().rough
             assert rough is not None
             support = min(support, math.sqrt(rough.kept), rough.bulk)
-        partial_view = self._series.layout.channels > 3  # colour has three components at most
-        if support > _SUPPORT[0] and (skill < _SUPPORT[0] or partial_view):
+        # Colour has three components at most. In a photograph like colours call for nearness.
+        channels = self._series.layout.channels
+        if support > _SUPPORT[0] and (channels > 3 or (channels < 3 and skill < _SUPPORT[0])):
             beliefs = softmax(self.classified[1][:, labels >= 0], axis=0)
             if (better := strokes.stroke_skill(beliefs, labels[labels >= 0])) > max(skill, 0):
                 support = min(support, (skill / better) ** 2)
