@@ -30,6 +30,8 @@ class Layout:
     spatial_spacing: tuple[float, ...]
     #: The spacing as it was given, if that was with an entry for every axis.
     axis_spacing: tuple[Any, ...] | None = field(default=None, compare=False)
+    #: The one of `batch_axes` along which frames follow each other, if they are to be linked.
+    time_axis: int | None = None
 
     @classmethod
     def of(
@@ -39,6 +41,7 @@ class Layout:
         channel_axis: int | None = None,
         batch_axes: Axes = None,
         name: str = "image",
+        time_axis: int | None = None,
     ) -> "Layout":
         shape = tuple(map(int, shape))
         if channel_axis is not None:
@@ -50,6 +53,11 @@ class Layout:
                 f"batch_axes={batch_axes!r} and channel_axis={channel_axis!r} name an axis twice; "
                 "give each axis one role."
             )
+        if time_axis is not None:
+            time_axis = _axis("time_axis", time_axis, shape)
+            if time_axis == channel_axis:
+                raise ValueError("time_axis and channel_axis name the same axis; give it one role.")
+            batch = tuple(sorted({*batch, time_axis}))
         spatial = tuple(a for a in range(len(shape)) if a not in batch and a != channel_axis)
         if not spatial:
             raise ValueError(
@@ -63,7 +71,7 @@ class Layout:
             )
         steps, given = _spacing(spacing, spatial, len(shape)), np.asarray(spacing, dtype=object)
         by_axis = tuple(given) if given.shape == (len(shape),) else None
-        return cls(shape, batch, channel_axis, spatial, steps, by_axis)
+        return cls(shape, batch, channel_axis, spatial, steps, by_axis, time_axis)
 
     @property
     def grid_axes(self) -> tuple[int, ...]:

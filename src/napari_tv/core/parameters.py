@@ -71,7 +71,12 @@ def _spacing(name: str, value: Any) -> Any:
     return value
 
 
-_LAYOUT_CHECKS: dict[str, Check] = {"spacing": _spacing, "channel_axis": _axis, "batch_axes": _axes}
+_LAYOUT_CHECKS: dict[str, Check] = {
+    "spacing": _spacing,
+    "channel_axis": _axis,
+    "batch_axes": _axes,
+    "time_axis": _axis,
+}
 
 
 def per_image(*names: str) -> tuple[Param, ...]:

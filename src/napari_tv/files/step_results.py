@@ -108,8 +108,9 @@ class StepResult:
             return None
         channel = held["channel"] and SelectedChannel(*held["channel"])
         axes = tuple(held["spatial_axes"])
+        parents = None if (pairs := held.get("parents")) is None else dict(pairs)
         return CalibratedImage(
-            data.astype(held["dtype"]), calibration, held["kind"], (), channel, (), axes
+            data.astype(held["dtype"]), calibration, held["kind"], (), channel, (), axes, parents
         )
 
 
@@ -134,6 +135,7 @@ def _as_held(image: CalibratedImage) -> dict[str, Any]:
         "dtype": np.dtype(image.data.dtype).name,
         "channel": image.channel,
         "spatial_axes": image.spatial_axes,
+        "parents": None if image.parents is None else list(image.parents.items()),
     }
 
 

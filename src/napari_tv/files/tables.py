@@ -9,6 +9,7 @@ import numpy as np
 from ..image.calibrated import CalibratedImage
 from ..image.measurements import Table
 from ..image.objects import Measurements
+from ..image.tracks import track_titles
 from ..workflow.pipeline_run import ORIGINAL
 from .ledger import Entry
 from .naming import shared_depth
@@ -31,7 +32,7 @@ def released_columns(table: Measurements, labels: CalibratedImage) -> Table:
     elif means and colour is not None:  # each channel has labels of its own
         own = np.rint(table.centres[:, colour - labels.data.ndim]).astype(int)
         means = {"mean intensity": np.array(values)[own, np.arange(table.count)]}
-    return columns | means
+    return columns | means | {title: table.columns[title] for title in track_titles(table.columns)}
 
 
 def image_titles(entries: Iterable[Entry]) -> dict[tuple[str, str], str]:

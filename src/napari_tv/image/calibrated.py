@@ -1,5 +1,6 @@
 """An array together with what it means."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +25,8 @@ class CalibratedImage:
         The steps that made it, earliest first.
     solved_axes : tuple of int, optional
         The axes that the step which made it took for space.
+    parents : dict, optional
+        Only for labels whose ids persist through time: the id of each daughter's mother.
     """
 
     data: Any
@@ -33,6 +36,7 @@ class CalibratedImage:
     channel: SelectedChannel | None = None
     history: tuple[Any, ...] = ()
     solved_axes: tuple[int, ...] | None = None
+    parents: Mapping[int, int] | None = None
 
     @property
     def spatial_axes(self) -> tuple[int, ...]:

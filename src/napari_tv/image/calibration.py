@@ -132,6 +132,13 @@ class Calibration:
         """The axis of a pixel's colour samples, or else that of its channels."""
         return next((self.axes.index(letter) for letter in "SC" if letter in self.axes), None)
 
+    def time_axis(self, shape: Sequence[int], spatial: Sequence[int]) -> int | None:
+        """T or, for want of one, the first axis of unknown meaning that has several frames."""
+        others = [axis for axis in range(len(self.axes)) if axis not in spatial]
+        found = [axis for axis in others if self.axes[axis] == "T"]
+        found += [axis for axis in others if self.axes[axis] == "Q" and shape[axis] > 1]
+        return found[0] if found else None
+
     def has_step(self, axis: int) -> bool:
         """Whether the step along an axis was measured, and is not just 1 for want of a value."""
         return bool(self.units[axis]) or self.scale[axis] != 1

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import load
 from .lengths import Lengths, unit_name
+from .tracks import track_columns
 
 Table = dict[str, np.ndarray]
 
@@ -30,12 +31,15 @@ def measure(
     units: Sequence[Any] | None = None,
     axis_labels: Sequence[str] | None = None,
     axes: Sequence[int] | None = None,
+    time_axis: int | None = None,
+    parents: Mapping[int, int] | None = None,
 ) -> Table:
     """One row for each id in each frame spanned by two or three `axes`, by default all.
 
     `to_world` is the labels' homogeneous matrix into the `units` of each axis. Each of `images`
     has the labels' shape, or channels on one more axis; its missing pixels are left out.
     napari shows the row whose "index" is under the mouse. That is None for an id with many rows.
+    With a `time_axis` the ids are tracks, of which some have `parents`.
     """
     labels = load(labels, masked=0)
     labels, ndim = labels.view(np.uint8) if labels.dtype == bool else labels, labels.ndim
@@ -49,10 +53,11 @@ def measure(
     units = ["pixel"] * ndim if units is None else units
     lengths = Lengths.of(world, units, axes)
     channels = dict(_channels(images or {}, labels.shape))
-    ids, rows = [], []
+    ids, rows, centres = [], [], []
     for label, box, inside in _objects(labels, axes):
         centre = np.argwhere(inside).mean(axis=0) + [part.start for part in box]
         ids.append(label)
+        centres.append(centre)
         rows.append(
             [
                 np.count_nonzero(inside) * lengths.cell,
@@ -72,7 +77,11 @@ def measure(
     if len(times) < len(ids):
         index = np.array([label if times[label] == 1 else None for label in ids], object)
     values = np.reshape(rows, (len(ids), len(names))).T
-    return {"index": index, "label": column, **dict(zip(names, values, strict=True))}
+    table = {"index": index, "label": column, **dict(zip(names, values, strict=True))}
+    if time_axis is None:
+        return table
+    places, times = np.reshape(centres, (len(ids), ndim))[:, axes], values[2 + time_axis]
+    return table | track_columns(column, parents or {}, times, units[time_axis], places, lengths)
 
 
 def _channels(

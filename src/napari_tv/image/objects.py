@@ -11,7 +11,9 @@ from ..core import arrays
 from ..core.memory import require_memory
 from .calibrated import CalibratedImage
 from .calibration import Calibration
+from .lengths import Lengths
 from .measurements import Table, measure
+from .tracks import track_columns
 
 _COLOURS = ("red", "green", "blue")
 _STATISTICS = ("mean", "sum", "min", "max")
@@ -91,6 +93,11 @@ def measure_objects(
         parts.append(outlines.measured(at, values))
     columns = {t: np.concatenate([part.columns[t] for part in parts]) for t in parts[0].columns}
     centres, edges = (np.concatenate([part[n] for part in parts]) for n in (1, 2))
+    if labels.parents is not None and (time := calibration.time_axis(shape, axes)) is not None:
+        units = [unit or "pixel" for unit in calibration.units]
+        times = centres[:, time] * calibration.scale[time] + calibration.translate[time]
+        lengths, ids = Lengths.of(world, units, axes), columns["label"]
+        columns |= track_columns(ids, labels.parents, times, units[time], centres[:, axes], lengths)
     return Measurements(columns, centres, edges)
 
 

@@ -14,6 +14,7 @@ from .layers.measurements import as_features
 from .layers.outlines import boundaries
 from .layers.seeds import rasterize, seed_points
 from .layers.stereo import scene_surface
+from .layers.tracks import track_points
 
 __all__ = [
     "as_dask",
@@ -23,4 +24,5 @@ __all__ = [
     "rasterize",
     "scene_surface",
     "seed_points",
+    "track_points",
 ]

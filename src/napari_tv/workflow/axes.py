@@ -27,6 +27,8 @@ class AxisPlan(NamedTuple):
     has_alpha: bool
     #: What had to be assumed, as sentences for the user.
     notes: tuple[str, ...]
+    #: The one of `batch_axes` along which frames are linked.
+    time_axis: int | None = None
 
 
 def plan_axes(
@@ -56,9 +58,13 @@ def plan_axes(
     if colour is not None and axes[colour] == "C" and (settings.separate_channels or is_cut):
         colour = None
     has_alpha = axes.endswith("S") and shape[-1] == _RGBA
+    # Axes that are given by number count without the one that `settings.channel` is taken from.
+    skipped = axes.find("C") if is_cut and settings.channel is not None else -1
+    if "time_axis" in settings.parameters:
+        (time,) = _named_axes("time_axis", calibration, settings, skipped)
+        calibration = _with_time_along(calibration, time)
+        axes = calibration.axes
     if {"batch_axes", "channel_axis"} & set(settings.parameters):
-        # These numbers count without the axis that `settings.channel` is taken from.
-        skipped = axes.find("C") if is_cut and settings.channel is not None else -1
         spatial, colour = _axes_by_hand(calibration, settings, colour, skipped)
         reference = {*calibration.spatial_axes(scope or "volumes"), *spatial}
         notes = []
@@ -66,6 +72,15 @@ def plan_axes(
         spatial = calibration.spatial_axes(scope)
         reference = set(spatial)
         notes = _doubts(calibration, shape, spatial, scope, settings.scope)
+    time_axis = None
+    if settings.across_time or "time_axis" in settings.parameters:
+        spatial = [axis for axis in spatial if axes[axis] != "T"]
+        if (
+            time_axis := calibration.time_axis(shape, [*spatial, -1 if colour is None else colour])
+        ) is None:
+            notes.append(f"The axes {axes} have no time, so no frames were linked.")
+        elif axes[time_axis] == "Q":
+            notes = [f"Axis {time_axis} has no name, and was taken for time."]
     lengths = sorted(axis for axis in reference if axes[axis] not in "TCS")
     steps = dict(zip(lengths, calibration.spacing(lengths), strict=True))
     spacing = tuple(steps.get(axis, 1.0) * settings.finest_spacing for axis in spatial)
@@ -79,6 +94,7 @@ def plan_axes(
         dropped,
         has_alpha,
         tuple(notes),
+        time_axis,
     )
 
 
@@ -115,25 +131,45 @@ def _require_held(number: int | None, held: SelectedChannel) -> None:
         )
 
 
+def _named_axes(name: str, calibration: Calibration, settings: Settings, skipped: int) -> list[int]:
+    """The axes that a parameter gives by their numbers, which leave out the `skipped` one."""
+    given = settings.parameters[name]
+    numbered = [axis for axis in range(len(calibration.axes)) if axis != skipped]
+    numbers = np.atleast_1d(given).astype(int).tolist()
+    if not all(-len(numbered) <= number < len(numbered) for number in numbers):
+        raise ValueError(f"{name}={given} does not fit the axes {calibration.axes}.")
+    return [numbered[number] for number in numbers]
+
+
+def _with_time_along(calibration: Calibration, time: int) -> Calibration:
+    """Programs often save a movie as a stack of slices."""
+    letters = calibration.axes
+    if letters[time] == "T":
+        return calibration
+    if letters[time] not in "ZQ" or "T" in letters:
+        raise ValueError(
+            f'time_axis names {letters[time]} of the axes {letters}. Set "across_time": true in '
+            'its place, and "axes" if these are wrong.'
+        )
+    scale, units = list(calibration.scale), list(calibration.units)
+    if letters[time] == "Z":
+        scale[time], units[time] = 1.0, None
+    axes = f"{letters[:time]}T{letters[time + 1 :]}"
+    return replace(calibration, axes=axes, scale=scale, units=units)
+
+
 def _axes_by_hand(
     calibration: Calibration, settings: Settings, colour: int | None, skipped: int
 ) -> tuple[list[int], int | None]:
     """The spatial axes and the channel axis, where `channel_axis` or `batch_axes` are given."""
     given = settings.parameters
     numbered = [axis for axis in range(len(calibration.axes)) if axis != skipped]
-
-    def named(name: str) -> list[int]:
-        numbers = np.atleast_1d(given[name]).astype(int).tolist()
-        if not all(-len(numbered) <= number < len(numbered) for number in numbers):
-            raise ValueError(f"{name}={given[name]} does not fit the axes {calibration.axes}.")
-        return [numbered[number] for number in numbers]
-
     if "channel_axis" in given:
-        (colour,) = named("channel_axis")
+        (colour,) = _named_axes("channel_axis", calibration, settings, skipped)
     if "batch_axes" not in given:
         spatial = calibration.spatial_axes(settings.scope or "volumes")
         return [axis for axis in spatial if axis != colour], colour
-    batch = named("batch_axes")
+    batch = _named_axes("batch_axes", calibration, settings, skipped)
     if colour in batch and "channel_axis" in given:
         raise ValueError("batch_axes and channel_axis name the same axis; give it one role.")
     spatial = [axis for axis in numbered if axis not in (*batch, colour)]

@@ -75,6 +75,9 @@ def _details(step: PipelineStep) -> list[str]:
         found.append(_SCOPES[settings.scope])
     if settings.separate_channels:
         found.append("each channel by itself")
+    if settings.across_time or "time_axis" in settings.parameters:
+        is_image = settings.spec.produces == "image"
+        found.append("across space and time" if is_image else "following each object through time")
     if step.seeds:
         found.append(f"growing one from each object of “{step.seeds}”")
     if "learned" in settings.parameters:

@@ -17,6 +17,7 @@ from .axes import plan_axes, with_overrides
 from .gathering import gather_on_disk
 from .measuring import measure_step
 from .pipeline import SOURCE, Pipeline, PipelineStep, naming_step
+from .settings import without_tracking
 from .steps import as_labels, require_runnable, run_step, with_defaults
 
 #: What a table's headings call the source's own pixels.
@@ -80,13 +81,15 @@ class PipelineRun:
     def _run_task(
         self, step: PipelineStep, given: CalibratedImage, monitor: Monitor
     ) -> CalibratedImage:
-        per_image = {}
+        per_image, parents = {}, None
         if step.seeds:
             seeds = self.result(step.seeds, monitor.part(0, 0))
             per_image["seeds"] = _seeds_for(step, given, seeds)
             if not arrays.load(seeds.data.any()):
                 warn(f"The step {step.seeds!r} gave no seeds, so nothing grew from them.")
                 return seeds
+            if (parents := seeds.parents) is not None:  # their ids persist already
+                step = step._replace(settings=without_tracking(step.settings))
         made = run_step(
             step.settings,
             given,
@@ -94,6 +97,8 @@ class PipelineRun:
             scratch=self._scratch,
             **per_image,
         )
+        if parents is not None:
+            made = replace(made, parents=parents)
         if made.kind == "labels" and arrays.is_dask(made.data):
             return replace(made, data=gather_on_disk(made.data, self._scratch, monitor))
         return made

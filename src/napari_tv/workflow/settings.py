@@ -16,7 +16,7 @@ from .plain import as_meant, plain, plain_entries, require_known, write_json
 from .psf_description import checked_psf
 
 FORMAT = 1
-_FLAGS = ("separate_channels", "stack_slices")
+_FLAGS = ("separate_channels", "stack_slices", "across_time")
 #: As a dict, these hold what was found in one image.
 _FINDINGS = ("inspection", "per_channel")
 
@@ -65,6 +65,9 @@ class Settings:
         together, so that labels are one image for all of them.
     stack_slices : bool
         Join files that differ only by a number, such as a_z001.tif and a_z002.tif, into a stack.
+    across_time : bool
+        Give the task a movie's `time_axis`: "denoise" then uses neighbouring frames, and "balloon"
+        and "segment" follow each object.
     """
 
     task: str
@@ -79,11 +82,14 @@ class Settings:
     notes: tuple[str, ...] = field(default=(), compare=False)
     separate_channels: bool = False
     stack_slices: bool = False
+    across_time: bool = False
 
     def __post_init__(self) -> None:
         task = task_named(self.task, SPECS)
         if self.psf is not None and task != "deconvolve":
             raise ValueError(f"psf applies only to deconvolve, not to {task}; leave it out.")
+        if self.across_time and "time_axis" not in SPECS[task]:
+            raise ValueError(f"across_time does not apply to {task}; leave it out.")
         checks.one_of("scope", self.scope, SCOPES)
         checks.one_of("dtype", self.dtype, ("float32", "input"))
         checked = {
@@ -117,6 +123,8 @@ class Settings:
             steps = np.atleast_1d(spacing).tolist()
             scope = {2: "slices", 3: "volumes"}.get(len(steps))
             others = {"scope": scope, "finest_spacing": min(steps)} | others
+        if options.get("time_axis") is not None:
+            others = {"across_time": True} | others
         return cls(task, fixed, **others)
 
     def to_dict(self) -> dict[str, Any]:
@@ -140,6 +148,13 @@ def with_model(settings: Settings, learned: Any) -> Settings:
     training = ("appearance", "connected", "locality")
     kept = {name: value for name, value in settings.parameters.items() if name not in training}
     return replace(settings, parameters=kept | {"learned": learned})
+
+
+def without_tracking(settings: Settings) -> Settings:
+    """For seeds whose ids persist already, and which their objects have to keep."""
+    return replace(
+        settings, parameters={**settings.parameters, "time_axis": None}, across_time=False
+    )
 
 
 def _checked_parameters(spec: TaskSpec, given: Any) -> dict[str, Any]:

@@ -12,6 +12,7 @@ import numpy as np
 import napari_tv
 
 from ..core import arrays
+from ..core.parameters import Role
 from ..core.progress import ProgressCallback
 from ..core.results import warn
 from ..estimation.inspection.shapes import is_photograph
@@ -91,9 +92,9 @@ def bind(
             raise ValueError(f'{spec.name} takes labels, and this has channels. Set "channel".')
         if image.kind != "labels" and _holds_ids_as_floats(data):
             data, code[spec.main] = data.astype(np.int64), f"{{{spec.main}}}.astype(np.int64)"
-    layout = {name: getattr(plan, name) for name in ("spacing", "channel_axis", "batch_axes")}
+    layout = {name: getattr(plan, name) for name in spec.names(Role.LAYOUT)}
     arguments = {spec.main: data, **settings.parameters}
-    arguments |= {name: value for name, value in layout.items() if name in spec}
+    arguments |= layout
     if "psf" in spec:
         psf = make_psf(settings.psf, plan, data.shape, beads)
         arguments["psf"], code["psf"] = psf.array, psf.code
@@ -124,8 +125,11 @@ def run_step(
     elif plan.has_alpha:
         data = np.concatenate([data, image.data[..., -1:]], axis=-1)
     history = (*image.history, Step(settings, call, result))
+    parents = getattr(result, "parents", None)
+    if spec.consumes == "labels":  # the objects keep their ids
+        parents = image.parents
     return CalibratedImage(
-        data, calibration, spec.produces, image.notes, plan.channel, history, axes
+        data, calibration, spec.produces, image.notes, plan.channel, history, axes, parents
     )
 
 

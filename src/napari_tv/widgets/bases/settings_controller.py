@@ -11,7 +11,7 @@ from ..form.choices import Choice, GuessedChoice, LayerChoice
 from ..form.preferences import Preferences
 
 #: Fields that describe one layer, or where one result goes.
-_OF_ONE_IMAGE = ("level", "scope", "channel", "spacing", "voxel_size", "output", "out")
+_OF_ONE_IMAGE = ("level", "scope", "frames", "channel", "spacing", "voxel_size", "output", "out")
 
 
 class SettingsController:

@@ -22,8 +22,20 @@ from .panel import Panel
 
 _PREVIEW_PIXELS = 1 << 21  # a larger slice is previewed where it is visible
 _PREVIEW_DEPTH = 4  # slices on either side that the preview of a volume takes in
+_PREVIEW_FRAMES = 3  # likewise of a movie, if its frames are denoised together
 _SAME_VOXEL = 1e-3  # relative; more is a correction by the user, and no rounding
 _AXES_BY_HAND = ("batch_axes", "channel_axis")
+#: By what the task gives: the entry that links frames, and its explanation.
+_LINKING = {
+    "image": (
+        "Use neighbouring frames",
+        "In a movie, the frames before and after help to tell the scene from the noise.",
+    ),
+    "labels": (
+        "Follow objects through time",
+        "A tracked object keeps its id from frame to frame, and divisions are recorded.",
+    ),
+}
 
 
 class Source:
@@ -59,6 +71,11 @@ class Source:
             "Slices are solved one by one, as for a time series. A volume is solved as one 3D "
             "image. Slices are the ones the viewer shows.",
         )
+        self.frames = Choice()
+        if "time_axis" in self._automatic.spec:
+            panel.add("frames", "Frames", self.frames, _LINKING[self._automatic.spec.produces][1])
+        #: Whether the dock's other fields let frames be linked.
+        self.can_link: Callable[[], bool] = lambda: "time_axis" in self._automatic.spec
         self.channel = panel.add(
             "channel",
             "Channel",
@@ -110,9 +127,38 @@ class Source:
             with field.changed.blocked():
                 field.offer(entries, default, keep and not (anew and field.at_default))
             field.visible = len(entries) > 1
+        self.offer_linking(keep)
         spacing = () if layer is None else self._planned_spacing(layer)
         if spacing != self._filled:  # otherwise what the user typed stays
             self._filled = self.spacing.value = spacing
+
+    def offer_linking(self, keep: bool = True) -> None:
+        """It is preselected for an axis that is known to be time, unless loaded settings differ."""
+        if "time_axis" not in self._automatic.spec:
+            return
+        entries, default = {"Each by itself": False}, False
+        if (axis := self._time_axis()) is not None:
+            entries[_LINKING[self._automatic.spec.produces][0]] = True
+            default = self.calibration().axes[axis] == "T"
+            if self.loaded is not None:
+                default = self.loaded.across_time or "time_axis" in self.loaded.parameters
+        with self.frames.changed.blocked():
+            self.frames.offer(entries, default, keep and not self.frames.at_default)
+        self.frames.visible = len(entries) > 1
+
+    def _time_axis(self) -> int | None:
+        """Of the layer, if it has several frames along one that could be linked."""
+        layer = self.layer.value
+        if layer is None or self.scope.value in ("slice", "volume") or not self.can_link():
+            return None
+        known, shape = self.calibration(), level_data(layer, 0).shape
+        axis = known.time_axis(shape, self._solved_axes(layer, known))
+        return axis if axis is not None and shape[axis] > 1 else None
+
+    @property
+    def linked_axis(self) -> int | None:
+        """The layer's axis along which frames are linked, as the fields stand."""
+        return self._time_axis() if self.frames.value else None
 
     def _known(self, layer: Any) -> Calibration:
         """What the layer, its file and loaded settings say of it, without a colour axis."""
@@ -262,6 +308,11 @@ class Source:
         stepped = [a for a in region.batch_axes if a != region.chosen_axis]
         frame = region.cropped({axis: (point[axis], point[axis] + 1) for axis in stepped})
         if preview or self.scope.value in ("slice", "volume"):
+            time = self.linked_axis if self._automatic.spec.produces == "image" else None
+            if time is not None:
+                stepped.remove(time)
+                around = point[time] - _PREVIEW_FRAMES, point[time] + _PREVIEW_FRAMES + 1
+                frame = frame.across(time).cropped({time: around})
             region = replace(frame, sliders=tuple((a, round(position[a])) for a in stepped))
         else:
             in_view = [frame.box[a] if a in stepped else slice(None) for a in range(layer.ndim)]
@@ -309,10 +360,12 @@ class Source:
         if self.layer.value is None:
             keys = {name: getattr(loaded, name) for name in ("scope", "finest_spacing")}
             keys |= {"parameters": {}, "separate_channels": loaded.separate_channels}
+            keys["across_time"] = loaded.across_time
         else:
             region = self.nearest_region()
             keys, choice = self._axis_keys(region), self.channel.value
             keys["separate_channels"] = loaded.separate_channels
+            keys["across_time"] = self.linked_axis is not None and "time_axis" in settings.spec
             if choice is not None:
                 keys |= self._channel_keys(region, keys["parameters"])
             if spacing and (self.typed_spacing or spacing["spacing"] is not None):
@@ -338,6 +391,8 @@ class Source:
         if self.channel.value is None:
             own = self._own_channel()
             keys["channel"] = loaded.channel if own is None else own
+        if loaded.across_time and len(self.frames) < 2 and self.can_link():
+            keys["across_time"] = True  # this layer has one frame, and the files may have more
         if self.further():
             keys |= {"channel": None, "separate_channels": False}
         by_hand = {n: x for n, x in loaded.parameters.items() if n in _AXES_BY_HAND}

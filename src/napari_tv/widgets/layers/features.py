@@ -29,6 +29,7 @@ class Features:
     def __init__(self, layer: Any, dims: Any, output: MeasuredOutput, images: Mapping[str, Input]):
         self.layer = layer
         self._dims, self._axes, self._images = dims, output.axes, images
+        self._tracking = output.tracking
         self._shown = _Measurement(_state(layer.data, _placement(layer)), output.table)
         self._changed = False
         self._pending: Future[_Measurement] | None = None
@@ -66,7 +67,8 @@ class Features:
         if (state := _state(labels, placement)) == shown.state:
             return shown
         images = {name: source.read() for name, source in self._images.items()}
-        return _Measurement(state, measure(labels, images, axes=self._axes, **placement))
+        table = measure(labels, images, axes=self._axes, **placement, **self._tracking)
+        return _Measurement(state, table)
 
     def _show(self, new: _Measurement) -> None:
         old, self._shown = self._shown, new

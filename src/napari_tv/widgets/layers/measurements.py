@@ -20,6 +20,8 @@ class MeasuredOutput(Output):
     axes: tuple[int, ...] = ()
     images: Mapping[str, str] = field(default_factory=dict)
     table: Table = field(default_factory=dict)
+    #: For objects that were followed: `measure`'s `time_axis` and `parents`.
+    tracking: Mapping[str, Any] = field(default_factory=dict)
 
 
 def as_features(table: Table) -> Table:
@@ -42,7 +44,11 @@ def as_features(table: Table) -> Table:
 
 
 def measured(
-    output: Output, axes: tuple[int, ...], images: Mapping[str, str], arrays: Mapping[str, Any]
+    output: Output,
+    axes: tuple[int, ...],
+    images: Mapping[str, str],
+    arrays: Mapping[str, Any],
+    **tracking: Any,
 ) -> Output:
     """Add `features` to a labels output, in the worker. Lazy labels stay unread, and get none."""
     if not isinstance(output.data, np.ndarray):
@@ -57,6 +63,7 @@ def measured(
         "units": look["units"],
         "axis_labels": look["axis_labels"],
         "axes": axes,
+        **tracking,
     }
     table = measure(output.data, {name: arrays[key] for name, key in images.items()}, **where)
     named = ", ".join(f"{name!r}: {key}" for name, key in images.items())
@@ -65,5 +72,15 @@ def measured(
     setup = f"{output.setup}\nfrom napari_tv.widgets import as_features, measure".lstrip()
     extra = output.arrays | {"features": features}
     return MeasuredOutput(
-        output.kind, output.data, output.code, look, extra, setup, 0.0, axes, images, table
+        output.kind,
+        output.data,
+        output.code,
+        look,
+        extra,
+        setup,
+        0.0,
+        axes,
+        images,
+        table,
+        tracking,
     )

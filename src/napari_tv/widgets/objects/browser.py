@@ -15,6 +15,7 @@ from qtpy.QtWidgets import (
 )
 
 from ...image.objects import Measurements
+from ...image.tracks import time_title
 from ..form.choices import Choice
 from ..form.panel import PROBLEM_STYLE
 from .colours import Colours, value_range
@@ -80,7 +81,10 @@ class Browser(QWidget):
         text = f"{table.count:,} {noun}"
         if not kept.all():
             text = f"{kept.sum():,} of {text} kept; the others are grey"
-        if len(np.unique(table.columns["label"])) < table.count:
+        if "track" in table.columns:
+            tracks = len(np.unique(table.columns["track"][kept]))
+            text += f", in {tracks:,} tracks. Click an object to plot it over time"
+        elif len(np.unique(table.columns["label"])) < table.count:
             text += ". Each frame counts apart"
         self._say(f"{text}.", False)
         self.table.show_table(self.shown.columns)
@@ -109,6 +113,8 @@ class Browser(QWidget):
         if self._subject is not None:
             self._subject.layer.selected_label = label
             self._mark_selected()
+            if label and self.shown is not None and time_title(self.shown.columns):
+                self.tabs.setCurrentWidget(self.plot)
 
     def _mark_selected(self, *_: Any) -> None:
         if self._subject is None or self.shown is None:

@@ -10,6 +10,7 @@ from ...core.progress import ProgressCallback
 from ...image.objects import Measurements
 from ...workflow.measuring import only_objects, passing
 from ..layers.outputs import METADATA_FORMAT, Output
+from ..layers.tracks import lineage_record
 from ..running.job import Finished, Job
 from ..running.scripts import RunScript
 from .live import Measured, measured
@@ -64,6 +65,7 @@ class _Measuring(Finished):
             "version": napari_tv.__version__,
             "task": "measure",
             "parameters": self.result.parameters,
+            **lineage_record(self.result.everything.labels.parents),
         }
 
     def script(self) -> RunScript:

@@ -10,11 +10,13 @@ from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
 from ...image.measurements import Table
+from ...image.tracks import time_title
 from ..form.choices import Choice
 
 _DATA, _SELECTED = "#3c9ee8", "#f0a030"
 _MOST_BINS = 50  # more would be thinner than a few screen pixels
 _TEXT_POINTS = 8
+_FAINT = 0.15  # opacity
 
 
 class ColumnPlot(QWidget):
@@ -45,8 +47,10 @@ class ColumnPlot(QWidget):
         self._table, self._row = table, None
         if table:
             titles = {title: title for title in table}
-            self.across.offer(titles, default=list(table)[1])
-            self.up.offer({"Histogram": None} | titles)
+            time, size = time_title(table), list(table)[1]
+            across, up = (time, size) if time else (size, None)
+            self.across.offer(titles, across, keep=not self.across.at_default)
+            self.up.offer({"Histogram": None} | titles, up, keep=not self.up.at_default)
         self._draw()
 
     def select(self, row: int | None) -> None:
@@ -60,6 +64,12 @@ class ColumnPlot(QWidget):
 
     def _pick(self, event: Any) -> None:
         self.picked.emit(int(event.ind[0]))
+
+    def _draw_course(self, x: np.ndarray, y: np.ndarray, row: int) -> None:
+        """One object through time, with the other objects' dots faint behind it."""
+        own = self._table["label"] == self._table["label"][row]
+        self.axes.lines[0].set_alpha(_FAINT)
+        self.axes.plot(x[own], y[own], ".-", color=_SELECTED)
 
     def _draw(self, *_: Any) -> None:
         if not self.isVisible():
@@ -82,6 +92,8 @@ class ColumnPlot(QWidget):
                 y = self._table[up].astype(float)
                 axes.plot(x, y, ".", color=_DATA, picker=True)
                 if self._row is not None:
+                    if across == time_title(self._table):
+                        self._draw_course(x, y, self._row)
                     axes.plot(x[self._row], y[self._row], "o", color=_SELECTED)
             look: dict[str, Any] = {"color": ink, "fontsize": _TEXT_POINTS, "parse_math": False}
             axes.set_xlabel(across, **look)

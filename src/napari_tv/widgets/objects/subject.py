@@ -14,6 +14,7 @@ from ..layers.axes import slider_position
 from ..layers.calibration import calibration_of, channel_names
 from ..layers.lineage import channel_number
 from ..layers.region import Region, level_data, level_factors, with_colour
+from ..layers.tracks import parents_in
 
 
 class Channel(NamedTuple):
@@ -87,7 +88,8 @@ class Subject:
         region, axes = self.region, self.axes
         data = _pixels(region.data).copy().reshape([region.shape[axis] for axis in axes])
         solved = tuple(axes.index(axis) for axis in region.solved_axes if axis in axes)
-        return CalibratedImage(data, region.calibration.take(axes), "labels", solved_axes=solved)
+        calibration, parents = region.calibration.take(axes), parents_in(self.layer)
+        return CalibratedImage(data, calibration, "labels", solved_axes=solved, parents=parents)
 
     def measure(self, labels: CalibratedImage, poll: Callable[[], None]) -> Measurements:
         return measure_objects(labels, {x.title: x.image for x in self.channels}, poll)

@@ -17,6 +17,7 @@ from ..layers.inputs import Input
 from ..layers.outputs import METADATA_FORMAT, METADATA_KEY, Output
 from ..layers.region import Region
 from ..layers.seeds import Seeds
+from ..layers.tracks import lineage_record
 from .scripts import RunScript
 
 
@@ -115,6 +116,7 @@ class Finished(NamedTuple):
             "inputs": self._input_code(),
             "parameters": self._parameters(),
             "report": {name: x for name, x in vars(self.report).items() if name != "history"},
+            **lineage_record(getattr(self.outputs[0], "tracking", {}).get("parents")),
         }
 
     def script(self) -> RunScript:
@@ -140,6 +142,9 @@ class Finished(NamedTuple):
         lines.append(")")
         # The record marks the new layers as results, so that no dock takes them for new input.
         record = f"'format': {METADATA_FORMAT}, 'task': {job.task!r}"
+        record += (
+            f", 'parents': {pairs!r}" if (pairs := self.record().get("parents")) is not None else ""
+        )
         lines.append(f"record = {{{record}, 'parameters': result.parameters}}")
         for output in self.outputs:
             kept = "layer = " if output is self.outputs[0] else ""
