@@ -69,7 +69,7 @@ def test_serves_another_image_at_any_gain(model, other, gain, offset):
     pixels = gain * other + offset
     found = model.find(pixels, FLAT, None, carry_on)
     assert_found(found, balls(1))
-    assert model.doubt(pixels, None, found) is None
+    assert model.doubt(pixels, None, found) == ""
     assert model.diameter == pytest.approx(14, rel=0.03)
 
 
@@ -160,7 +160,7 @@ def test_one_label_value_and_bare_outlines_serve_as_examples(model):
 def test_examples_that_are_not_found_again_are_doubted(model, other):
     found = model.find(other, FLAT, None, carry_on)
     examples = balls(1) * (balls(1) <= 5)
-    assert model.doubt(other, None, found, examples) is None
+    assert model.doubt(other, None, found, examples) == ""
     assert "0 of the 5" in model.doubt(other, None, 0 * found, examples)
 
 
@@ -234,7 +234,7 @@ def test_compactness_of_a_ball_and_of_a_box():
 
 def test_confidence_falls_where_shapes_differ_and_a_low_one_is_doubted(model, other):
     found, confidence = model.search(other, FLAT, None, carry_on)
-    assert model.doubt(other, None, found, confidence=confidence) is None
+    assert model.doubt(other, None, found, confidence=confidence) == ""
     assert "size or shape" in model.doubt(other, None, found, confidence=0.3)
     chains = np.any([np.roll(balls(1) > 0, shift, 1) for shift in (0, 4, 8, 13)], axis=0)
     assert model.search(photographed(chains), FLAT, None, carry_on).confidence < confidence - 0.2

@@ -1,13 +1,16 @@
 """The Balloon dock, with Cheeger sets as its seedless modes."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels, Points
 
+from ..workflow.settings import Settings, with_model
 from .bases.fronts import FrontDock
 from .form.choices import Choice, LayerChoice, Tick
+from .form.examples import ExampleFields
 from .form.guesses import preferring, topmost_input
 from .form.inspection import InspectionFields
 from .form.numbers import LogNumber, Number
@@ -26,7 +29,7 @@ _MODES = {
     "Link broken edges": "edges",
     "Cheeger set of the mask": "domain",
 }
-_SETTINGS = ("diameter", "polarity", "separate", "model", "force", "smoothing")
+_SETTINGS = ("sensitivity", "diameter", "polarity", "separate", "model", "force", "smoothing")
 _POINTS_ACROSS = 80  # seed markers that would span the image: visible with all of it in view
 _LEAST_POINT = 4  # pixels; a smaller marker is hard to pick up again
 
@@ -34,6 +37,7 @@ _LEAST_POINT = 4  # pixels; a smaller marker is hard to pick up again
 class BalloonDock(FrontDock):
     title = "Balloon"
     main_task = "balloon"
+    teaching = ("examples", "background")
     inspection: InspectionFields
 
     def build(self) -> None:
@@ -53,12 +57,19 @@ class BalloonDock(FrontDock):
         self.add(
             "seeds",
             "Seeds",
-            LayerChoice(SEED_LAYERS, "(find them)", topmost_input),
+            LayerChoice(SEED_LAYERS, "(find them)", self._guess_seeds),
             "Each point, shape or label becomes one balloon. Seeds that are found for you are "
             "added as a Points layer, to correct and run again.",
         )
         self.new_button = self.add_button(
             "New seed layer", self._new_seeds, "Add a Points layer; then click once in each object."
+        )
+        self.examples = ExampleFields(self)
+        self.add(
+            "sensitivity",
+            "Sensitivity",
+            LogNumber(1, 0.25, 4),
+            "Raise it to find fainter objects too, and lower it if too much is found.",
         )
         self.add(
             "diameter",
@@ -134,6 +145,33 @@ class BalloonDock(FrontDock):
         self.source.layer.changed.connect(self._forget_found_seeds)
         self.source.channel.changed.connect(self._forget_found_seeds)
 
+    def _guess_seeds(self, layers: list[Any]) -> Any:
+        return topmost_input([x for x in layers if x not in self.examples.layers])
+
+    @property
+    def _is_taught(self) -> bool:
+        """Whether the objects come from examples, or from what earlier ones have taught."""
+        chosen = any(x is not None for x in self.values("examples", "learned").values())
+        return chosen or "learned" in self._controller.fieldless
+
+    def parameters(self) -> dict[str, Any]:
+        model = self.examples.model()
+        return super().parameters() | ({} if model is None else {"learned": model})
+
+    def settings_for_files(self) -> Settings:
+        settings, last = super().settings_for_files(), self._controller.last_run
+        if not self.examples.layers:
+            return settings
+        if last is None or "learned" not in last.parameters:
+            raise ValueError("Press Run first: other files need what the examples teach.")
+        return with_model(settings, last.parameters["learned"])
+
+    def differences_from_files(self) -> list[str]:
+        found = super().differences_from_files()
+        if self.examples.layers:
+            found.append("Files get the model that the last Run learned from the examples.")
+        return found
+
     def _forget_found_seeds(self) -> None:
         """They belong to the image and the channel that they were found in."""
         if (seeds := self.value("seeds")) is None or not is_result(seeds):
@@ -147,7 +185,13 @@ class BalloonDock(FrontDock):
     def update_visibility(self) -> None:
         mode = self.value("mode")
         self.show_only(mode == "balloon", "seeds", "frozen", *_SETTINGS)
-        self.new_button.setVisible(mode == "balloon")
+        self.examples.refresh(offered=mode == "balloon")
+        if mode == "balloon":
+            seeded = not self._is_taught and self.value("seeds") is not None
+            self.show_only(not self._is_taught, "seeds", "polarity")
+            self.show_only(not seeded, "sensitivity")
+            self.show_only(seeded, "separate", "model")
+        self.new_button.setVisible(mode == "balloon" and not self._is_taught)
         self.update_output_fields(shown=mode == "balloon")
         self.show_only(mode != "balloon", "barriers")
         self.show_only(mode == "edges", "edges")
@@ -170,15 +214,17 @@ class BalloonDock(FrontDock):
         region, mode = self.destination.region(), self.value("mode")
 
         def drawn(**fields: str) -> dict[str, Input]:
-            layers = {name: self.value(field) for name, field in fields.items()}
+            layers = {name: self.applying(field).get(field) for name, field in fields.items()}
             return {
                 name: Seeds(layer, region) for name, layer in layers.items() if layer is not None
             }
 
         if mode == "balloon":
-            inputs = {"image": region, **drawn(seeds="seeds", mask="mask", frozen="frozen")}
+            self.examples.stop_picking()
+            names = ("seeds", "mask", "frozen", *self.teaching)
+            inputs = {"image": region, **drawn(**{name: name for name in names})}
             job = self.front_job(region, inputs, "balloons")
-            return _with_found_seeds(job, _seed_look(region))
+            return job if self._is_taught else _with_found_seeds(job, _seed_look(region))
         inputs = drawn(
             domain="mask", barriers="barriers", **({"edges": "edges"} if mode == "edges" else {})
         )
@@ -203,7 +249,10 @@ class BalloonDock(FrontDock):
 
     def summary(self, finished: Finished) -> str:
         if finished.job.task == "balloon":
-            return super().summary(finished) + self._offer_found_seeds(finished)
+            keep = partial(self.examples.pick_from, self._added[0])
+            self.links.offer({"Keep good objects as examples": keep})
+            guessed = _guesses(finished.result, finished.job.settings)
+            return super().summary(finished) + guessed + self._offer_found_seeds(finished)
         ratios, history = finished.result.ratios, finished.result.report.history
         self.plots[0].set_curve(
             "Lowest ratio by iteration", [e.iteration for e in history], [e.energy for e in history]
@@ -216,6 +265,15 @@ class BalloonDock(FrontDock):
             else ""
         )
         return f"Found {len(ratios)} {'set' if len(ratios) == 1 else 'sets'}{lowest}."
+
+
+def _guesses(result: Any, settings: Settings) -> str:
+    """What the search has estimated and dropped."""
+    found, text = result.parameters, ""
+    if found["polarity"] and not {"diameter", "polarity"} <= settings.parameters.keys():
+        if found["diameter"]:
+            text = f" They were taken to be {found['polarity']} and {found['diameter']:.0f} pixels wide."
+    return f"{text} Dropped as debris: {result.debris:,}." if result.debris else text
 
 
 def _seed_look(region: Region) -> dict[str, Any]:

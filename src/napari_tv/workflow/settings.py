@@ -179,7 +179,8 @@ def _checked_value(param: Param, value: Any) -> Any:
     except TypeError as error:
         raise ValueError(f"{param.name} cannot be saved for other images: {error}.") from None
     # A dict is a program's own record, such as a learned model, and is left as it is.
-    value = value if isinstance(value, dict) else as_meant(param.name, value)
+    if not isinstance(value, dict) and not (param.name == "size_unit" and isinstance(value, str)):
+        value = as_meant(param.name, value)
     if isinstance(value, str):
         return _checked_text(param, value)
     if value is not None:

@@ -20,38 +20,38 @@ def doubt_about(
     found: np.ndarray,
     examples: np.ndarray | None,
     confidence: float,
-) -> str | None:
-    """A sentence for the user, or None. `clarities` and `skews` are of the images learned from."""
+) -> str:
+    """The evidence and the remedy, or nothing. `clarities` and `skews` are of the images learned from."""
     if examples is not None and examples.any():
         drawn = whole_examples(ExampleFrame(pixels, valid, examples))
         again, count = _matches(drawn, found), int(drawn.max())
         if again < _FOUND_AGAIN * count:
             return (
-                f"Only {again} of the {count} examples would have been found without being drawn, "
+                f"only {again} of the {count} examples would have been found without being drawn, "
                 "so the other objects are doubtful. Check that each example is one whole object, "
                 "and add examples and background strokes where the result is wrong."
             )
     elif unlike := _unlike(clarities, skews, normalisation_of(pixels, valid)):
         return unlike
     if not found.any():
-        return "Nothing here looks like the examples. If there are objects, add some as examples."
+        return "nothing here looks like the examples. If there are objects, add some as examples."
     if confidence < _CONFIDENT:
         return (
-            "Much of what looks like the examples here does not have their size or shape, so many "
+            "much of what looks like the examples here does not have their size or shape, so many "
             "objects may be wrong or missing. Add examples where the result is wrong."
         )
-    return None
+    return ""
 
 
 def _unlike(clarities: np.ndarray, skews: np.ndarray, normalisation: Normalisation) -> str | None:
     if (clarity_of(normalisation) < _DULLER * clarities.min(axis=0)).any():
         return (
-            "This image has far less contrast against its noise than those that the objects were "
+            "this image has far less contrast against its noise than those that the objects were "
             "learned from. If it is not an empty field, add examples from it."
         )
     if np.abs(skews - normalisation.skew).max(axis=1).min() > _OTHER_SKEW:
         return (
-            "The light and dark of this image are unlike those of the images that the objects "
+            "the light and dark of this image are unlike those of the images that the objects "
             "were learned from. Check the result, and add examples from this image."
         )
     return None

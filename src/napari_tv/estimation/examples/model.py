@@ -138,7 +138,7 @@ class ObjectModel:
         found: np.ndarray,
         examples: np.ndarray | None = None,
         confidence: float = 1.0,
-    ) -> str | None:
+    ) -> str:
         """Why the labels that `find` gave for this frame may be wrong, if there is a sign of it."""
         return doubt_about(self.clarities, self.skews, pixels, valid, found, examples, confidence)
 

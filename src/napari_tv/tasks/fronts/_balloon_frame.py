@@ -18,6 +18,7 @@ from ._evolution import Evolution
 from ._shapes import number_phases
 
 _LEAST_GROWTH = 1.2  # times a seed's size; rounding off its corners alone adds this much
+_DRAW_EXAMPLES = "Draw a few whole objects as examples (examples=; in the dock, “Draw examples”)."
 
 
 class Found(NamedTuple):
@@ -25,7 +26,7 @@ class Found(NamedTuple):
 
     labels: np.ndarray
     debris: int = 0  # how many more were dropped
-    doubt: str = ""  # a clause that names the evidence against them, if there is any
+    doubt: str = ""  # the evidence against them, if there is any, and what to do
 
 
 class ObjectSource(Protocol):
@@ -55,7 +56,8 @@ class Unaided:
         poll: Callable[[], None],
     ) -> Found:
         found = find_objects(frame, spacing, valid, poll, self.survey, self.sensitivity)
-        return Found(found.labels, found.debris, found.doubt)
+        doubt = found.doubt and f"{found.doubt.rstrip('.')}. {_DRAW_EXAMPLES}"
+        return Found(found.labels, found.debris, doubt)
 
 
 class Outcome(NamedTuple):

@@ -14,9 +14,7 @@ def warn_of(outcomes: Mapping[Index, Outcome]) -> None:
     doubted = [index for index, outcome in outcomes.items() if outcome.doubt]
     if doubted:
         detection = DetectionWarning(
-            f"The objects{_in_frames(doubted)} may be wrong: "
-            f"{outcomes[doubted[0]].doubt.rstrip('.')}. Draw a few whole objects as examples "
-            "(examples=; in the dock, “Examples”)."
+            f"The objects{_in_frames(doubted)} may be wrong: {outcomes[doubted[0]].doubt}"
         )
         detection.frames = tuple(doubted)
         warn(detection)

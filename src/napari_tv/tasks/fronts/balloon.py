@@ -1,5 +1,6 @@
 """`balloon`: seeds that inflate until they meet their object's edge."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -12,13 +13,15 @@ from ...core import arrays
 from ...core.layout import Axes, Layout, Spacing
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import ConvergenceWarning, FlowResult, warn
+from ...estimation.examples.model import ObjectModel
 from ...estimation.inspection import cleaning
 from ...estimation.objects.detection import survey_objects
 from ...solvers.fronts.balloon import Inflation
-from ._balloon_frame import FrameSolver, Unaided
+from ._balloon_frame import FrameSolver, ObjectSource, Unaided
 from ._balloon_warnings import warn_of
 from ._evolution import Evolution
-from ._recording import Recording
+from ._examples import Learned, as_finished, learn, resized
+from ._recording import Index, Recording
 from ._shapes import read_ids
 from .specs import BALLOON
 
@@ -29,6 +32,9 @@ def balloon(
     image: ArrayLike,
     seeds: ArrayLike | None = None,
     *,
+    examples: ArrayLike | None = None,
+    background: ArrayLike | None = None,
+    learned: Mapping[str, Any] | None = None,
     diameter: float | None = None,
     polarity: str | None = None,
     sensitivity: float = 1.0,
@@ -59,6 +65,14 @@ def balloon(
     seeds : array of int or bool, optional
         One id for each balloon, 0 elsewhere. In a boolean mask each connected piece is one.
         Without seeds the objects are found: round ones that stand out from their background.
+    examples : array of int, optional
+        About five whole objects, in place of seeds. All others that look like them are found, and
+        the examples come back as drawn. Separate pieces of one id get ids of their own.
+    background : array of bool, optional
+        Beside examples: strokes on what is no object.
+    learned : dict, optional
+        `parameters["learned"]` of a result from examples, for another image of the same kind.
+        New examples add to it. At another magnification, give the objects' `diameter` too.
     diameter : float, optional
         Of a typical object, in the units of `spacing`. By default estimated, once for all frames
         or from each frame's seeds.
@@ -120,13 +134,15 @@ def balloon(
     inflation = Inflation(*(settings[name] for name in Inflation._fields))
     extra_bytes = _FEATURE_BYTES + _CHANNEL_BYTES * layout.channels
     run = Evolution(source, layout, anisotropy, n_snapshots, extra_bytes)
-    settings |= {"mask": mask, "frozen": frozen, **layout.parameters}
+    given = {"mask": mask, "frozen": frozen, "examples": examples, "background": background}
+    settings |= given | layout.parameters
     drawn = {
         name: arrays.per_pixel(name, value, layout.pixel_shape)
-        for name, value in (("seeds", seeds), ("mask", mask), ("frozen", frozen))
+        for name, value in (given | {"seeds": seeds}).items()
         if value is not None
     }
-    id_type = _id_type(drawn.get("seeds", np.True_), drawn.get("frozen"))
+    _require_one_way(drawn, learned)
+    id_type = _id_type(drawn.get("seeds", np.True_), drawn.get("frozen"), drawn.get("examples"))
     source = source if run.lazy else arrays.load(source)
     found = cleaning.inspect(source, layout, inspection)
     artifacts = found.artifacts
@@ -137,10 +153,19 @@ def balloon(
     else:
         whole = cleaning.clean("image", source, layout, artifacts)
         found.tell(whole.padded, whole.replaced)
-    size, objects = settings["diameter"] and settings["diameter"] / run.unit, None
-    if seeds is None:
-        samples, valids = _sample_frames(source, layout, artifacts, whole)
-        survey = survey_objects(samples, run.spacing, valids, monitor.poll, size, polarity)
+    read = partial(_read_frame, source, layout, artifacts, whole)
+    size = settings["diameter"] and settings["diameter"] / run.unit
+    objects: ObjectSource | None = None
+    if examples is not None or learned is not None:
+        trees, settings["learned"] = learn(read, layout, drawn, learned, monitor.part(0, 0))
+        settings["diameter"] = settings["diameter"] or trees.diameter * run.unit
+        lone = None
+        if examples is not None and math.prod(layout.batch_shape) == 1:
+            lone = read_ids("examples", drawn["examples"], layout.pixel_shape).reshape(layout.grid)
+        objects = Learned(resized(trees, size), settings["sensitivity"], lone)
+    elif seeds is None:
+        samples, valids = zip(*map(read, layout.sample_indices()), strict=True)
+        survey = survey_objects([*samples], run.spacing, [*valids], monitor.poll, size, polarity)
         settings["diameter"] = settings["diameter"] or float(survey.diameter * run.unit)
         settings["polarity"] = survey.polarity
         objects = Unaided(survey, settings["sensitivity"])
@@ -157,7 +182,7 @@ def balloon(
         )
         marks = marks.astype(id_type, copy=False)
         data = whole or cleaning.clean("image", image, frames, artifacts)
-        labels, walls = _confine(marks, data.known, **limits)
+        labels, walls = _confine(marks, frames, data.known, **limits)
         if frames == layout and seeds is not None:  # one frame of a series may have no seeds
             _require_seeds(marks, walls, data.known)
         record.start(labels)
@@ -176,7 +201,7 @@ def balloon(
         if seeds is None:
             debris = sum(outcome.debris for outcome in outcomes.values())
             result = replace(result, seeds=marks, debris=debris)
-        if frames == layout and not marks.any():
+        if frames == layout and not marks.any() and not isinstance(objects, Learned):
             warn("No objects were found. Give their diameter or polarity, or mark them with seeds.")
         warn_of(outcomes)
         if not rested:
@@ -195,6 +220,19 @@ def balloon(
 def check_settings(parameters: Mapping[str, Any]) -> None:
     """Refuse parameters with which `balloon` would fail on any image that has no seeds."""
     _checked(parameters, seeded=False)
+    if parameters.get("learned") is not None:
+        ObjectModel.read(dict(parameters["learned"]))
+
+
+def _require_one_way(drawn: Mapping[str, Any], learned: Any) -> None:
+    is_taught = "examples" in drawn or learned is not None
+    if is_taught and "seeds" in drawn:
+        raise ValueError(
+            "Give seeds, or else examples or learned. Seeds choose the objects one by one, and "
+            "examples find all that look like them."
+        )
+    if "background" in drawn and not is_taught:
+        raise ValueError("background needs examples or learned. To keep balloons out, use mask.")
 
 
 def _checked(values: Mapping[str, Any], seeded: bool) -> dict[str, Any]:
@@ -207,28 +245,23 @@ def _checked(values: Mapping[str, Any], seeded: bool) -> dict[str, Any]:
     return settings
 
 
-def _id_type(seeds: Any, frozen: Any) -> np.dtype:
-    """Holds the ids of both. NumPy would join uint64 and a signed type as float64, merging ids."""
+def _id_type(seeds: Any, *others: Any) -> np.dtype:
+    """Holds the ids of all. NumPy would join uint64 and a signed type as float64, merging ids."""
     kinds = [np.dtype(np.int32) if seeds.dtype == bool else seeds.dtype]
-    kinds += [] if frozen is None else [frozen.dtype]
+    kinds += [each.dtype for each in others if each is not None]
     joined = np.result_type(*(np.int64 if kind.kind == "f" else kind for kind in kinds))
     return np.dtype(np.uint64) if joined.kind == "f" else joined.newbyteorder("=")
 
 
-def _sample_frames(
-    source: Any, layout: Layout, artifacts: Any, whole: cleaning.Cleaned | None
-) -> tuple[list[np.ndarray], list[np.ndarray | None]]:
-    """A few cleaned frames and their valid masks. Without the `whole`, only those are read."""
-    frames, valids = [], []
-    for index in layout.sample_indices():
-        data, within, place = whole, layout, index
-        if data is None:
-            within, place = layout.one_frame(), (0,) * len(index)
-            part = np.reshape(source[layout.index(index)], within.shape)
-            data = cleaning.clean("image", part, within, artifacts)
-        frames.append(within.frame(data.values, place))
-        valids.append(data.known_in(within, place))
-    return frames, valids
+def _read_frame(
+    source: Any, layout: Layout, artifacts: Any, whole: cleaning.Cleaned | None, index: Index
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """A cleaned frame and its valid mask. Without the `whole`, only that frame is read."""
+    if whole is None:
+        part = np.reshape(source[layout.index(index)], layout.one_frame().shape)
+        layout, index = layout.one_frame(), (0,) * len(index)
+        whole = cleaning.clean("image", part, layout, artifacts)
+    return layout.frame(whole.values, index), whole.known_in(layout, index)
 
 
 def _read_seeds(seeds: Any, layout: Layout) -> np.ndarray:
@@ -245,15 +278,25 @@ def _read_seeds(seeds: Any, layout: Layout) -> np.ndarray:
 
 
 def _confine(
-    labels: np.ndarray, valid: np.ndarray | None, mask: Any = None, frozen: Any = None
+    labels: np.ndarray,
+    layout: Layout,
+    valid: np.ndarray | None,
+    mask: Any = None,
+    frozen: Any = None,
+    examples: Any = None,
+    background: Any = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The labels at the start, frozen ones included, and where no balloon may go."""
     walls = np.zeros(labels.shape, bool) if valid is None else ~valid
     if mask is not None:
         walls |= arrays.whole_numbers("mask", mask, labels.shape) == 0
+    if background is not None:
+        walls |= arrays.whole_numbers("background", background, labels.shape) != 0
     labels = np.where(walls, 0, labels)
-    if frozen is not None:
-        finished = read_ids("frozen", frozen, labels.shape)
+    finished = None if frozen is None else read_ids("frozen", frozen, labels.shape)
+    if examples is not None:
+        finished = as_finished(examples, layout, finished)
+    if finished is not None:
         walls |= finished > 0
         labels = np.where(finished > 0, finished.astype(labels.dtype), labels)
     return labels, walls

@@ -1,10 +1,11 @@
 """The parameters of `balloon`, `curvature_flow`, `grow_crystal` and `cheeger_sets`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ...core.checks import finite, non_negative, positive, whole
+from ...core.checks import ArgumentError, finite, non_negative, positive, whole
 from ...core.parameters import Param, Role, TaskSpec, choice, flag, layout, per_image
 from ...estimation.inspection.overrides import check_inspection
 
@@ -20,6 +21,17 @@ def _speed(name: str, value: Any) -> Any:
 
 def _separate(name: str, value: Any) -> bool:
     return value is not None and flag(name, value)
+
+
+def _learned(name: str, value: Any) -> Any:
+    """Only its kind. `balloon.check_settings` reads the model itself."""
+    if not isinstance(value, Mapping) or "tree_features" not in value:
+        raise ArgumentError(
+            name,
+            'is no model of objects. Pass parameters["learned"] of a balloon result that came '
+            "from examples, unchanged.",
+        )
+    return value
 
 
 _anisotropy = choice(*ANISOTROPIES)
@@ -50,7 +62,8 @@ BALLOON = TaskSpec(
         Param("sigma", non_negative, default=1.0),
         Param("anisotropy", _anisotropy, default="isotropic"),
         Param("max_num_iter", whole),
-        *per_image("seeds", "mask", "frozen", "n_snapshots"),
+        Param("learned", _learned),
+        *per_image("seeds", "examples", "background", "mask", "frozen", "n_snapshots"),
     ),
 )
 CURVATURE_FLOW = TaskSpec(

@@ -69,6 +69,8 @@ class Dock(Panel):
     title: ClassVar[str]
     #: The task of the dock's first mode.
     main_task: ClassVar[str]
+    #: The fields whose layers reach other files as the model that was learned from them.
+    teaching: ClassVar[tuple[str, ...]] = ()
     inspection: InspectionFields | None = None
     source: Source
     #: A run has added its layers, or has ended in `failure`.
@@ -196,7 +198,7 @@ class Dock(Panel):
             f"“{self.fields[name].label}”"
             for name, layer in layers.items()
             if layer is not None
-            and name not in ("psf", "out", *self.chain.fields_by_role().values())
+            and name not in ("psf", "out", *self.teaching, *self.chain.fields_by_role().values())
         ]
         found = self.source.differences_from_files()
         if left_out:

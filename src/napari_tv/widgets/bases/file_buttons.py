@@ -187,7 +187,8 @@ class FileButtons:
 
         if count := len(later_steps(step, list(dock.viewer.layers))):
             which = "the later step" if count == 1 else f"the {count} later steps"
-            dock.links.offer({f"Update {which}": partial(self._explained, follow)})
+            update = {f"Update {which}": partial(self._explained, follow)}
+            dock.links.offer(update | dock.links.actions_by_text)
 
     def _ask_to_open(self, folder: Path | None = None) -> None:
         start, kinds = str(folder or self._near()), "Results (*.tif *.tiff)"

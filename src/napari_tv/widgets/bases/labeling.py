@@ -1,33 +1,10 @@
-"""What the docks that label pixels share."""
+"""How close a labelling is to its model's best, in words and as a plot."""
 
-import math
-from typing import Any
-
-import numpy as np
-from napari.layers import Labels
-
-from ...core.memory import require_memory
 from ...core.results import Report
 from ..form.panel import rounded_up
 from ..form.plot import Plot
-from ..layers.outputs import in_viewers_registry
-from ..layers.region import Region
 
-_BRUSHES_ACROSS = 100  # brush widths that span the image: visible with all of it in view
-_LEAST_BRUSH = 3  # pixels; a thinner stroke samples too little of its class
 _ROUNDING = 1e-12  # share of the energy; a smaller gap is float64's rounding
-
-
-def add_paint_layer(viewer: Any, region: Region, name: str) -> Labels:
-    """An empty Labels layer over the whole of the region's layer, with the brush in hand."""
-    whole = Region.whole(region.layer, region.level, region.solved_axes)
-    remedy = "Choose a coarser level, or draw the strokes on a Shapes layer."
-    require_memory(2 * math.prod(whole.shape), remedy)
-    placement = in_viewers_registry(viewer, whole.placement())
-    layer = viewer.add_labels(np.zeros(whole.shape, np.uint16), name=name, opacity=1.0, **placement)
-    layer.brush_size = max(_LEAST_BRUSH, max(whole.shape[-2:]) // _BRUSHES_ACROSS)
-    layer.mode = "paint"
-    return layer
 
 
 def describe_gap(report: Report, plot: Plot) -> str:

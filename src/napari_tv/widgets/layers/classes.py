@@ -11,11 +11,12 @@ from .outputs import METADATA_KEY, is_result
 CYCLE = 49  # colours that a new Labels layer of napari's goes through
 
 
-def learned_in(layer: Any) -> dict[str, Any] | None:
-    """What the strokes behind a result layer have taught."""
+def learned_in(layer: Any, task: str = "segment") -> dict[str, Any] | None:
+    """What this task has learned from the strokes or examples behind a result layer."""
     record = layer.metadata[METADATA_KEY] if is_result(layer) else {}
     learned: dict[str, Any] | None = record.get("parameters", {}).get("learned")
-    return learned
+    made_by = record.get("task") or (record.get("settings") or {}).get("task")
+    return learned if made_by == task else None
 
 
 def class_ids(result: Any) -> list[int]:
