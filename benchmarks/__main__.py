@@ -22,6 +22,8 @@ SUITES = (
     "flows",
     "objects",
     "clicks",
+    "examples",
+    "tracking",
     "folders",
     "papers",
 )

@@ -58,6 +58,12 @@ contributions:
     - id: napari-tv.stained_cells
       title: Open the cells in three channels
       python_name: napari_tv.samples:stained_cells
+    - id: napari-tv.crowded_cells
+      title: Open the crowded cells with examples
+      python_name: napari_tv.samples:crowded_cells
+    - id: napari-tv.dividing_nuclei
+      title: Open the movie of dividing nuclei
+      python_name: napari_tv.samples:dividing_nuclei
     - id: napari-tv.blob
       title: Open the jagged shapes
       python_name: napari_tv.samples:blob
@@ -171,6 +177,12 @@ contributions:
     - command: napari-tv.coins_with_seeds
       key: coins_with_seeds
       display_name: "Balloon: coins with seeds"
+    - command: napari-tv.crowded_cells
+      key: crowded_cells
+      display_name: "Balloon: crowded cells with examples"
+    - command: napari-tv.dividing_nuclei
+      key: dividing_nuclei
+      display_name: "Balloon: dividing nuclei (movie)"
     - command: napari-tv.stained_cells
       key: stained_cells
       display_name: "Measure: cells in three channels"

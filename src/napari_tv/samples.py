@@ -292,3 +292,42 @@ def stained_cells() -> list[LayerData]:
         (channel, {"name": name, "colormap": colour, **look}, "image")
         for channel, (name, colour) in zip(counts, stains.items(), strict=True)
     ]
+
+
+def crowded_cells() -> list[LayerData]:
+    """Made-up cells that only a bright membrane sets apart, with five of them as examples."""
+    from scipy.spatial import KDTree
+
+    rng, size = np.random.default_rng(3), 256
+    centres = np.mgrid[0:size:26, 0:size:26].reshape(2, -1).T + rng.uniform(4, 18, (100, 2))
+    distances, nearest = KDTree(centres).query(np.moveaxis(np.indices((size, size)), 0, -1), 2)
+    depth = np.minimum(np.diff(distances)[..., 0] / 2, 15 - distances[..., 0])
+    image = rng.poisson(30 + 60 * np.exp(-np.square(depth / 1.5)) + 8 * (depth > 0))
+    chosen = np.zeros(len(centres), np.uint8)
+    chosen[[22, 27, 45, 72, 77]] = range(1, 6)
+    settings = _settings("Balloon", examples="cell examples")
+    return [
+        (chosen[nearest[..., 0]] * (depth > 0), {"name": "cell examples"}, "labels"),
+        (image.astype(np.uint16), {"name": "cells", "blending": "additive", **settings}, "image"),
+    ]
+
+
+def dividing_nuclei() -> list[LayerData]:
+    """A made-up movie of nine wandering nuclei, of which the middle one divides."""
+    rng, frames, size = np.random.default_rng(4), 12, 160
+    starts = np.mgrid[30:size:50, 30:size:50].reshape(2, -1).T
+    paths = starts + np.cumsum(rng.normal(0, 1.2, (frames, len(starts), 2)), axis=0)
+    rows, columns = np.indices((size, size))
+    clean = np.full((frames, size, size), 5.0)
+    for time, centres in enumerate(paths):
+        discs = [(y, x, 10) for y, x in centres]
+        if time >= frames // 2:
+            y, x, _ = discs.pop(4)
+            discs += [(y, x + side * (4 + time), 7) for side in (-1, 1)]
+        for y, x, radius in discs:
+            clean[time][np.hypot(rows - y, columns - x) < radius] = (
+                20 + 12 * time * (x < 55) / frames
+            )
+    movie = rng.poisson(ndimage.gaussian_filter(clean, (0, 1, 1))).astype(np.uint16)
+    look = {"scale": (5, 0.5, 0.5), "units": ("min", "µm", "µm"), "axis_labels": ("t", "y", "x")}
+    return [(movie, {"name": "nuclei", **look}, "image")]

@@ -150,7 +150,8 @@ class LabelResult(Result):
     """`labels`, with the `parameters` that made them and a `report`.
 
     The relaxation methods also give `soft`, shaped (..., labels) with each pixel on the simplex,
-    and its `relaxed_energy`. Otherwise both are None.
+    and its `relaxed_energy`. Otherwise both are None. With a `time_axis`, `parents` gives the id of
+    each daughter's mother.
     """
 
     main_array = "labels"
@@ -158,6 +159,7 @@ class LabelResult(Result):
     labels: np.ndarray = field(repr=False)
     soft: np.ndarray | None = field(default=None, repr=False)
     relaxed_energy: float | None = None
+    parents: dict[int, int] | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -191,6 +193,8 @@ class FlowResult(Result):
         From `balloon` without seeds: those that it found, a dot with each object's id.
     debris : int or None
         Likewise: how many things it dropped as debris, in all frames. None in a lazy result.
+    parents : dict or None
+        From `balloon` with a `time_axis`: the id of each daughter's mother.
     """
 
     main_array = "labels"
@@ -205,6 +209,7 @@ class FlowResult(Result):
     temperature: np.ndarray | None = field(default=None, repr=False)
     seeds: np.ndarray | None = field(default=None, repr=False)
     debris: int | None = None
+    parents: dict[int, int] | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -60,17 +60,21 @@ def tracked(
             renamed[index] = own, np.where(numbers > 0, before + numbers, 0)
     ids_by_track = _track_ids(last_track + 1, renamed, named)
     labels = labels.astype(ids_by_track.dtype, copy=False)
-    seeds = getattr(result, "seeds", None)
-    seeds = seeds.astype(labels.dtype) if isinstance(seeds, np.ndarray) else None
-    for index, (_, tracks) in renamed.items():
+    changes: dict[str, Any] = {}
+    if isinstance(result, FlowResult):
+        seeds = result.seeds if isinstance(result.seeds, np.ndarray) else None
+        changes = {"seeds": seeds, "snapshots": result.snapshots}
+        changes = {n: x if x is None else x.astype(labels.dtype) for n, x in changes.items()}
+    others = [x for x in changes.values() if x is not None]
+    for index, (own, tracks) in renamed.items():
         plane = layout.plane(labels, index)
         plane[...] = ids_by_track[tracks][plane]
-        if seeds is not None:
-            dots = layout.plane(seeds, index)
-            dots[...] = np.where(dots > 0, plane, 0)
+        for array in others:  # these still hold the frame's own ids
+            part = array[..., *layout.pixel_index(index)]
+            numbers = np.searchsorted(own, part).clip(max=len(own) - 1)
+            part[...] = ids_by_track[tracks][numbers] * (own[numbers] == part)
     lineage = {int(ids_by_track[c]): int(ids_by_track[m]) for c, m in parents.items()}
     seconds = result.report.seconds + time.perf_counter() - started
-    changes: dict[str, Any] = {} if isinstance(result, LabelResult) else {"seeds": seeds}
     report = replace(result.report, seconds=seconds)
     return replace(result, labels=labels, parents=lineage, report=report, **changes)
 

@@ -21,6 +21,7 @@ from .layers.originals import as_extras, intensity_sources
 from .layers.outputs import Output, in_viewers_registry, is_result
 from .layers.region import Region
 from .layers.seeds import SEED_LAYERS, Seeds, seed_points
+from .layers.tracks import parents_in
 from .running.job import Finished, Job
 
 _MODES = {
@@ -142,8 +143,13 @@ class BalloonDock(FrontDock):
             "seed. Untick it to fill an object with several lobes from one click.",
         )
         self.inspection = InspectionFields(self, self.source)
+        self.source.can_link = self._can_link
         self.source.layer.changed.connect(self._forget_found_seeds)
         self.source.channel.changed.connect(self._forget_found_seeds)
+
+    def _can_link(self) -> bool:
+        """Seeds that were tracked give their ids as they are."""
+        return self.value("mode") == "balloon" and parents_in(self.value("seeds")) is None
 
     def _guess_seeds(self, layers: list[Any]) -> Any:
         return topmost_input([x for x in layers if x not in self.examples.layers])
@@ -186,6 +192,7 @@ class BalloonDock(FrontDock):
         mode = self.value("mode")
         self.show_only(mode == "balloon", "seeds", "frozen", *_SETTINGS)
         self.examples.refresh(offered=mode == "balloon")
+        self.source.offer_linking()
         if mode == "balloon":
             seeded = not self._is_taught and self.value("seeds") is not None
             self.show_only(not self._is_taught, "seeds", "polarity")
@@ -224,7 +231,8 @@ class BalloonDock(FrontDock):
             names = ("seeds", "mask", "frozen", *self.teaching)
             inputs = {"image": region, **drawn(**{name: name for name in names})}
             job = self.front_job(region, inputs, "balloons")
-            return job if self._is_taught else _with_found_seeds(job, _seed_look(region))
+            is_plain = self._is_taught or job.settings.across_time
+            return job if is_plain else _with_found_seeds(job, _seed_look(region))
         inputs = drawn(
             domain="mask", barriers="barriers", **({"edges": "edges"} if mode == "edges" else {})
         )
@@ -270,9 +278,9 @@ class BalloonDock(FrontDock):
 def _guesses(result: Any, settings: Settings) -> str:
     """What the search has estimated and dropped."""
     found, text = result.parameters, ""
-    if found["polarity"] and not {"diameter", "polarity"} <= settings.parameters.keys():
-        if found["diameter"]:
-            text = f" They were taken to be {found['polarity']} and {found['diameter']:.0f} pixels wide."
+    looks, width = found["polarity"], found["diameter"]
+    if looks and width and not {"diameter", "polarity"} <= settings.parameters.keys():
+        text = f" They were taken to be {looks} and {width:.0f} pixels wide."
     return f"{text} Dropped as debris: {result.debris:,}." if result.debris else text
 
 

@@ -16,7 +16,7 @@ from ..tasks.labeling._classes import TooFewLabelsError
 from ..workflow.gathering import gather
 from ..workflow.settings import Settings, with_model
 from .bases.dock import Dock
-from .bases.labeling import add_paint_layer, describe_gap
+from .bases.labeling import describe_gap
 from .form.choices import Choice, LayerChoice, Tick
 from .form.destination import Destination
 from .form.guesses import topmost_input
@@ -26,11 +26,12 @@ from .form.table import ObjectTable
 from .layers.channels import StackedChannels
 from .layers.classes import CYCLE, class_colours, class_ids, learned_in
 from .layers.inputs import Input
-from .layers.measurements import measured
 from .layers.originals import as_extras, intensity_sources
 from .layers.outputs import Output
+from .layers.painting import add_paint_layer
 from .layers.region import Region
 from .layers.seeds import SEED_LAYERS, Seeds
+from .layers.tracks import measured_objects
 from .running.job import Finished, Job
 
 _ORIGINS = {
@@ -129,6 +130,7 @@ class SegmentDock(Dock):
                 "Another layer of the same scene, to be looked at together with the image.",
             )
         self.source.further = self._further_channels
+        self.source.can_link = lambda: "split" in self.fields and self.value("split")
         self.add(
             "classes_from", "Classes from", Choice(_ORIGINS), "What says which classes there are."
         )
@@ -246,6 +248,7 @@ class SegmentDock(Dock):
         self.show_only(origin == "scribbles" and self.value("appearance") != "texture", "locality")
         self.new_button.setVisible(origin not in ("learned", "loaded"))
         self.show_only(self.value("split"), "split_class")
+        self.source.offer_linking()
         self.table.button.setVisible(self.value("split"))
         images = sum(isinstance(layer, Image) for layer in self.viewer.layers)
         free = [name for name in _CHANNELS if self.value(name) is None]
@@ -343,6 +346,8 @@ class SegmentDock(Dock):
         settings, options = self.settings(), dict[str, Any]()
         if isinstance(region, StackedChannels):
             settings = replace(settings, channel=None, separate_channels=False)
+        if preview:
+            settings = replace(settings, across_time=False)
         given, soft = settings.parameters, self.applying("soft").get("soft")
         inputs: dict[str, Input] = {}
         if (strokes := self.drawn_on()) is not None:
@@ -369,8 +374,10 @@ class SegmentDock(Dock):
             labels = Output("labels", result.labels, "result.labels", look)
             if preview:
                 return [labels]
-            labels = measured(labels, region.solved_axes, measures, arrays) if split else labels
-            return [labels, *(_soft_layers(result, name, placement) if soft else [])]
+            layers = [labels]
+            if split:
+                layers = measured_objects(labels, region, measures, arrays, result.parents)
+            return [*layers, *(_soft_layers(result, name, placement) if soft else [])]
 
         survey = None
         if preview:

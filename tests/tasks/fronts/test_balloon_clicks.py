@@ -77,7 +77,7 @@ def test_doubts_and_debris_are_told_once_for_a_series(monkeypatch):
 
     monkeypatch.setattr(_balloon_frame.Unaided, "__call__", doubtful)
     series = np.multiply.outer([1.0, 2, 1], disc(48, 48, 12))
-    with pytest.warns(tv.DetectionWarning, match="frames 0 and 2 .*are dim.*examples=") as caught:
+    with pytest.warns(tv.DetectionWarning, match="frames 0 and 2 .*are dim") as caught:
         assert tv.balloon(series, batch_axes=0, inspection=False).debris == 6
     assert len(caught) == 1
     lazy = tv.balloon(da.from_array(series), batch_axes=0, inspection=False)

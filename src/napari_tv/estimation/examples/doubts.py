@@ -21,7 +21,7 @@ def doubt_about(
     examples: np.ndarray | None,
     confidence: float,
 ) -> str:
-    """The evidence and the remedy, or nothing. `clarities` and `skews` are of the images learned from."""
+    """Evidence and remedy, or nothing. `clarities` and `skews` are of the images learned from."""
     if examples is not None and examples.any():
         drawn = whole_examples(ExampleFrame(pixels, valid, examples))
         again, count = _matches(drawn, found), int(drawn.max())

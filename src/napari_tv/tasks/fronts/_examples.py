@@ -51,7 +51,9 @@ def learn(
     """The model, and its plain form. That lists what it has seen, so no frame counts twice."""
     model = None if learned is None else ObjectModel.read(dict(learned))
     seen, frames = list(learned.get("seen", ())) if learned else [], []
-    for index in np.ndindex(layout.batch_shape) if drawn.keys() & {"examples", "background"} else ():
+    for index in (
+        np.ndindex(layout.batch_shape) if drawn.keys() & {"examples", "background"} else ()
+    ):
         monitor.poll()
         examples, background = (
             read_ids(name, layout.plane(drawn[name], index), layout.grid)

@@ -17,10 +17,12 @@ from ...estimation.examples.model import ObjectModel
 from ...estimation.inspection import cleaning
 from ...estimation.objects.detection import survey_objects
 from ...solvers.fronts.balloon import Inflation
+from .._tracking import tracked
 from ._balloon_frame import FrameSolver, ObjectSource, Unaided
 from ._balloon_warnings import warn_of
 from ._evolution import Evolution
 from ._examples import Learned, as_finished, learn, resized
+from ._following import outward_from, seeds_after
 from ._recording import Index, Recording
 from ._shapes import read_ids
 from .specs import BALLOON
@@ -52,6 +54,7 @@ def balloon(
     spacing: Spacing = None,
     channel_axis: int | None = None,
     batch_axes: Axes = None,
+    time_axis: int | None = None,
     progress: ProgressCallback | bool | None = None,
 ) -> FlowResult:
     """Outline the object round each seed, or all the objects that can be found.
@@ -100,6 +103,10 @@ def balloon(
     inspection : bool or dict, optional
         Whether to look for padding and hot or dead pixels, as in `denoise`; by default yes.
         Balloons do not enter padding.
+    time_axis : int, optional
+        Follow the objects along this axis, so that each keeps its id, also across one frame in
+        which it is missed. Daughters get new ids, and `.parents` names their mothers. Seeds or
+        examples in one frame serve the whole movie. All frames are solved at once.
     anisotropy, n_snapshots, spacing, channel_axis, batch_axes, progress
         As for `curvature_flow` and `denoise`.
 
@@ -130,12 +137,14 @@ def balloon(
     settings = _checked(locals(), seeded=seeds is not None)
     monitor = Monitor(progress, "Inflating")
     source = arrays.array_like("image", image)
-    layout = Layout.of(source.shape, spacing, channel_axis, batch_axes)
+    layout = Layout.of(source.shape, spacing, channel_axis, batch_axes, time_axis=time_axis)
+    is_following = time_axis is not None and seeds is not None
+    source = arrays.load(source) if is_following else source  # each frame needs the one before
     inflation = Inflation(*(settings[name] for name in Inflation._fields))
     extra_bytes = _FEATURE_BYTES + _CHANNEL_BYTES * layout.channels
     run = Evolution(source, layout, anisotropy, n_snapshots, extra_bytes)
     given = {"mask": mask, "frozen": frozen, "examples": examples, "background": background}
-    settings |= given | layout.parameters
+    settings |= given | layout.parameters | {"time_axis": layout.time_axis}
     drawn = {
         name: arrays.per_pixel(name, value, layout.pixel_shape)
         for name, value in (given | {"seeds": seeds}).items()
@@ -143,6 +152,7 @@ def balloon(
     }
     _require_one_way(drawn, learned)
     id_type = _id_type(drawn.get("seeds", np.True_), drawn.get("frozen"), drawn.get("examples"))
+    id_type = np.promote_types(id_type, np.uint32) if is_following else id_type
     source = source if run.lazy else arrays.load(source)
     found = cleaning.inspect(source, layout, inspection)
     artifacts = found.artifacts
@@ -163,14 +173,16 @@ def balloon(
         if examples is not None and math.prod(layout.batch_shape) == 1:
             lone = read_ids("examples", drawn["examples"], layout.pixel_shape).reshape(layout.grid)
         objects = Learned(resized(trees, size), settings["sensitivity"], lone)
-    elif seeds is None:
+    elif seeds is None or is_following:
         samples, valids = zip(*map(read, layout.sample_indices()), strict=True)
         survey = survey_objects([*samples], run.spacing, [*valids], monitor.poll, size, polarity)
-        settings["diameter"] = settings["diameter"] or float(survey.diameter * run.unit)
-        settings["polarity"] = survey.polarity
+        if seeds is None:
+            settings["diameter"] = settings["diameter"] or float(survey.diameter * run.unit)
+            settings["polarity"] = survey.polarity
         objects = Unaided(survey, settings["sensitivity"])
+    finder = objects if seeds is None else None
     solve_frame = FrameSolver(
-        run, inflation, objects, size, polarity, settings["separate"], bool(n_snapshots)
+        run, inflation, finder, size, polarity, settings["separate"], bool(n_snapshots)
     )
 
     def evolve(
@@ -187,9 +199,22 @@ def balloon(
             _require_seeds(marks, walls, data.known)
         record.start(labels)
         outcomes, last_id = {}, int(labels.max())
-        for index, part in frames.each_frame(monitor):
+        order = {index: list[Index]() for index in np.ndindex(frames.batch_shape)}
+        if is_following:
+            order = dict(outward_from(_marked_frames(marks, frames), frames))
+        for (index, neighbours), (_, part) in zip(
+            order.items(), frames.each_frame(monitor), strict=True
+        ):
             frame, valid = frames.frame(data.values, index), data.known_in(frames, index)
             start, blocked = frames.plane(labels, index), frames.plane(walls, index)
+            solved = (frames.plane(record.labels, n) * ~frames.plane(walls, n) for n in neighbours)
+            before = next((each for each in solved if each.any()), None)
+            if objects is not None and before is not None and np.ptp(frame) > 0:
+                dots = seeds_after(
+                    before, objects(frame, run.spacing, valid, part.poll), run.spacing
+                )
+                dots = np.where(dots > 0, dots.astype(id_type) + labels.max(), start)
+                start = np.where(blocked, start, dots)
             follow = partial(record.follow, index)
             outcome = solve_frame(frame, valid, start, blocked, last_id, follow, part)
             if outcome.seeds is not None:
@@ -214,7 +239,19 @@ def balloon(
 
     outputs = {"labels": id_type, "level_set": np.float32}
     outputs |= {"seeds": id_type} if seeds is None else {}
-    return run.solve(evolve, {"image": source, **drawn}, outputs, settings, monitor)
+    result = run.solve(evolve, {"image": source, **drawn}, outputs, settings, monitor)
+    if time_axis is None:
+        return result
+    marked = [
+        _marked_frames(drawn[n], layout) for n in ("seeds", "examples", "frozen") if n in drawn
+    ]
+    return tracked(result, layout, monitor.part(1, 1), np.any(marked, axis=0) if marked else None)
+
+
+def _marked_frames(marks: Any, layout: Layout) -> np.ndarray:
+    """A mask along the batch axes."""
+    marked = [layout.plane(marks, index).any() for index in np.ndindex(layout.batch_shape)]
+    return np.reshape(marked, layout.batch_shape)
 
 
 def check_settings(parameters: Mapping[str, Any]) -> None:

@@ -63,6 +63,7 @@ BALLOON = TaskSpec(
         Param("anisotropy", _anisotropy, default="isotropic"),
         Param("max_num_iter", whole),
         Param("learned", _learned),
+        *layout("time_axis"),
         *per_image("seeds", "examples", "background", "mask", "frozen", "n_snapshots"),
     ),
 )

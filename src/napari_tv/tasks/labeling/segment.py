@@ -26,6 +26,7 @@ from ...estimation.inspection.artifacts import Artifacts
 from ...estimation.inspection.findings import Inspection
 from ...solvers.labeling.model import Interfaces, Solution
 from ...solvers.labeling.solve import solve_volume
+from .._tracking import tracked
 from . import _classes as classes
 from . import _tiles as tiles
 from ._classes import Index
@@ -66,6 +67,7 @@ def segment(
     spacing: Spacing = None,
     channel_axis: int | None = None,
     batch_axes: Axes = None,
+    time_axis: int | None = None,
     tile_shape: int | Sequence[int] | None = None,
     warm_start: WarmStart | None = None,
     progress: ProgressCallback | bool | None = None,
@@ -123,6 +125,9 @@ def segment(
     inspection : bool or dict, optional
         Whether to look for padding and hot or dead pixels, as in `denoise`; by default yes,
         unless `prototypes` and `weight` are both given. Padding gets label 0, and 0 in `.soft`.
+    time_axis : int, optional
+        With `split`: follow the objects along this axis, as `balloon` does, so that each keeps
+        its id.
     tile_shape : int or sequence of int, optional
         Apply `learned` in tiles of this size, each when it is read from `.labels`. A lazy image
         with large frames is tiled unasked.
@@ -145,8 +150,12 @@ def segment(
     started = time.perf_counter()
     monitor = Monitor(progress, "Segmenting")
     pixels = arrays.array_like("image", image)
-    layout = Layout.of(pixels.shape, spacing, channel_axis, batch_axes)
+    layout = Layout.of(pixels.shape, spacing, channel_axis, batch_axes, time_axis=time_axis)
     weight, split, connected = settings["weight"], settings["split"], settings["connected"]
+    if time_axis is not None and not split:
+        raise ValueError(
+            "time_axis follows objects, so it needs split. For classes, use batch_axes."
+        )
     classes.require_channels(settings, layout.channels)
     maps = None if probabilities is None else classes.checked_probabilities(probabilities, layout)
     single = maps is not None and tuple(maps.shape) == layout.pixel_shape
@@ -217,14 +226,17 @@ def segment(
         "inspection": cleaning.recorded(series.artifacts),
         **{name: options.parameters[name] for name in asked},
         **layout.parameters,
+        "time_axis": layout.time_axis,
         **source.parameters,
     }
     if lazy:
         labels = _lazy_labels(segmenter, series, maps, sides)
         report = Report(None, converged=None, seconds=time.perf_counter() - started)
-        return LabelResult(labels=labels, parameters=parameters, report=report)
-    solutions = _solutions(segmenter, series, maps, monitor.part(_TRAINING_PROGRESS, 1))
-    return segmenter.result(solutions, layout, parameters, started)
+        result = LabelResult(labels=labels, parameters=parameters, report=report)
+    else:
+        solutions = _solutions(segmenter, series, maps, monitor.part(_TRAINING_PROGRESS, 1))
+        result = segmenter.result(solutions, layout, parameters, started)
+    return result if time_axis is None else tracked(result, layout, monitor.part(1, 1))
 
 
 def check_settings(parameters: Mapping[str, Any]) -> None:

@@ -124,7 +124,7 @@ SEGMENT = TaskSpec(
         Param("channel_scales", _channel_scales, Role.ESTIMATED),
         Param("tile_shape", _tile_shape, Role.ESTIMATED),
         Param("inspection", check_inspection),
-        *layout("spacing", "channel_axis"),
+        *layout("spacing", "channel_axis", "time_axis"),
         *per_image("scribbles", "probabilities", "warm_start"),
     ),
 )

@@ -10,11 +10,11 @@ from ..form.destination import Destination
 from ..form.panel import shortened
 from ..form.table import ObjectTable
 from ..layers.inputs import Input
-from ..layers.measurements import measured
 from ..layers.originals import as_extras, intensity_sources
 from ..layers.outlines import boundaries
 from ..layers.outputs import Output
 from ..layers.region import Region
+from ..layers.tracks import measured_objects, parents_in
 from ..running.job import Finished, Job
 from .stoppable import StoppableDock
 
@@ -63,13 +63,17 @@ class FrontDock(StoppableDock):
         ticked, axes = self.applying("movie", "boundary"), region.solved_axes
         options = {"n_snapshots": _SNAPSHOTS if ticked.get("movie") else 0}
 
+        given = inputs.get("seeds") or inputs.get("shape")
+        inherited = parents_in(given and given.layer)  # the objects keep their ids
+
         def labels(data: Any) -> Output:
             return Output(
                 "labels", data, "result.labels", {"name": f"{name} {suffix}", **placement}
             )
 
         def outputs(result: Any, arrays: dict[str, Any]) -> list[Output]:
-            layers = [measured(labels(result.labels), axes, images, arrays)]
+            parents = inherited if result.parents is None else result.parents
+            layers = measured_objects(labels(result.labels), region, images, arrays, parents)
             if result.temperature is not None:
                 look = {
                     "name": f"{name} temperature",

@@ -59,7 +59,9 @@ class ExampleFields:
         if (layer := self._dock.applying("learned").get("learned")) is None:
             return None
         if (learned := learned_in(layer, "balloon")) is None:
-            raise ValueError(f"“{layer.name}” did not come from examples. Choose a result that did.")
+            raise ValueError(
+                f"“{layer.name}” did not come from examples. Choose a result that did."
+            )
         return learned
 
     def refresh(self, offered: bool) -> None:

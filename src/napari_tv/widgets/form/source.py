@@ -140,6 +140,8 @@ class Source:
         if (axis := self._time_axis()) is not None:
             entries[_LINKING[self._automatic.spec.produces][0]] = True
             default = self.calibration().axes[axis] == "T"
+            if self._automatic.spec.produces == "labels":  # which takes all frames at once
+                default &= isinstance(self.layer.value.data, np.ndarray)
             if self.loaded is not None:
                 default = self.loaded.across_time or "time_axis" in self.loaded.parameters
         with self.frames.changed.blocked():

@@ -74,6 +74,12 @@ class ObjectTable:
                 _Keeper(_main_window(self._panel), self._viewer.layers, features)
                 self.button.setEnabled(True)
         frames = output.data.size // np.prod([output.data.shape[axis] for axis in output.axes])
+        if "track" in table:
+            divisions = len(set(output.tracking["parents"].values()))
+            tracks = len(np.unique(table["track"]))
+            return (
+                f"Followed through {frames:,} frames: {tracks:,} tracks. Divisions: {divisions:,}."
+            )
         return f"{count_of(table)} in {frames:,} frames." if frames > 1 else f"{count_of(table)}."
 
     def save(self, path: str | Path) -> None:
