@@ -6,9 +6,9 @@ import re
 import warnings
 from pathlib import Path
 
-from measure import machine
-
 import napari_tv as tv
+
+from .measure import machine
 
 SUITES = (
     "denoise",

@@ -11,12 +11,13 @@ from pathlib import Path
 
 import numpy as np
 import zarr
-from measure import at_most, duration, process_peak_bytes, rms, timed
 from scipy import ndimage
 from skimage import data
 
 import napari_tv as tv
 from napari_tv.core.filling import fill
+
+from .measure import at_most, duration, process_peak_bytes, rms, timed
 
 #: shape, type, chunks, and the piece that is solved in memory
 CASES = [

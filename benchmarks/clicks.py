@@ -3,11 +3,12 @@
 import warnings
 
 import numpy as np
-from measure import at_least
 from scipy import ndimage
 from skimage import filters, io, metrics, segmentation
 
 import napari_tv as tv
+
+from .measure import at_least
 
 KINDS = ("he_nuclei", "bacteria", "t_cells", "phase_cells", "dic_cells", "hela_nuclei", "particles")
 

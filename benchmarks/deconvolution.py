@@ -4,7 +4,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measure import (
+from scipy import ndimage
+from skimage import data, io, restoration
+
+import napari_tv as tv
+
+from .measure import (
     at_least,
     at_most,
     duration,
@@ -14,11 +19,7 @@ from measure import (
     rms,
     timed,
 )
-from restoration import mirrored_out, psnr
-from scipy import ndimage
-from skimage import data, io, restoration
-
-import napari_tv as tv
+from .restoration import mirrored_out, psnr
 
 #: name: spacing, least correlation, most time ÷ Richardson–Lucy's
 STACKS = {

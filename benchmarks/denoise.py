@@ -5,11 +5,12 @@ import warnings
 from functools import partial
 
 import numpy as np
-from measure import at_least, at_most, duration, in_new_process, peak_bytes, race, rms
 from skimage import data
 from skimage.restoration import denoise_tv_chambolle
 
 import napari_tv as tv
+
+from .measure import at_least, at_most, duration, in_new_process, peak_bytes, race, rms
 
 
 def noisy(clean):

@@ -4,11 +4,12 @@ import functools
 import warnings
 
 import numpy as np
-from measure import at_least, at_most, timed
 from PIL import Image
 
 import napari_tv as tv
 from napari_tv.estimation.examples.model import ExampleFrame, train
+
+from .measure import at_least, at_most, timed
 
 KINDS = ("he_nuclei", "bacteria", "t_cells", "phase_cells", "dic_cells")
 HALVES = (np.s_[::2], np.s_[1::2])  # the settings were chosen on the first

@@ -4,12 +4,13 @@ import io
 import warnings
 
 import numpy as np
-from measure import rms
 from PIL import Image
 from scipy import ndimage
 from skimage import data, transform
 
 import napari_tv as tv
+
+from .measure import rms
 
 Y, X = np.indices((192, 192))
 DISCS = np.hypot(Y % 48 - 24, X % 48 - 24) < 12

@@ -4,10 +4,11 @@ import time
 from functools import partial
 
 import numpy as np
-from measure import at_least, at_most, duration, race, timed
 from skimage import measure
 
 import napari_tv as tv
+
+from .measure import at_least, at_most, duration, race, timed
 
 
 def wulff_level_set(size, radius, ndim, anisotropy):

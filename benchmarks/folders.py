@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 import tifffile
-from measure import at_least, at_most, duration, in_new_process
 from scipy import ndimage
 
 from napari_tv.files import Pipeline, Settings
+
+from .measure import at_least, at_most, duration, in_new_process
 
 PIPELINE = Pipeline([Settings("denoise"), Settings("balloon"), Settings("measure")])
 
@@ -64,7 +65,7 @@ def jobs():
 
 def memory():
     code = (
-        "import sys; sys.path.insert(0, 'benchmarks'); from measure import process_peak_bytes; "
+        "from benchmarks.measure import process_peak_bytes; "
         "from napari_tv import files; "
         "files.run_files({0!r}, {0!r} + '-out', files.load_pipeline({0!r} + '.json')); "
         "print(process_peak_bytes())"

@@ -3,7 +3,6 @@
 from functools import partial
 
 import numpy as np
-from measure import at_least, at_most, duration, peak_bytes, race, timed
 from PIL import Image
 from scipy import ndimage
 from scipy.cluster.vq import kmeans2
@@ -11,6 +10,8 @@ from skimage import data
 
 import napari_tv as tv
 from napari_tv import samples
+
+from .measure import at_least, at_most, duration, peak_bytes, race, timed
 
 
 def colour_costs(count):

@@ -5,13 +5,14 @@ from functools import cache
 
 import numpy as np
 import tifffile
-from measure import at_least, at_most
 from PIL import Image
 from scipy import ndimage
 from skimage import feature, filters, segmentation
 
 import napari_tv as tv
-from benchmarks.flows import f1
+
+from .clicks import f1
+from .measure import at_least, at_most
 
 KINDS = (
     "nuclei",

@@ -3,9 +3,10 @@
 import warnings
 
 import numpy as np
-from measure import duration, race
 
 import napari_tv as tv
+
+from .measure import duration, race
 
 WAVELENGTH = 0.52
 #: name: (NA, immersion's index, z step, pixel size), in µm

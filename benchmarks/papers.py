@@ -3,7 +3,6 @@
 from functools import partial
 
 import numpy as np
-from measure import duration, timed
 from skimage import data, transform
 
 import napari_tv as tv
@@ -12,6 +11,8 @@ from napari_tv.core.stencils import make_stencil
 from napari_tv.solvers.maxflow.graph import OUTSIDE, GridGraph
 from napari_tv.solvers.maxflow.parametric import solve_parametric
 from napari_tv.solvers.maxflow.push_relabel import UNREACHED, flow_phase, new_workspace
+
+from .measure import duration, timed
 
 #: Seconds for Girl (256²) at λ = 10 in Chambolle and Darbon's Tables 1 to 6, by neighbours and
 #: bits of precision: parametric BK, dyadic parametric BK and ESH CC.

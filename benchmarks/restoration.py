@@ -3,11 +3,12 @@
 from functools import partial
 
 import numpy as np
-from measure import at_least, at_most, duration, race, timed
 from scipy import ndimage
 from skimage import data, io, restoration
 
 import napari_tv as tv
+
+from .measure import at_least, at_most, duration, race, timed
 
 once = partial(timed, rounds=2, seconds=0)
 

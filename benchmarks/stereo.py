@@ -5,11 +5,12 @@ from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
-from measure import at_most, duration, process_peak_bytes, race
 from PIL import Image
 from skimage import data
 
 import napari_tv as tv
+
+from .measure import at_most, duration, process_peak_bytes, race
 
 
 def middlebury(folder, name, scale):

@@ -5,9 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 import tifffile
-from measure import at_least, duration
 
 import napari_tv as tv
+
+from .measure import at_least, duration
 
 
 def marked_ids(labels, markers):

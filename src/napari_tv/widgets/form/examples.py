@@ -146,4 +146,4 @@ class ExampleFields:
 def _next_label(event: Any) -> None:
     """Each polygon gets a label of its own, so that examples may touch."""
     if (layer := event.source).mode == "polygon":
-        layer.selected_label = int(layer.data.max()) + 1
+        layer.selected_label = max(layer.selected_label, int(layer.data.max())) + 1
