@@ -21,7 +21,7 @@ def test_examples_are_drawn_kept_and_taken_to_a_folder(viewer, open_dock, answer
         examples.data_setitem(np.nonzero(drawn == number), examples.selected_label)
     np.testing.assert_array_equal(examples.data, drawn)
     (result,) = user.run()
-    assert 90 <= len(np.unique(result.data)) - 1 <= 105
+    assert 64 <= len(np.unique(result.data)) - 1 <= 100  # of 100, of which 36 lie at the border
     np.testing.assert_array_equal(result.data[drawn > 0], drawn[drawn > 0])
     np.testing.assert_array_equal(user.paste_script()[0].data, result.data)
 

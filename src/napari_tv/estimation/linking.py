@@ -19,9 +19,11 @@ _NO_LINK = 2.0  # the cost of a link that goes that far, without overlap or chan
 _MISSED_FRAMES = 1  # in which an object may be absent, and still keep its id
 _GAP_COST = 0.3  # of such a link; an object that was just seen has the better claim
 _MOSTLY = 0.5  # share of an object, or of a frame's objects
-_DAUGHTER = 0.9  # of her mother's size, at most; an object that has not shrunk has not divided
+#: Of a grown object's size, at most. Her mother may be smaller, as chromosomes condense.
+_DAUGHTER = 0.9
+_UNCHANGED = 0.6  # IoU with itself a frame earlier; a daughter has less with her mother
 _SISTERS = 2.0  # ratio of their sizes, at most
-_CENTRED = 1.0  # radii from the mother's centre to the middle between her daughters, at most
+_CENTRED = 1.5  # radii from the mother's centre to the middle between her daughters, at most
 
 
 class Tracks(NamedTuple):
@@ -53,6 +55,7 @@ class Linker:
         self._parents: dict[int, int] = {}
         #: By track: another that ran into it, and on which side that one lay.
         self._hidden: dict[int, tuple[int, np.ndarray]] = {}
+        self._largest: dict[int, int] = {}  # by track: its size so far
         self._count = 0
 
     def add(self, labels: np.ndarray) -> None:
@@ -63,6 +66,8 @@ class Linker:
                 self._link(new)
             for number in np.flatnonzero(new.tracks == 0):
                 new.tracks[number] = self._new_track()
+            for track, size in zip(new.tracks.tolist(), new.sizes.tolist(), strict=True):
+                self._largest[track] = max(self._largest.get(track, 0), size)
             self._recent = [*self._recent[-_MISSED_FRAMES:], new]
         self._numbers.append(np.append(0, new.tracks))
 
@@ -144,6 +149,7 @@ class Linker:
         """An object with no past may be one that was hidden in another, or a second daughter."""
         before, after, radii = self._places(old), self._places(new), self._radii(old.sizes)
         radii, tree, found = np.maximum(radii, np.median(radii)), KDTree(before), []
+        usual = np.median(old.sizes)
         for second in np.flatnonzero(new.tracks == 0).tolist():
             for mother in tree.query_ball_point(after[second], _REACH * np.median(radii)):
                 if (first := int(partners[mother])) < 0:
@@ -154,7 +160,11 @@ class Linker:
                 if int(old.tracks[mother]) in self._hidden:
                     fits = shared[mother, second] > _MOSTLY * sizes[1]
                 else:
-                    fits = sizes.max() < min(_DAUGHTER * old.sizes[mother], _SISTERS * sizes.min())
+                    grown = max(self._largest[int(old.tracks[mother])], usual)
+                    fits = sizes.max() < min(_DAUGHTER * grown, _SISTERS * sizes.min())
+                    # An object that stays as it was has only gained a neighbour.
+                    both = shared[mother, first]
+                    fits &= both < _UNCHANGED * (old.sizes[mother] + sizes[0] - both)
                 if fits and offset < _CENTRED:
                     found.append((offset, mother, first, second))
         for _, mother, first, second in sorted(found):

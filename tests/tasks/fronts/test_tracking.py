@@ -79,6 +79,12 @@ def test_a_division_is_recorded():
     assert parents == {3: 2, 4: 2}
 
 
+def test_daughters_may_be_larger_than_their_condensed_mother():
+    others = [(12, 12, 10), (60, 12, 10)]
+    parted = [*others, (20, 60, 8), (52, 60, 8)]
+    assert linked(drawn([*others, (36, 60, 6)], parted, parted))[1] == {4: 3, 5: 3}
+
+
 def test_neither_a_wrong_cut_nor_a_passing_touch_is_a_division():
     whole, halves = [(36, 48, 10)], [(36, 42, 6), (36, 54, 6)]
     tracks, parents = linked(drawn(whole, halves, whole, whole))
