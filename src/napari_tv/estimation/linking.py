@@ -78,7 +78,7 @@ class Linker:
         sisters: dict[int, list[int]] = {}
         for daughter, mother in self._parents.items():
             sisters.setdefault(mother, []).append(daughter)
-        names, parents = np.arange(self._count + 1), {}
+        names, parents = np.arange(self._count + 1), dict[int, int]()
         for mother, pair in sisters.items():  # mothers come before their daughters
             if all(lengths[each] > 1 or each in last for each in pair):
                 parents |= dict.fromkeys(pair, int(names[mother]))

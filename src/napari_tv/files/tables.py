@@ -31,7 +31,7 @@ def released_columns(table: Measurements, labels: CalibratedImage) -> Table:
         means = {"mean intensity": values[labels.channel.number]}
     elif means and colour is not None:  # each channel has labels of its own
         own = np.rint(table.centres[:, colour - labels.data.ndim]).astype(int)
-        means = {"mean intensity": np.array(values)[own, np.arange(table.count)]}
+        means = {"mean intensity": np.array(values)[own, np.arange(table.row_count)]}
     return columns | means | {title: table.columns[title] for title in track_titles(table.columns)}
 
 

@@ -98,7 +98,8 @@ def _frames(picture: Any, path: Path, head: bytes) -> tuple[np.ndarray, list[str
 
     if getattr(picture, "n_frames", 1) > 1:
         mode = "RGB" if picture.mode == "P" else picture.mode
-        return np.stack([each.convert(mode) for each in ImageSequence.Iterator(picture)]), []
+        frames = [np.asarray(each.convert(mode)) for each in ImageSequence.Iterator(picture)]
+        return np.stack(frames), []
     if picture.format == "PNG" and head[24] == 16:  # bits a sample, of which Pillow keeps 8
         import imagecodecs
 

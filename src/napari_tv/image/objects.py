@@ -33,7 +33,7 @@ class Measurements(NamedTuple):
     edges: np.ndarray
 
     @property
-    def count(self) -> int:
+    def row_count(self) -> int:
         return len(self.centres)
 
     @property
@@ -186,7 +186,7 @@ class _Outlines:
             corner = at[axis] * calibration.scale[axis] + calibration.translate[axis]
             columns[title] = columns[title] + corner
         columns["roundness"] = _roundness(columns[size], columns[outline], self._edges.shape[1])
-        columns["on border"] = self._edges.any(axis=1)
+        columns["on border"] = np.asarray(self._edges.any(axis=1))
         statistics = {title: self._statistics(values) for title, values in channels.items()}
         for number, name in enumerate(_STATISTICS):
             columns |= {f"{name} {title}": each[number] for title, each in statistics.items()}

@@ -46,7 +46,7 @@ def tracked(
     renamed: dict[Index, tuple[np.ndarray, np.ndarray]] = {}
     series, count = movies(layout), math.prod(layout.batch_shape)
     for frames in series:
-        linker, ids = Linker(layout.spacing), []
+        linker, ids = Linker(layout.spacing), list[np.ndarray]()
         for index in frames:
             monitor.update((len(renamed) + len(ids)) / count, "Following the objects")
             frame = layout.plane(result.labels, index)
@@ -66,11 +66,11 @@ def tracked(
         changes = {"seeds": seeds, "snapshots": result.snapshots}
         changes = {n: x if x is None else x.astype(labels.dtype) for n, x in changes.items()}
     others = [x for x in changes.values() if x is not None]
-    for index, (own, tracks) in renamed.items():
-        plane = layout.plane(labels, index)
+    for at, (own, tracks) in renamed.items():
+        plane = layout.plane(labels, at)
         plane[...] = ids_by_track[tracks][plane]
         for array in others:  # these still hold the frame's own ids
-            part = array[..., *layout.pixel_index(index)]
+            part = array[..., *layout.pixel_index(at)]
             numbers = np.searchsorted(own, part).clip(max=len(own) - 1)
             part[...] = ids_by_track[tracks][numbers] * (own[numbers] == part)
     lineage = {int(ids_by_track[c]): int(ids_by_track[m]) for c, m in parents.items()}

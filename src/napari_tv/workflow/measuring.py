@@ -33,7 +33,7 @@ def _spelling(unit: str) -> str:
 
 def passing(table: Measurements, parameters: Mapping[str, Any]) -> np.ndarray:
     """Which rows pass the filters among a measure step's parameters."""
-    kept, ranges = np.ones(table.count, bool), {}
+    kept, ranges = np.ones(table.row_count, bool), {}
     if parameters.keys() & {"min_size", "max_size"}:
         meant = parameters.get("size_unit", size_unit(table))
         if _spelling(meant) != _spelling(size_unit(table)):

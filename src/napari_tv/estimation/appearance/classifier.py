@@ -128,9 +128,9 @@ class Examples:
         share = float(np.interp(error, _ERRORS, (0, _NETWORK_SHARE)))
         if error > _ERRORS[1]:  # a class may just lie between two shades of another
             shades = [kind == "intensity" and scale <= 1 for kind, scale in NAMES]
-            network, missed = self._network(np.resize(shades, len(self._used)))
+            by_shade, missed = self._network(np.resize(shades, len(self._used)))
             if missed < _ERRORS[0] / 4:
-                return Classifier(self.linear(), network, share)
+                return Classifier(self.linear(), by_shade, share)
         network = self._network(np.ones_like(self._used))[0] if share else None
         return Classifier(self.linear(), network, share)
 

@@ -127,7 +127,7 @@ def fit_stars(
 
 def _at(values: np.ndarray, path: np.ndarray) -> np.ndarray:
     """The sample `path[seed, ray]` of each ray."""
-    seeds, rays = np.indices(path.shape, sparse=True)
+    seeds, rays = np.arange(path.shape[0])[:, None], np.arange(path.shape[1])
     return np.asarray(values[seeds, rays, path])
 
 

@@ -77,7 +77,7 @@ class ChainController:
         if loaded:
             found += [Branch(f"The whole pipeline ({len(loaded)} steps)", loaded, True)]
         taken = in_order([*loaded, *([own] if own else [])])
-        results = {x: step for x in dock.viewer.layers if (step := step_of(x)) and step.settings}
+        results = {x: made for x in layers if (made := step_of(x)) and made.settings}
         if own is not None:
             results = {x: step for x, step in results.items() if step.origin == own.origin}
             for layer, step in results.items():

@@ -49,7 +49,7 @@ class CalibrationOffer(QWidget):
                 self._offer(layer)
         fault = "" if layer is None else misreading(layer)
         if fault:
-            offered = [self.label.text()] if self.calibration else []
+            offered: list[str] = [self.label.text()] if self.calibration else []
             self.label.setText(" ".join([*offered, fault]))
         self.button.setVisible(self.calibration is not None)
         self.reopen_button.setVisible(bool(fault))

@@ -77,14 +77,14 @@ class Browser(QWidget):
             return
         self._follow(subject)
         self._all, self._kept, self.shown = table, kept, table.take(kept)
-        noun = "object" if table.count == 1 else "objects"
-        text = f"{table.count:,} {noun}"
+        noun = "object" if table.row_count == 1 else "objects"
+        text = f"{table.row_count:,} {noun}"
         if not kept.all():
             text = f"{kept.sum():,} of {text} kept; the others are grey"
         if "track" in table.columns:
             tracks = len(np.unique(table.columns["track"][kept]))
             text += f", in {tracks:,} tracks. Click an object to plot it over time"
-        elif len(np.unique(table.columns["label"])) < table.count:
+        elif len(np.unique(table.columns["label"])) < table.row_count:
             text += ". Each frame counts apart"
         self._say(f"{text}.", False)
         self.table.show_table(self.shown.columns)

@@ -123,7 +123,7 @@ class Subject:
 
     def in_frame(self, table: Measurements, dims: Any) -> np.ndarray:
         """Which rows belong to the frame at the sliders."""
-        shown = np.ones(table.count, bool)
+        shown = np.ones(table.row_count, bool)
         owners = self._owners(table.centres.shape[1])
         for centres, (layer, level, axis) in zip(table.centres.T, owners, strict=True):
             if layer is not self.layer or axis not in self.region.solved_axes:
