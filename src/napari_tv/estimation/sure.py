@@ -22,15 +22,21 @@ _MOST_TRIALS = 12
 
 
 def noise_like(crops: Crops, noise: Sequence[NoiseModel], plane: tuple[int, ...]) -> np.ndarray:
-    """A repeatable draw with the variance and correlation of each channel's noise."""
+    """A repeatable draw with the variance and spectrum of each channel's noise."""
     signs = np.random.default_rng(0).integers(0, 2, crops.values.shape) * 2.0 - 1
     axes = tuple(axis + 1 for axis in plane)
     return np.stack(
         [
-            with_correlation(own, model.correlation, axes) * np.sqrt(model.variance(values))
+            _correlated(own, model, axes) * np.sqrt(model.variance(values))
             for own, values, model in zip(signs, crops.values, noise, strict=True)
         ]
     )
+
+
+def _correlated(white: np.ndarray, model: NoiseModel, axes: tuple[int, ...]) -> np.ndarray:
+    if model.correlation and model.spectrum is not None:
+        return model.spectrum.applied(white, axes)
+    return with_correlation(white, model.correlation, axes)
 
 
 class Sure:

@@ -1,10 +1,14 @@
-"""Whether neighbouring pixels share their noise, read from the spectrum of the plainest blocks.
+"""The noise's power spectrum, read at seven scales from the plainest blocks of an image.
 
-White noise has a flat spectrum. Resampling, compression and tomography cut off its high
-frequencies, which leaves a plateau and then a fall. A scene's spectrum falls at much the same rate
-in every octave. Where the plainest blocks look like that, noise and scene cannot be told apart.
+Those blocks still hold some of the scene, which is told from the noise by its shape. A scene's
+power follows a power law, so its logarithm falls fastest at the lowest frequencies. Optics,
+demosaicing, resampling and compression filter the noise, so that its logarithm falls fastest at
+the high ones. The noise is therefore followed down from the highest frequencies, and is allowed
+to grow no faster than it does there. Noise also has one shape all over the image, which texture
+has not.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,57 +16,97 @@ import numpy as np
 from .blocks import block_powers, blocks_of
 
 _SIDE = 16
-_BAND_EDGES = 0.0, 2.3, 4.5, 8.0, 12.0, np.inf  # in half waves across a block
+_WAVES = np.indices((_SIDE, _SIDE)).reshape(2, -1)  # half waves across a block, as all frequencies
+_BAND = np.digitize(np.hypot(*_WAVES), (0, 2.3, 4.5, 7, 10, 13, 16), right=True) - 1  # mean: −1
+_MEMBERS = _BAND == np.arange(_BAND.max() + 1)[:, None]
+_CENTRES = _MEMBERS @ np.hypot(*_WAVES) / _MEMBERS.sum(axis=1)
+_SCENE_BANDS = 3  # the lowest, by which a block is judged to be plain
 _MOST_BLOCKS, _LEAST_BLOCKS = 500, 100
-_PLAIN_SHARE = 0.2  # of the blocks, chosen by their lowest band, which is then not measured
-_MOST_POWER = 1.5  # times the median; a plain block with more has texture
-_WHITE_FALL = 1.4  # the most that power falls from band to band, for white noise on a scene
-#: How much more steeply than at first the spectrum must fall. One that starts as steeply as a
-#: scene's does, by the first number, needs the clearer bend.
-_SCENE_FALL, _LEAST_BEND, _CLEAR_BEND = 3.0, 1.75, 3.0
-_BELL = 0.4  # a Gaussian's fall from the lowest band to the next, in logarithms, ÷ the one after
-_MOST_CORRELATION = 0.95
+_PLAIN_SHARE, _LEAST_PLAIN = 0.1, 20  # of the blocks; and a count, for a steady mean
+#: Falls are in the logarithm of power, for each half wave.
+_SLACK = 0.02  # speckle's spectrum steepens this much towards low frequencies
+_CUT_OFF_FALL, _CUT_OFF_BEND = 0.4, 1.2  # a filter's edge: its least fall, and that ÷ the first
+_WHITE_FALL = 0.06  # at the highest frequencies; with more, white noise is not what shows there
+_LEAST_EXPLAINED = 0.4  # of the plain blocks' coarse power; with less they show texture
+_MOST_TILT = 1.4  # busier blocks' coarse ÷ fine power, in logarithms, ÷ that of the plainest
+_LEAST_CORRELATION, _MOST_CORRELATION = 0.025, 0.95  # less is within the estimate's scatter
 
 
 class NoiseSpectrum(NamedTuple):
     """How the noise's power is spread over frequencies. By default it is white."""
 
-    correlation: float = 0.0  # between neighbours
-    power: np.ndarray | None = None  # (16, 16) powers with a mean of 1, unless white
+    levels: tuple[float, ...] = ()  # the logarithm of the power in each band; none if white
     doubtful: bool = False  # whether what was measured as noise may be the scene
 
+    def power(self, shape: tuple[int, ...]) -> np.ndarray:
+        """The power of each cosine of a block of this shape, for noise of variance 1."""
+        if not self.levels:
+            return np.ones(shape)
+        waves = np.meshgrid(*(np.arange(n) * _SIDE / n for n in shape), indexing="ij")
+        return np.exp(np.interp(np.linalg.norm(waves, axis=0), _CENTRES, self.levels))
 
-def noise_spectrum(planes: np.ndarray, valid: np.ndarray | None) -> NoiseSpectrum:
-    """Measure the noise's spectrum in the plainest blocks of (..., rows, columns) planes.
+    @property
+    def correlation(self) -> float:
+        """Between neighbouring pixels."""
+        if not self.levels:
+            return 0.0
+        cosines = np.cos(np.pi * (_WAVES + 0.5) / _SIDE)
+        return min(float(np.mean(self.power((_SIDE, _SIDE)).ravel() * cosines)), _MOST_CORRELATION)
 
-    Values must be of order 1 or less.
+    def applied(self, white: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
+        """White noise, filtered along `axes` so that it has this spectrum and the same variance."""
+        from scipy import fft
+
+        power = self.power(tuple(n if axis in axes else 1 for axis, n in enumerate(white.shape)))
+        cosines = fft.dctn(white, axes=axes, norm="ortho") * np.sqrt(power)
+        return np.asarray(fft.idctn(cosines, axes=axes, norm="ortho"))
+
+
+def noise_spectrum(channels: Sequence[tuple[np.ndarray, np.ndarray | None]]) -> NoiseSpectrum:
+    """Estimate the one spectrum that the noise has in all channels, whatever its size in each.
+
+    A channel is (..., rows, columns) values of order 1 or less, and where they are valid.
+    """
+    measured = [levels for each in channels if (levels := _plain_levels(*each)) is not None]
+    if not measured:
+        return NoiseSpectrum()
+    (plain, busier), steps = np.mean(measured, axis=0), np.diff(_CENTRES)
+    falls = -np.diff(plain) / steps
+    fall = (plain[-3] - plain[-1]) / steps[-2:].sum()
+    if falls[2:].max() > max(_CUT_OFF_FALL, _CUT_OFF_BEND * falls[1]):
+        fall = falls[2:].max()  # beyond a filter's edge lie only rounding and the scene
+    levels = plain.copy()
+    for band in range(len(steps) - 1, 0, -1):
+        levels[band] = min(plain[band], levels[band + 1] + (max(fall, 0) + _SLACK) * steps[band])
+    # The lowest band holds the scene's shading, so it only continues the next two.
+    levels[0] = min(plain[0], levels[1] + max(levels[1] - levels[2], 0) * steps[0] / steps[1])
+    tilt, busier_tilt = (each[1:4].mean() - each[-2:].mean() for each in (plain, busier))
+    if np.exp(levels[1] - plain[1]) < _LEAST_EXPLAINED or busier_tilt > _MOST_TILT * tilt:
+        return NoiseSpectrum(doubtful=bool(fall > _WHITE_FALL))
+    variance = NoiseSpectrum(tuple(levels)).power((_SIDE, _SIDE)).mean()
+    spectrum = NoiseSpectrum(tuple((levels - np.log(variance)).tolist()))
+    return spectrum if spectrum.correlation > _LEAST_CORRELATION else NoiseSpectrum()
+
+
+def _plain_levels(planes: np.ndarray, valid: np.ndarray | None) -> np.ndarray | None:
+    """The logarithm of each band's power in the plainest blocks, and in the next plainest.
+
+    None if there are too few. Blocks are chosen by their even cosines and measured by their odd
+    ones, and the other way round. In noise the two are independent, so choosing biases nothing.
     """
     if min(planes.shape[-2:]) < _SIDE:
-        return NoiseSpectrum()
-    blocks = blocks_of(planes, valid, (_SIDE, _SIDE), _MOST_BLOCKS)
-    if len(blocks) < _LEAST_BLOCKS:
-        return NoiseSpectrum()
-    waves = np.indices((_SIDE, _SIDE)).reshape(2, -1)
-    band = np.digitize(np.hypot(waves[0], waves[1]), _BAND_EDGES, right=True) - 1  # −1 for the mean
-    members = band[:, None] == np.arange(len(_BAND_EDGES) - 1)
-    power = block_powers(blocks)[1]
-    bands = power @ (members / members.sum(axis=0)).astype(power.dtype)
-    plain = np.argsort(bands[:, 0])[: int(_PLAIN_SHARE * len(blocks))]
-    levels = np.median(bands[plain, 1:], axis=0) + np.finfo(power.dtype).tiny
-    first, *later = (levels[:-1].astype(float) / levels[1:]).tolist()
-    if later[-1] < _WHITE_FALL:
-        return NoiseSpectrum()
-    if max(later) < first * (_LEAST_BEND if first < _SCENE_FALL else _CLEAR_BEND):
-        return NoiseSpectrum(doubtful=True)
-    total = power[plain][:, band > 0].sum(axis=1)
-    spectrum = power[plain[total <= _MOST_POWER * np.median(total)]].mean(axis=0, dtype=float)
-    # The scene hides the lowest band, so it is continued from the next as a bell curve would.
-    spectrum[band <= 0] = spectrum[band == 1].mean() * first**_BELL
-    spectrum /= spectrum.mean()
-    correlation = float(np.mean(spectrum * np.cos(np.pi * (waves + 0.5) / _SIDE)))
-    if correlation <= 0:
-        return NoiseSpectrum()
-    return NoiseSpectrum(min(correlation, _MOST_CORRELATION), spectrum.reshape(_SIDE, _SIDE))
+        return None
+    power = block_powers(blocks_of(planes, valid, (_SIDE, _SIDE), _MOST_BLOCKS))[1]
+    if len(power) < _LEAST_BLOCKS:
+        return None
+    count, odd = max(int(_PLAIN_SHARE * len(power)), _LEAST_PLAIN), _WAVES.sum(axis=0) % 2 == 1
+    coarse, spectra = _MEMBERS[:_SCENE_BANDS].any(axis=0), np.zeros((2, _SIDE**2))
+    for half in (odd, ~odd):
+        order = np.argsort(power[:, coarse & ~half].sum(axis=1))
+        for spectrum, blocks in zip(spectra, (order[:count], order[count : 3 * count]), strict=True):
+            spectrum[half] = power[blocks][:, half].mean(axis=0, dtype=float)
+    bands = spectra @ _MEMBERS.T / _MEMBERS.sum(axis=1)
+    return np.log(bands) if bands.all() else None
 
 
 def with_correlation(white: np.ndarray, correlation: float, axes: tuple[int, ...]) -> np.ndarray:

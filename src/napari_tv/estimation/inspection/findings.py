@@ -17,7 +17,7 @@ from ...core import arrays
 from ...core.layout import Layout
 from ...core.results import InspectionWarning, warn
 from .artifacts import Artifacts
-from .noise_model import NoiseModel, fit_noise
+from .noise_model import NoiseModel, fit_channels, fit_noise
 from .outliers import find_saturation, has_impulse_noise, outlier_thresholds
 from .overrides import ARTIFACTS, checked_findings
 from .padding import find_marker, find_padding
@@ -155,14 +155,14 @@ class Inspection:
             return (NoiseModel(0.0, 0.0, self.limits[0], self.limits[0]),) * self._layout.channels
         models, ceiling = [], self._found.saturation
         sigmas = self.overrides.get("noise") or (None,) * self._layout.channels
-        for values, sigma in zip(self.crops.values, sigmas, strict=True):
-            valid = self.crops.valid if ceiling is None else self.crops.valid & (values < ceiling)
-            model = fit_noise(
-                values, self._layout.spacing, valid, self.overrides.get("correlation") == 0
-            )
+        channels, known = self.crops
+        valids = [known if ceiling is None else known & (values < ceiling) for values in channels]
+        white = self.overrides.get("correlation") == 0
+        fits = fit_channels(channels, self._layout.spacing, valids, white)
+        for values, valid, model, sigma in zip(channels, valids, fits, sigmas, strict=True):
             if (
                 sigma is None
-                and self.overrides.get("correlation") == 0
+                and white
                 and model.sigma < _DENOISED * model.finest
                 and self._is_denoised(np.where(valid, values, np.nan)[None])
             ):  # the steps that denoising left are errors, which deconvolution must not sharpen
@@ -170,8 +170,8 @@ class Inspection:
             if sigma is not None:
                 slope = model.slope * (sigma / (model.sigma or 1)) ** 2
                 model = replace(model, sigma=sigma, slope=slope, doubtful=False)
-            if (correlation := self.overrides.get("correlation")) is not None:
-                model = replace(model, correlation=correlation)
+            if (correlation := self.overrides.get("correlation")) not in (None, model.correlation):
+                model = replace(model, correlation=correlation, spectrum=None)
             models.append(model)
         return tuple(models)
 

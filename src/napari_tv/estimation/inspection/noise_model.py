@@ -5,8 +5,9 @@ ones. For white noise the two are independent, so choosing does not bias the mea
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,9 @@ from .noise_level import noise_level
 
 _SIDES = {1: 32, 2: 8}
 _BIN_EDGES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.82, 0.92, 0.97)  # quantiles; bright objects are rare
-_WHITE_BAND, _CORRELATED_BAND = (
-    (0.5, 1.0),
-    (0.15, 0.35),
-)  # measured, as shares of the highest frequency
+#: What is measured, as shares of the highest frequency.
+_HIGH_BAND, _MIDDLE_BAND = (0.5, 1.0), (0.15, 0.35)
+_STRONG_CORRELATION = 0.25  # with more, the highest frequencies hold too little of the noise
 _ENOUGH_BLOCKS = 4000
 _BLOCKS_PER_BIN = 60
 _LEAST_GAIN = 1e-4  # of the mean light, for an image without noise
@@ -31,6 +31,7 @@ _DARK_QUANTILES = 0.001, 0.005, 0.05
 _FLOOR_SAMPLES = 1 << 16
 _FLAT_SIDE = 4  # pixels
 _FLAT_SHARES = 0.005, 0.7  # of the image; with more, flatness is its nature
+_SAME_GAIN = 1.5  # a ratio; the gain that few photons show is no more exact than this
 _TIE = 1e-6  # of the range, so that rounding splits no ties
 _PLAIN = 1.1  # times the noise's power, the most that a plain block has at low frequencies
 
@@ -46,8 +47,13 @@ class NoiseModel:
     correlation: float = 0.0  # between neighbours in the best sampled plane
     doubtful: bool = False  # whether what was measured may be the scene's own texture
     finest: float = 0.0  # the deviation of the finest detail in all blocks, plain or not
+    spectrum: NoiseSpectrum | None = None  # as measured; None if only the correlation is known
+    #: Values, and the variance at each ÷ sigma², where it does not follow the line.
+    curve: tuple[tuple[float, ...], tuple[float, ...]] | None = None
 
     def variance(self, values: np.ndarray) -> np.ndarray:
+        if self.curve is not None:
+            return np.asarray(self.sigma**2 * np.interp(values, *self.curve))
         line = self.sigma**2 + self.slope * (values - self.mean)
         return np.maximum(line, self.sigma**2 / 25)
 
@@ -66,6 +72,8 @@ class NoiseModel:
 
 def pooled(models: Sequence[NoiseModel]) -> NoiseModel:
     """One model for channels whose noise is much the same."""
+    if len(models) == 1:
+        return models[0]
     sigma = math.hypot(*(model.sigma for model in models)) / math.sqrt(len(models))
     slope, mean, correlation = np.mean([(m.slope, m.mean, m.correlation) for m in models], axis=0)
     finest = math.hypot(*(model.finest for model in models)) / math.sqrt(len(models))
@@ -73,26 +81,75 @@ def pooled(models: Sequence[NoiseModel]) -> NoiseModel:
     return NoiseModel(sigma, float(slope), float(mean), floor, float(correlation), doubtful, finest)
 
 
+class _Planes(NamedTuple):
+    """One channel's crops with the best sampled plane last, a mean of 0 and a span of 1."""
+
+    values: np.ndarray
+    usable: np.ndarray | None  # None if all are
+    unclipped: np.ndarray | None  # usable, and outside flat areas; `usable` itself without any
+    ndim: int
+    mean: float
+    floor: float
+    span: float
+    white: bool  # whether there is no spectrum to measure
+
+
 def fit_noise(
     crops: np.ndarray, spacing: tuple[float, ...], valid: np.ndarray, white: bool = False
 ) -> NoiseModel:
     """For one channel's (crops, *shape); `valid` is false where values are made up."""
+    return fit_channels([crops], spacing, [valid], white)[0]
+
+
+def fit_channels(
+    crops: Iterable[np.ndarray],
+    spacing: tuple[float, ...],
+    valid: Iterable[np.ndarray],
+    white: bool = False,
+) -> list[NoiseModel]:
+    """A model for each channel's (crops, *shape). They share one spectrum, which may be `white`."""
+    crops = list(crops)
+    channels = [_planes(own, spacing, known) for own, known in zip(crops, valid, strict=True)]
+    spectrum = noise_spectrum(
+        [(c.values, c.unclipped) for c in channels if not (white or c.white)]
+    )
+    return [_model(*each, spacing, spectrum) for each in zip(crops, channels, strict=True)]
+
+
+def _planes(crops: np.ndarray, spacing: tuple[float, ...], valid: np.ndarray) -> _Planes:
     usable = None if valid.all() or not valid.any() else valid
     values = crops.ravel() if usable is None else crops[valid]
     mean, floor, span = float(values.mean()), _floor(values), float(np.ptp(values))
+    axes = sorted(range(-len(spacing), 0), key=lambda a: (crops.shape[a] < 8, spacing[a], -a))[:2]
+    planes = np.moveaxis((crops - mean) / (span or 1), axes, range(-len(axes), 0))
+    usable = unclipped = None if usable is None else np.moveaxis(valid, axes, range(-len(axes), 0))
+    white = not span or len(axes) < 2
+    if not white and (flat := _flat_areas(planes)) is not None:
+        fit = _fit(planes, usable, 2, NoiseSpectrum())
+        white = fit is None or not fit.sigma or _counts_photons(values, fit.slope * span)
+        if not white:  # blocks that reach into flat areas show too little noise
+            unclipped = ~flat if usable is None else usable & ~flat
+    return _Planes(planes, usable, unclipped, len(axes), mean, floor, span, white)
+
+
+def _counts_photons(values: np.ndarray, gain: float) -> bool:
+    """Whether the first step up from black is one photon. Flat areas are then dark, not clipped."""
+    step = values[values > values.min()].min() - values.min()
+    return bool(step / _SAME_GAIN < gain < step * _SAME_GAIN)
+
+
+def _model(
+    crops: np.ndarray, planes: _Planes, spacing: tuple[float, ...], spectrum: NoiseSpectrum
+) -> NoiseModel:
+    values, usable, unclipped, ndim, mean, floor, span, white = planes
     if not span:
         return NoiseModel(0.0, 0.0, mean, floor)
-    # The best sampled plane comes last.
-    axes = sorted(range(-len(spacing), 0), key=lambda a: (crops.shape[a] < 8, spacing[a], -a))[:2]
-    planes = np.moveaxis((crops - mean) / span, axes, range(-len(axes), 0))
-    usable = None if usable is None else np.moveaxis(valid, axes, range(-len(axes), 0))
-    flat = _flat_areas(planes) if len(axes) == 2 else None
-    fit = _fit(planes, usable, len(axes), white or flat is not None)
+    fit = _fit(values, unclipped, ndim, NoiseSpectrum() if white else spectrum)
+    if fit is None and unclipped is not usable:
+        fit = _fit(values, usable, ndim, NoiseSpectrum())
     if fit is None:
         sigma = float(np.mean([noise_level(crop[None], spacing) for crop in crops]))
         return NoiseModel(sigma, 0.0, mean, floor)
-    if fit.sigma and flat is not None:  # blocks that reach into them show too little noise
-        fit = _fit(planes, ~flat if usable is None else usable & ~flat, 2, white) or fit
     return replace(
         fit,
         sigma=fit.sigma * span,
@@ -100,6 +157,7 @@ def fit_noise(
         finest=fit.finest * span,
         mean=mean,
         floor=floor,
+        curve=fit.curve and (tuple(mean + span * value for value in fit.curve[0]), fit.curve[1]),
     )
 
 
@@ -118,7 +176,7 @@ def _flat_areas(planes: np.ndarray) -> np.ndarray | None:
 
 
 def _fit(
-    planes: np.ndarray, usable: np.ndarray | None, ndim: int, white: bool
+    planes: np.ndarray, usable: np.ndarray | None, ndim: int, spectrum: NoiseSpectrum
 ) -> NoiseModel | None:
     """For values with a mean of 0 that span 1. None if there are too few blocks."""
     shape = (_SIDES[ndim],) * ndim
@@ -126,8 +184,9 @@ def _fit(
         return None
     if len(blocks := blocks_of(planes, usable, shape, _ENOUGH_BLOCKS)) < _BLOCKS_PER_BIN:
         return None
-    spectrum = noise_spectrum(planes, usable) if ndim == 2 and not white else NoiseSpectrum()
-    level, low, high = _block_statistics(blocks, spectrum)
+    level, power = block_powers(blocks)
+    strong = spectrum.correlation > _STRONG_CORRELATION
+    low, high = _band_variances(power, shape, spectrum, _MIDDLE_BAND if strong else _HIGH_BAND)
     varied = low + high > _LEAST_VARIATION**2
     silent = NoiseModel(0.0, 0.0, 0.0, 0.0)
     if not varied.any():
@@ -137,6 +196,13 @@ def _fit(
     if not variances.all() or (roughness.min() > _CLEAN_ROUGHNESS and varied.mean() < _CLEAN_SHARE):
         return silent  # flat areas and clean edges
     slope, intercept = _fit_line(centres, variances, counts)
+    curve = None
+    if spectrum.levels and (strong or not slope):
+        # Tone curves and speckle make the noise rise and fall with intensity, most of all at the
+        # middle frequencies that decide the weight.
+        coarse, middle = _band_variances(power[varied], shape, spectrum, _MIDDLE_BAND)
+        centres, variances = np.array(_bins(level[varied], coarse, middle)).T[:2]
+        curve = tuple(centres.tolist()), tuple((variances / intercept).tolist())
     return NoiseModel(
         math.sqrt(intercept),
         slope,
@@ -145,6 +211,8 @@ def _fit(
         spectrum.correlation,
         spectrum.doubtful,
         math.sqrt(high.mean()),
+        spectrum,
+        curve,
     )
 
 
@@ -155,22 +223,15 @@ def _floor(values: np.ndarray) -> float:
     return float(darkest if darker == darkest else 2 * darkest - dark)
 
 
-def _block_statistics(
-    blocks: np.ndarray, spectrum: NoiseSpectrum
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each block's mean, and the noise's variance as its low and its high frequencies show it.
-
-    Correlated noise has little power at the highest, so it is measured further down.
-    """
-    level, power = block_powers(blocks)
-    frequency = np.indices(blocks.shape[1:]).mean(axis=0).ravel() / blocks.shape[1]
-    expected, (split, top) = np.ones(len(frequency)), _WHITE_BAND
-    if spectrum.power is not None:
-        expected = spectrum.power.reshape(8, 2, 8, 2)[:, 0, :, 0].ravel()
-        split, top = _CORRELATED_BAND
+def _band_variances(
+    power: np.ndarray, shape: tuple[int, ...], spectrum: NoiseSpectrum, band: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The noise's variance in each block, as the frequencies below `band` and in it show it."""
+    frequency = np.indices(shape).mean(axis=0).ravel() / shape[0]
+    expected, (split, top) = spectrum.power(shape).ravel(), band
     bands = (frequency > 0) & (frequency < split), (frequency >= split) & (frequency < top)
     low, high = (power[:, band].sum(axis=1, dtype=float) / expected[band].sum() for band in bands)
-    return level, low, high
+    return low, high
 
 
 def _bins(
