@@ -34,6 +34,12 @@ _FLAT_SHARES = 0.005, 0.7  # of the image; with more, flatness is its nature
 _SAME_GAIN = 1.5  # a ratio; the gain that few photons show is no more exact than this
 _TIE = 1e-6  # of the range, so that rounding splits no ties
 _PLAIN = 1.1  # times the noise's power, the most that a plain block has at low frequencies
+#: Times the usual variance; an intensity whose plainest blocks have more is all texture. Nearly
+#: white noise comes straight from a detector, while a camera's processing varies it threefold.
+_MOST_RISE = 2.5, 12.0  # for weakly and for strongly correlated noise
+_EDGE_ROUGHNESS = 2.0  # low ÷ high power, where noise has 1 at most
+
+Curve = tuple[tuple[float, ...], tuple[float, ...]]  # values, and the variance at each ÷ sigma²
 
 
 @dataclass(frozen=True)
@@ -48,8 +54,7 @@ class NoiseModel:
     doubtful: bool = False  # whether what was measured may be the scene's own texture
     finest: float = 0.0  # the deviation of the finest detail in all blocks, plain or not
     spectrum: NoiseSpectrum | None = None  # as measured; None if only the correlation is known
-    #: Values, and the variance at each ÷ sigma², where it does not follow the line.
-    curve: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    curve: Curve | None = None  # takes the place of the line, for noise that does not follow one
 
     def variance(self, values: np.ndarray) -> np.ndarray:
         if self.curve is not None:
@@ -198,11 +203,8 @@ def _fit(
     slope, intercept = _fit_line(centres, variances, counts)
     curve = None
     if spectrum.levels and (strong or not slope):
-        # Tone curves and speckle make the noise rise and fall with intensity, most of all at the
-        # middle frequencies that decide the weight.
         coarse, middle = _band_variances(power[varied], shape, spectrum, _MIDDLE_BAND)
-        centres, variances = np.array(_bins(level[varied], coarse, middle)).T[:2]
-        curve = tuple(centres.tolist()), tuple((variances / intercept).tolist())
+        curve = _curve(_bins(level[varied], coarse, middle), intercept, _MOST_RISE[strong])
     return NoiseModel(
         math.sqrt(intercept),
         slope,
@@ -214,6 +216,20 @@ def _fit(
         spectrum,
         curve,
     )
+
+
+def _curve(
+    bins: list[tuple[float, float, int, float]], variance: float, most: float
+) -> Curve | None:
+    """The bins' variances ÷ `variance`, without those that show edges or exceed `most`.
+
+    Tone curves and speckle make noise rise and fall with intensity, which no line describes.
+    """
+    centres, variances, _, roughness = np.array(bins).T
+    plain = (variances < most * variance) & (roughness < _EDGE_ROUGHNESS)
+    if not plain.any():
+        return None
+    return tuple(centres[plain].tolist()), tuple((variances[plain] / variance).tolist())
 
 
 def _floor(values: np.ndarray) -> float:
