@@ -16,20 +16,24 @@ import numpy as np
 from .blocks import block_powers, blocks_of
 
 _SIDE = 16
-_WAVES = np.indices((_SIDE, _SIDE)).reshape(2, -1)  # half waves across a block, as all frequencies
+_WAVES = np.indices((_SIDE, _SIDE)).reshape(2, -1)  # frequencies, in half waves across a block
 _BAND = np.digitize(np.hypot(*_WAVES), (0, 2.3, 4.5, 7, 10, 13, 16), right=True) - 1  # mean: −1
-_MEMBERS = _BAND == np.arange(_BAND.max() + 1)[:, None]
+_MEMBERS = np.equal.outer(np.arange(_BAND.max() + 1), _BAND)
 _CENTRES = _MEMBERS @ np.hypot(*_WAVES) / _MEMBERS.sum(axis=1)
 _SCENE_BANDS = 3  # the lowest, by which a block is judged to be plain
 _MOST_BLOCKS, _LEAST_BLOCKS = 500, 100
 _PLAIN_SHARE, _LEAST_PLAIN = 0.1, 20  # of the blocks; and a count, for a steady mean
 #: Falls are in the logarithm of power, for each half wave.
 _SLACK = 0.02  # speckle's spectrum steepens this much towards low frequencies
-_CUT_OFF_FALL, _CUT_OFF_BEND = 0.4, 1.2  # a filter's edge: its least fall, and that ÷ the first
+_CUT_OFF_FALL, _CUT_OFF_BEND = 0.5, 0.9  # a filter's edge: its least fall, and that ÷ the first
 _WHITE_FALL = 0.06  # at the highest frequencies; with more, white noise is not what shows there
-_LEAST_EXPLAINED = 0.4  # of the plain blocks' coarse power; with less they show texture
-_MOST_TILT = 1.4  # busier blocks' coarse ÷ fine power, in logarithms, ÷ that of the plainest
-_LEAST_CORRELATION, _MOST_CORRELATION = 0.025, 0.95  # less is within the estimate's scatter
+#: The share of the plain blocks' coarse power that noise must explain, or else they show texture.
+#: A gentle fall is what texture under white noise has too, so there it must explain nearly all.
+_GENTLE_AND_STEEP, _LEAST_EXPLAINED = (0.1, 0.2), (0.9, 0.4)
+#: A tilt is the logarithm of coarse ÷ fine power. In busier blocks noise has the same as in the
+#: plainest, to within this factor and this scatter.
+_SAME_TILT, _TILT_SCATTER = 1.3, 0.03
+_LEAST_CORRELATION, _MOST_CORRELATION = 0.02, 0.95  # less is within the estimate's scatter
 
 
 class NoiseSpectrum(NamedTuple):
@@ -43,7 +47,8 @@ class NoiseSpectrum(NamedTuple):
         if not self.levels:
             return np.ones(shape)
         waves = np.meshgrid(*(np.arange(n) * _SIDE / n for n in shape), indexing="ij")
-        return np.exp(np.interp(np.linalg.norm(waves, axis=0), _CENTRES, self.levels))
+        power = np.exp(np.interp(np.linalg.norm(waves, axis=0), _CENTRES, self.levels))
+        return np.asarray(power / power.mean())
 
     @property
     def correlation(self) -> float:
@@ -81,10 +86,10 @@ def noise_spectrum(channels: Sequence[tuple[np.ndarray, np.ndarray | None]]) -> 
     # The lowest band holds the scene's shading, so it only continues the next two.
     levels[0] = min(plain[0], levels[1] + max(levels[1] - levels[2], 0) * steps[0] / steps[1])
     tilt, busier_tilt = (each[1:4].mean() - each[-2:].mean() for each in (plain, busier))
-    if np.exp(levels[1] - plain[1]) < _LEAST_EXPLAINED or busier_tilt > _MOST_TILT * tilt:
+    explained = np.exp(levels[1] - plain[1]) > np.interp(fall, _GENTLE_AND_STEEP, _LEAST_EXPLAINED)
+    if not explained or busier_tilt > _SAME_TILT * tilt + _TILT_SCATTER:
         return NoiseSpectrum(doubtful=bool(fall > _WHITE_FALL))
-    variance = NoiseSpectrum(tuple(levels)).power((_SIDE, _SIDE)).mean()
-    spectrum = NoiseSpectrum(tuple((levels - np.log(variance)).tolist()))
+    spectrum = NoiseSpectrum(tuple((levels - levels.max()).tolist()))
     return spectrum if spectrum.correlation > _LEAST_CORRELATION else NoiseSpectrum()
 
 
@@ -103,7 +108,9 @@ def _plain_levels(planes: np.ndarray, valid: np.ndarray | None) -> np.ndarray | 
     coarse, spectra = _MEMBERS[:_SCENE_BANDS].any(axis=0), np.zeros((2, _SIDE**2))
     for half in (odd, ~odd):
         order = np.argsort(power[:, coarse & ~half].sum(axis=1))
-        for spectrum, blocks in zip(spectra, (order[:count], order[count : 3 * count]), strict=True):
+        for spectrum, blocks in zip(
+            spectra, (order[:count], order[count : 3 * count]), strict=True
+        ):
             spectrum[half] = power[blocks][:, half].mean(axis=0, dtype=float)
     bands = spectra @ _MEMBERS.T / _MEMBERS.sum(axis=1)
     return np.log(bands) if bands.all() else None

@@ -34,9 +34,14 @@ _FLAT_SHARES = 0.005, 0.7  # of the image; with more, flatness is its nature
 _SAME_GAIN = 1.5  # a ratio; the gain that few photons show is no more exact than this
 _TIE = 1e-6  # of the range, so that rounding splits no ties
 _PLAIN = 1.1  # times the noise's power, the most that a plain block has at low frequencies
-#: Times the usual variance; an intensity whose plainest blocks have more is all texture. Nearly
-#: white noise comes straight from a detector, while a camera's processing varies it threefold.
-_MOST_RISE = 2.5, 12.0  # for weakly and for strongly correlated noise
+#: The next two are for weakly and for strongly correlated noise, in times the usual variance.
+#: An intensity whose plainest blocks have more than this is all texture. Nearly white noise comes
+#: straight from a detector, while a camera's processing can triple its deviation.
+_MOST_RISE = 2.5, 12.0
+#: The plainest blocks are also the quietest, and speckle is coarser in tissue than beside it. So
+#: the whole image has this much, as measured on OCT scans and on cameras.
+_UNSEEN = 1.3, 1.1
+_TRUSTED_RISE = 0.7  # an exponent; the rest of a rise above the usual variance is texture
 _EDGE_ROUGHNESS = 2.0  # low ÷ high power, where noise has 1 at most
 
 Curve = tuple[tuple[float, ...], tuple[float, ...]]  # values, and the variance at each ÷ sigma²
@@ -115,9 +120,7 @@ def fit_channels(
     """A model for each channel's (crops, *shape). They share one spectrum, which may be `white`."""
     crops = list(crops)
     channels = [_planes(own, spacing, known) for own, known in zip(crops, valid, strict=True)]
-    spectrum = noise_spectrum(
-        [(c.values, c.unclipped) for c in channels if not (white or c.white)]
-    )
+    spectrum = noise_spectrum([(c.values, c.unclipped) for c in channels if not (white or c.white)])
     return [_model(*each, spacing, spectrum) for each in zip(crops, channels, strict=True)]
 
 
@@ -204,7 +207,7 @@ def _fit(
     curve = None
     if spectrum.levels and (strong or not slope):
         coarse, middle = _band_variances(power[varied], shape, spectrum, _MIDDLE_BAND)
-        curve = _curve(_bins(level[varied], coarse, middle), intercept, _MOST_RISE[strong])
+        curve = _curve(_bins(level[varied], coarse, middle), intercept, strong)
     return NoiseModel(
         math.sqrt(intercept),
         slope,
@@ -219,17 +222,19 @@ def _fit(
 
 
 def _curve(
-    bins: list[tuple[float, float, int, float]], variance: float, most: float
+    bins: list[tuple[float, float, int, float]], variance: float, strong: bool
 ) -> Curve | None:
-    """The bins' variances ÷ `variance`, without those that show edges or exceed `most`.
+    """The bins' variances ÷ `variance`, without those that show edges or texture.
 
     Tone curves and speckle make noise rise and fall with intensity, which no line describes.
     """
     centres, variances, _, roughness = np.array(bins).T
-    plain = (variances < most * variance) & (roughness < _EDGE_ROUGHNESS)
+    plain = (variances < _MOST_RISE[strong] * variance) & (roughness < _EDGE_ROUGHNESS)
     if not plain.any():
         return None
-    return tuple(centres[plain].tolist()), tuple((variances[plain] / variance).tolist())
+    ratios = variances[plain] / variance
+    ratios = _UNSEEN[strong] * np.minimum(ratios, ratios**_TRUSTED_RISE)
+    return tuple(centres[plain].tolist()), tuple(ratios.tolist())
 
 
 def _floor(values: np.ndarray) -> float:

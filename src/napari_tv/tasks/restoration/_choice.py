@@ -19,16 +19,19 @@ from ._blur_choice import for_blur
 from ._consistency import check_tol
 from ._defaults import DEFAULT_TOL, Defaults
 from ._options import RestorationOptions
-from ._risk_choice import least_error
+from ._risk_choice import can_estimate_error, least_error
 
 _UNSEEN_ERROR = 0.15  # of the noise in the brightest parts; the true error is a fifth of the bound
 _FINEST_TOL = 2.5e-4  # of the range; less would take long, where there is hardly any noise
 _GRAPH_CUT_BELOW = 2e-4  # for a tighter tol, graph cuts beat the dual method
+_NOTABLE_CORRELATION = 0.1  # many detectors have less, which is allowed for without a word
 _KEPT_NOISE = 0.92  # of the noise's deviation, in the residual of a good denoising
 _WHOLE_FRAME_VALUES, _SIGMA_VALUES = 1 << 22, 320_000  # of a larger lazy frame, crops are searched
 _SEARCH_TOLS = 0.02, 0.2  # of sigma, while its weight is searched for: without and with blur
 
 NO_NOISE = "no noise that can be measured, so it is returned as it is"
+SHARED_NOISE = "noise that neighbouring pixels share, as after resampling or compression"
+ALLOWED_FOR = f"{SHARED_NOISE}, which the weight allows for"
 
 
 class Choice(NamedTuple):
@@ -119,11 +122,14 @@ class Chooser:
                 "noise that cannot be told from its texture, so check the result, and set the "
                 "weight by eye if noise is left"
             )
-        elif noise.correlation and not self.image.inspection.is_stated("correlation"):
-            self.remarks.append(
-                "noise that neighbouring pixels share, as after resampling or compression, "
-                "which the weight allows for"
-            )
+        elif noise.correlation > _NOTABLE_CORRELATION:
+            if not can_estimate_error(self.image, settings):
+                self.remarks.append(
+                    f"{SHARED_NOISE}, which this model's weight does not allow for; raise it if "
+                    "noise is left"
+                )
+            elif not self.image.inspection.is_stated("correlation"):
+                self.remarks.append(ALLOWED_FOR)
 
     def _local_sigma(self, window: float) -> float:
         """A good denoising keeps some of the noise. Under blur that would be amplified, so there

@@ -48,15 +48,21 @@ class _Trials:
         self._tried.clear()
 
 
+def can_estimate_error(image: Defaults, settings: RestorationOptions) -> bool:
+    """Whether SURE applies. If not, the weight comes from a rule that is made for white noise."""
+    if not settings.data_term.has_variance or settings.regularizer_type.needs_cut:
+        return False
+    if image.crops is None or image.crops.values.size < _LEAST_TRIAL_VALUES:
+        return False
+    return bool(image.noise.sigma)
+
+
 def least_error(
     image: Defaults, settings: RestorationOptions, monitor: Monitor
 ) -> RestorationOptions:
     """Complete `settings` with the model and weight whose error SURE estimates to be least."""
     start = image.by_rule(image.shaped(settings))
-    estimable = settings.data_term.has_variance and not settings.regularizer_type.needs_cut
-    if not (estimable and start.weight and image.noise.sigma):
-        return start
-    if image.crops is None or image.crops.values.size < _LEAST_TRIAL_VALUES:
+    if image.crops is None or not (start.weight and can_estimate_error(image, settings)):
         return start
     # A large image takes long anyway, so its trials get more values.
     crops = image.crops.representative(

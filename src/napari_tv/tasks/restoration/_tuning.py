@@ -11,7 +11,7 @@ from ...core.progress import Monitor
 from ...core.warm_start import WarmStart, remembered
 from ...estimation.inspection.findings import Inspection
 from ._channels import choose
-from ._choice import NO_NOISE, Choice
+from ._choice import ALLOWED_FOR, NO_NOISE, Choice
 from ._options import RestorationOptions, Tuning
 
 
@@ -23,6 +23,7 @@ def tuned(choice: Choice, tuning: Tuning) -> Choice:
     if settings.per_channel and not settings.weight:  # no channel has noise to set its share
         equal = tuple(own | {"weight_factor": 1.0} for own in settings.per_channel["settings"])
         settings = replace(settings, per_channel=settings.per_channel | {"settings": equal})
+    remarks = tuple(remark for remark in remarks if remark != ALLOWED_FOR)  # it is the caller's
     if not settings.weight:
         remarks = tuple(remark for remark in remarks if remark != NO_NOISE)
     return choice._replace(settings=replace(settings, weight=tuning.weight), remarks=remarks)
