@@ -34,13 +34,11 @@ _FLAT_SHARES = 0.005, 0.7  # of the image; with more, flatness is its nature
 _SAME_GAIN = 1.5  # a ratio; the gain that few photons show is no more exact than this
 _TIE = 1e-6  # of the range, so that rounding splits no ties
 _PLAIN = 1.1  # times the noise's power, the most that a plain block has at low frequencies
-#: The next two are for weakly and for strongly correlated noise, in times the usual variance.
-#: An intensity whose plainest blocks have more than this is all texture. Nearly white noise comes
-#: straight from a detector, while a camera's processing can triple its deviation.
-_MOST_RISE = 2.5, 12.0
-#: The plainest blocks are also the quietest, and speckle is coarser in tissue than beside it. So
-#: the whole image has this much, as measured on OCT scans and on cameras.
-_UNSEEN = 1.3, 1.1
+#: Times the usual variance; an intensity whose plainest blocks have more is all texture. Nearly
+#: white noise comes straight from a detector, while a camera's processing can triple its deviation.
+_MOST_RISE = 2.5, 12.0  # for weakly and for strongly correlated noise
+#: Weakly correlated noise of this kind is speckle, which is coarser in tissue than in plain blocks.
+_UNSEEN_SPECKLE = 1.3  # the variance that counts ÷ the measured one, as found on OCT scans
 _TRUSTED_RISE = 0.7  # an exponent; the rest of a rise above the usual variance is texture
 _EDGE_ROUGHNESS = 2.0  # low ÷ high power, where noise has 1 at most
 
@@ -233,7 +231,7 @@ def _curve(
     if not plain.any():
         return None
     ratios = variances[plain] / variance
-    ratios = _UNSEEN[strong] * np.minimum(ratios, ratios**_TRUSTED_RISE)
+    ratios = np.minimum(ratios, ratios**_TRUSTED_RISE) * (1 if strong else _UNSEEN_SPECKLE)
     return tuple(centres[plain].tolist()), tuple(ratios.tolist())
 
 
