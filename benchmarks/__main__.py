@@ -17,6 +17,7 @@ SUITES = (
     "optics",
     "flaws",
     "chunked",
+    "movies",
     "labeling",
     "stereo",
     "flows",

@@ -5,6 +5,7 @@ from typing import Any
 
 from napari.layers import Image
 
+from ..tasks.restoration._movie_options import check_for_movie
 from .bases.restoration import MODES, REGULARIZERS, RestorationDock
 from .form.choices import Choice, LayerChoice, Tick
 from .form.guesses import made_by
@@ -51,6 +52,13 @@ class DenoiseDock(RestorationDock):
             "Photon noise is stronger where the image is bright. Evening it out first smooths "
             "dim and bright parts alike.",
         )
+        add(
+            "time_step",
+            "Time step",
+            Number(),
+            "Smaller ties the frames more closely: a still scene is averaged over about 2 ÷ step "
+            "frames. Leave it empty to have it chosen.",
+        )
         self.add_advanced_fields()
         add(
             "method",
@@ -69,12 +77,24 @@ class DenoiseDock(RestorationDock):
             "n_samples", "Samples", Number(400, ""), "More gives a steadier mean, and takes longer."
         )
         add("seed", "Random seed", Number(0, ""), "The same seed gives the same result.")
+        self.source.can_link = self._can_link
+
+    def _can_link(self) -> bool:
+        """Whether the fields describe a model that can use neighbouring frames."""
+        names = "regularizer", "fidelity", "method", "levels", "mask", "weight_map"
+        try:
+            check_for_movie(self.values(*names))
+        except ValueError:
+            return False
+        return bool(self.value("mode") == "weight")
 
     def update_visibility(self) -> None:
         mode = self.value("mode")
         self.show_only(mode == "weight" and self.value("fidelity") == "l2", "stabilize")
         self.show_only(mode != "posterior", "method", "levels")
         self.show_only(mode == "posterior", "n_samples", "seed")
+        self.source.offer_linking()
+        self.show_only(self.source.linked_axis is not None, "time_step")
         super().update_visibility()
         self.show_only(self.destination.in_memory, "residual")
 

@@ -21,7 +21,7 @@ def choose(
     chunked: bool,
 ) -> Choice:
     """Complete the settings, for each channel by itself if they are too unlike."""
-    axis, remarks = _axis_to_split(inputs, inspection, settings)
+    axis, remarks = axis_to_split(inputs, inspection, settings)
     if axis is None:
         chooser = Chooser(inputs, inspection, settings, monitor, chunked)
         return Choice(
@@ -39,6 +39,13 @@ def choose(
         parts.append(chooser.complete())
         remarks += [remark for remark in chooser.remarks if remark not in remarks]
         cautions += chooser.image.cautions
+    return Choice(joined(parts, axis, settings), tuple(remarks), tuple(dict.fromkeys(cautions)))
+
+
+def joined(
+    parts: list[RestorationOptions], axis: int, settings: RestorationOptions
+) -> RestorationOptions:
+    """The settings of the places along an axis, as those of the whole."""
     weight, tol = (max(getattr(part, name) for part in parts) for name in ("weight", "tol"))
     own = tuple(
         {name: getattr(part, name) for name in OWN_SETTINGS}
@@ -49,19 +56,19 @@ def choose(
         for part in parts
     )
     strongest = next(part for part in parts if part.weight == weight)
-    settings = replace(
+    return replace(
         strongest,
         psf=settings.psf,
         own_psfs=settings.own_psfs,
         tol=tol,
         per_channel={"axis": axis, "settings": own},
     )
-    return Choice(settings, tuple(remarks), tuple(dict.fromkeys(cautions)))
 
 
-def _axis_to_split(
+def axis_to_split(
     inputs: Inputs, inspection: Inspection, settings: RestorationOptions
 ) -> tuple[int | None, list[str]]:
+    """The axis whose places each need settings of their own, and what to tell the user."""
     layout = inputs.layout
     if (
         settings.weight is not None

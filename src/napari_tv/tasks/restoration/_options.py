@@ -48,6 +48,7 @@ class RestorationOptions:
     couple_channels: bool | None = None
     keep_light: bool | None = None
     per_channel: Any = None
+    time_step: float | None = None
     #: The task's other parameters, which go to the solver as they are, as `Model.options`.
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     blurred: bool = False  # known before the PSF is

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...chunked.inputs import Inputs
 from ...chunked.lazy_frames import is_lazy_batch
+from ...chunked.movie import Target, restore_movie
 from ...chunked.ome import OmeZarr
 from ...chunked.tiled import restore_lazily, restore_to_store
 from ...core import arrays, checks
@@ -38,11 +39,14 @@ from ._channel_psfs import read_psfs
 from ._channels import choose
 from ._consistency import for_layout, read_options, split_weight
 from ._misfits import warn_if_flat, warn_of_camera
+from ._movie_choice import choose_for_movie
+from ._movie_options import check_for_movie, movie_model
 from ._options import RestorationOptions, Tuning
 from ._tuning import choose_once, tuned
 from .specs import LEAST_TILE_SIDE
 
 _CHOOSING_SHARE, _QUICK_CHOOSING_SHARE = 0.35, 0.03  # of the progress bar
+_LOADED_BYTES, _MOST_LOADED = 12, 500e6  # a value and in all; a larger lazy movie stays on disk
 _ATTAINABLE = 1.1  # roundings; a tol below this cannot be met, so no room is left for them
 
 
@@ -67,7 +71,10 @@ def run_restoration(spec: TaskSpec, arguments: Mapping[str, Any], label: str) ->
     settings = with_stored_choices(asked, earlier)
     is_dask = arrays.is_dask(inputs.image)
     stored = out is not None or tile_shape is not None or (is_dask and _is_large(inputs, settings))
-    lazy = not stored and is_lazy_batch(inputs.image, layout)
+    linked = layout.time_axis is not None
+    if linked and is_dask:
+        stored |= _LOADED_BYTES * math.prod(layout.shape) > min(_MOST_LOADED, available_bytes() / 3)
+    lazy = not (stored or linked) and is_lazy_batch(inputs.image, layout)
     if not (stored or lazy):
         least = settings.at_most_costly(layout) if settings.blurred else settings.model(layout)
         _require_memory(inputs, least)
@@ -81,7 +88,12 @@ def run_restoration(spec: TaskSpec, arguments: Mapping[str, Any], label: str) ->
         share = _QUICK_CHOOSING_SHARE if stored or settings.blurred else _CHOOSING_SHARE
     choosing, monitor = monitor.part(0, share, "Choosing settings"), monitor.part(share, 1)
     inputs = replace(inputs, correction=DefectCorrection(inspection.artifacts, settings.blurred))
-    if warm_start is not None and automatic and not (stored or lazy):
+    if linked:
+        choice = choose_for_movie(inputs, inspection, settings, choosing, stored, warm_start)
+        if choice.settings.time_step is None:  # the frames are better off by themselves
+            linked, layout = False, replace(layout, time_axis=None)
+            inputs = replace(inputs, layout=layout)
+    elif warm_start is not None and automatic and not (stored or lazy):
         choice, inspection = choose_once(inputs, inspection, settings, choosing, warm_start)
     else:
         choice = choose(inputs, inspection, settings, choosing, stored or lazy)
@@ -98,19 +110,28 @@ def run_restoration(spec: TaskSpec, arguments: Mapping[str, Any], label: str) ->
         settings = replace(settings, weight=None)
     parameters = {name: value for name, value in settings.parameters().items() if name in spec}
     parameters |= layout.parameters
+    if "time_axis" in spec:
+        parameters["time_axis"] = layout.time_axis
     check, padding = None, inspection.artifacts.padding
     if fixed_weight := asked.weight or tuning.weight:
         low, high = inspection.limits
         # An offset or background that leaves nothing above it is not the weight's fault.
         low = max(low, *(each for each in (model.floor, settings.offset) if each is not None))
         check = partial(warn_if_flat, fixed_weight, high - low, padding, layout)
-    if lazy:
+    request = {"chosen": left_open(asked), "tuning": tuning._asdict()}
+    if linked:
+        movie = movie_model(settings, model, inspection, layout)
+        target = Target(
+            out, tile_shape, stored and (is_dask or out is not None), parameters, request
+        )
+        outputs, report, record = restore_movie(inputs, movie, target, monitor)
+        solved = _Solved(outputs, report, record["range"], record["padded"], record["replaced"])
+    elif lazy:
         outputs = {"image": restore_lazily(inputs, model, tol, check)}
         report = Report(None, converged=None)
         solved = _Solved(outputs, report, (0, 0), padding is not None, inspection.has_outliers())
         monitor.update(1.0)
     elif stored:
-        request = {"chosen": left_open(asked), "tuning": tuning._asdict()}
         solved = _solve_stored(
             inputs, model, inspection, out, tile_shape, parameters, request, monitor
         )
@@ -139,8 +160,17 @@ def _read(
     """Check the arguments, without reading the image."""
     source, arguments = arrays.array_like("image", arguments["image"]), split_weight(arguments)
     axes = arguments["channel_axis"], arguments["batch_axes"]
-    layout = Layout.of(source.shape, arguments["spacing"], *axes)
+    time_axis = arguments.get("time_axis")
+    layout = Layout.of(source.shape, arguments["spacing"], *axes, time_axis=time_axis)
+    if time_axis is not None:
+        check_for_movie(arguments)
+    elif arguments.get("time_step") is not None:
+        raise ValueError(
+            "time_step applies to a movie; name its time_axis, or leave time_step out."
+        )
     settings, tuning = read_options(spec, arguments)
+    if layout.time_axis is not None and layout.shape[layout.time_axis] == 1:  # nothing to link
+        layout, settings = replace(layout, time_axis=None), replace(settings, time_step=None)
     if settings.blurred:
         shared, own = read_psfs(arguments["psf"], layout)
         settings = replace(settings, psf=shared, own_psfs=own)

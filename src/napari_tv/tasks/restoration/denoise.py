@@ -13,6 +13,7 @@ from ...core.results import ImageResult
 from ...core.stencils import Neighbors
 from ...core.warm_start import WarmStart
 from ._consistency import check_arguments
+from ._movie_options import check_for_movie
 from ._run import run_restoration
 from .specs import DENOISE
 
@@ -46,6 +47,8 @@ def denoise(
     spacing: Spacing = None,
     channel_axis: int | None = None,
     batch_axes: Axes = None,
+    time_axis: int | None = None,
+    time_step: float | None = None,
     out: str | PathLike[str] | OmeZarr | None = None,
     tile_shape: int | Sequence[int] | None = None,
     warm_start: WarmStart | None = None,
@@ -127,7 +130,14 @@ def denoise(
     channel_axis : int, optional
         The colour axis.
     batch_axes : int or sequence of int, optional
-        Axes solved frame by frame, such as time.
+        Axes solved frame by frame.
+    time_axis : int, optional
+        The axis of a movie's frames, which are then denoised together, except where the scene
+        changes. It takes the isotropic or Huber regulariser and the "l2" fidelity, and `tol` is
+        then over the whole movie. `spacing` needs no entry for it.
+    time_step : float, optional
+        With `time_axis`: smaller ties the frames more closely, and a still scene is averaged over
+        about 2 / `time_step` of them. By default the one with the least estimated error.
     out : path or OmeZarr, optional
         Stream the result into this new OME-Zarr store, in tiles. The same call resumes it.
     tile_shape : int or sequence of int, optional
@@ -156,3 +166,5 @@ def denoise(
 def check_settings(parameters: Mapping[str, Any]) -> None:
     """Raise ValueError for arguments of `denoise` that are wrong whatever the image."""
     check_arguments(DENOISE, parameters)
+    if parameters.get("time_axis") is not None:
+        check_for_movie(parameters)

@@ -13,6 +13,7 @@ from ...solvers.restoration.fidelities import FIDELITIES
 from ...solvers.restoration.regularizers import REGULARIZERS
 
 LEAST_TILE_SIDE = 4  # pixels
+TIME_STEPS = 0.01, 1e6  # from averaging 200 frames to none; beyond them nothing is gained
 #: What may differ from channel to channel.
 OWN_SETTINGS = (
     *("regularizer", "neighbors", "delta", "second_order"),
@@ -41,6 +42,13 @@ def _tile_shape(name: str, value: Any) -> int | tuple[int, ...]:
     sides = tuple(whole(name, side) for side in value)  # 1 suits an axis of one pixel
     whole(name, max(sides), LEAST_TILE_SIDE)
     return sides
+
+
+def _time_step(name: str, value: Any) -> float:
+    low, high = TIME_STEPS
+    if not low <= (step := positive(name, value)) <= high:
+        raise ArgumentError(name, f"must lie between {low:g} and {high:g}, got {value!r}.")
+    return step
 
 
 def _per_channel(name: str, value: Any) -> Any:
@@ -109,6 +117,8 @@ DENOISE = TaskSpec(
         Param("stabilize", flag),
         Param("method", choice(*_METHODS), Role.ESTIMATED, "auto"),
         Param("levels", _levels),
+        Param("time_step", _time_step, Role.ESTIMATED),
+        *layout("time_axis"),
     ),
 )
 DECONVOLVE = TaskSpec(

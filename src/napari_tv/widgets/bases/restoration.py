@@ -358,6 +358,8 @@ class RestorationDock(Dock):
             )
             evened = ", with photon noise evened out" if chosen.get("stabilize") else ""
             sentences.insert(0, f"Chose {model} at weight {chosen['weight']:.3g}{evened}.")
+        if step := chosen.get("time_step"):
+            sentences.insert(-1, f"Neighbouring frames were used, at a time step of {step:.2g}.")
         return " ".join(sentences)
 
 
