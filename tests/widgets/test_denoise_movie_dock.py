@@ -29,6 +29,7 @@ def test_a_time_axis_is_used_unless_the_model_cannot(movie, open_dock):
 def test_the_preview_takes_in_neighbouring_frames(viewer, movie, open_dock):
     viewer.dims.set_current_step(0, 5)
     user = open_dock("Denoise", live=True)
-    user.until(lambda: user.dock.live.layer is not None, 60)
-    expected = tv.denoise(movie[2:9], time_axis=0).image
+    user.type("strength", "1.2")
+    user.until(lambda: user.dock.live.layer is not None, 15)
+    expected = tv.denoise(movie[2:9], strength=1.2, time_axis=0).image
     np.testing.assert_allclose(user.dock.live.layer.data, expected, atol=0.5)

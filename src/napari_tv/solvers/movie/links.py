@@ -17,6 +17,7 @@ REACH = _SPOT + _CELL + _POOL + _FIELD
 # The pooled squared change, in units of what noise alone gives. Noise seldom reaches the first,
 # where links begin to weaken, and all but never the second, where they are cut.
 _LOOSE, _CUT = 2.0, 7.0
+_TREND = 2  # steps on either side; their median ignores a flash, which is one step up and one down
 _MOST_FLICKER = 0.12  # of a frame's brightness; a larger change is an event, and cuts every link
 
 
@@ -82,12 +83,11 @@ def _growth(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The relative change of brightness at each step, and the part of it that is no flicker."""
     level = np.sqrt(squares)
     growth = 2 * np.diff(level, axis=0) / np.maximum(level[1:] + level[:-1], np.finfo(float).tiny)
-    if len(growth) < 2:
+    if len(growth) <= _TREND:  # too short to tell the two apart
         return growth, growth
-    # What three steps in a row have in common: the least of them, if they agree in sign.
-    padded = np.pad(growth, ((1, 1), (0, 0)), mode="edge")
-    three = np.stack([padded[:-2], growth, padded[2:]])
-    return growth, three.min(axis=0).clip(0) + three.max(axis=0).clip(None, 0)
+    padded = np.pad(growth, ((_TREND, _TREND), (0, 0)))
+    trend = np.median([padded[n : n + len(growth)] for n in range(2 * _TREND + 1)], axis=0)
+    return growth, trend.clip(-_MOST_FLICKER, _MOST_FLICKER)
 
 
 def _noise_kept(radii: Sequence[int], coarseness: Sequence[float], correlation: float) -> float:
