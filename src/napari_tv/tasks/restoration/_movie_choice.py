@@ -30,6 +30,8 @@ _UNSEEN_ERROR = (
     0.1  # of the noise in the brightest parts; the true error is a fraction of the bound
 )
 _FINEST_TOL = 2.5e-4  # of the range; less would take long, where there is hardly any noise
+_SOFT_BELOW = 0.1  # noise deviations a pixel; a softer TV takes more from a cell that flashes
+_LEAST_ADVANTAGE = 0.005  # of the noise's variance; the estimated errors are about that uncertain
 _FEW_FRAMES = 6.0  # if fewer are averaged, a frame's own best model may do better
 _TOO_FAST = "frames that differ too much to help each other, so each was denoised by itself"
 
@@ -120,6 +122,8 @@ class _Chooser:
             photons = image.noise.slope > 0 if given.stabilize is None else given.stabilize
             settings = replace(settings, regularizer=Huber.name, stabilize=photons)
         settings = image.shaped(settings)
+        if given.regularizer is None and (noise := image.deviation(settings)):
+            settings = replace(settings, delta=_SOFT_BELOW * noise / min(image.layout.spacing))
         if given.weight is None:
             settings = image.by_rule(settings)
         if given.tol is None:
@@ -164,8 +168,9 @@ class _Chooser:
         return replace(start, weight=(start.weight or 0.0) * factor, time_step=step)
 
     def prefers(self, alone: RestorationOptions) -> bool:
-        """Whether these settings for single frames have less estimated error than the chosen."""
-        return self._sure.error_alone(alone.model(self._inputs.layout)) < self._error
+        """Whether these settings for single frames may have less error than the chosen ones."""
+        error = self._sure.error_alone(alone.model(self._inputs.layout))
+        return error < self._error + _LEAST_ADVANTAGE * self._image.noise.sigma**2
 
 
 def _descend(error: Callable[[int], float], lowest: float, highest: float) -> tuple[float, float]:
