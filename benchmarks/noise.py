@@ -3,12 +3,13 @@
 import warnings
 
 import numpy as np
-from measure import at_least, at_most, rms
-from restoration import fitted_psnr, psnr
 from scipy import ndimage
 from skimage import io
 
 import napari_tv as tv
+
+from .measure import at_least, at_most, rms
+from .restoration import fitted_psnr, psnr
 
 #: folder: score, least mean score in dB
 KINDS = {
@@ -49,8 +50,8 @@ def real_noise(folder):
         scores = np.array(rows)
         means = (f"{mean:.2f}" for half in (0, 1) for mean in scores[half::2].mean(axis=0))
         (ours, tuned), behind = scores.mean(axis=0), np.max(scores[:, 1] - scores[:, 0])
-        overall = at_least(round(ours, 1), target, "")
-        yield f"`{kind}`", *means, overall, f"{tuned:.1f}", at_most(round(behind, 2), 1, "")
+        overall = at_least(round(ours, 2), target, "", 4)
+        yield f"`{kind}`", *means, overall, f"{tuned:.2f}", at_most(round(behind, 2), 1, "")
 
 
 def sparse_photons():

@@ -39,7 +39,8 @@ _PLAIN = 1.1  # times the noise's power, the most that a plain block has at low 
 _MOST_RISE = 2.5, 12.0  # for weakly and for strongly correlated noise
 #: Weakly correlated noise of this kind is speckle, which is coarser in tissue than in plain blocks.
 _UNSEEN_SPECKLE = 1.3  # the variance that counts ÷ the measured one, as found on OCT scans
-_TRUSTED_RISE = 0.7  # an exponent; the rest of a rise above the usual variance is texture
+#: Part of a rise above the usual variance is texture, and more so the coarser the noise is.
+_TRUSTED_RISE = (0.65, 0.8), (0.8, 0.3)  # two correlations, and the rise's exponent at each
 _EDGE_ROUGHNESS = 2.0  # low ÷ high power, where noise has 1 at most
 
 Curve = tuple[tuple[float, ...], tuple[float, ...]]  # values, and the variance at each ÷ sigma²
@@ -205,7 +206,7 @@ def _fit(
     curve = None
     if spectrum.levels and (strong or not slope):
         coarse, middle = _band_variances(power[varied], shape, spectrum, _MIDDLE_BAND)
-        curve = _curve(_bins(level[varied], coarse, middle), intercept, strong)
+        curve = _curve(_bins(level[varied], coarse, middle), intercept, spectrum.correlation)
     return NoiseModel(
         math.sqrt(intercept),
         slope,
@@ -220,18 +221,20 @@ def _fit(
 
 
 def _curve(
-    bins: list[tuple[float, float, int, float]], variance: float, strong: bool
+    bins: list[tuple[float, float, int, float]], variance: float, correlation: float
 ) -> Curve | None:
     """The bins' variances ÷ `variance`, without those that show edges or texture.
 
     Tone curves and speckle make noise rise and fall with intensity, which no line describes.
     """
     centres, variances, _, roughness = np.array(bins).T
+    strong = correlation > _STRONG_CORRELATION
     plain = (variances < _MOST_RISE[strong] * variance) & (roughness < _EDGE_ROUGHNESS)
     if not plain.any():
         return None
     ratios = variances[plain] / variance
-    ratios = np.minimum(ratios, ratios**_TRUSTED_RISE) * (1 if strong else _UNSEEN_SPECKLE)
+    trusted = np.interp(correlation, *_TRUSTED_RISE)
+    ratios = np.minimum(ratios, ratios**trusted) * (1 if strong else _UNSEEN_SPECKLE)
     return tuple(centres[plain].tolist()), tuple(ratios.tolist())
 
 
