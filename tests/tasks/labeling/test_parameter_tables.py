@@ -29,7 +29,7 @@ def learned():
 
 
 def check_settings(spec, parameters):
-    importlib.import_module(f"napari_tv.tasks.{spec.module}").check_settings(parameters)
+    importlib.import_module(f"napari_tv.{spec.module}").check_settings(parameters)
 
 
 def call(spec, parameters):

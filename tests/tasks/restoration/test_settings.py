@@ -23,7 +23,7 @@ DIM = np.random.default_rng(0).poisson(10 + 80 * DISC).astype("u1")
 
 
 def check_settings(spec, parameters):
-    import_module(f"napari_tv.tasks.{spec.module}").check_settings(parameters)
+    import_module(f"napari_tv.{spec.module}").check_settings(parameters)
 
 
 @pytest.mark.parametrize("spec", [DENOISE, DECONVOLVE, POSTERIOR_MEAN], ids=lambda spec: spec.name)
