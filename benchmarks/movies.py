@@ -13,6 +13,7 @@ from skimage import io
 import napari_tv as tv
 
 PEAK_PHOTONS = 30
+LONG_MOVIE = 1000  # frames
 
 
 def psnr(result, truth, peak=255):
@@ -138,7 +139,9 @@ def from_disk():
     yield "Movie", "Time", "Peak memory", "Proved error ÷ tol"
     with tempfile.TemporaryDirectory() as folder:
         source, out = str(Path(folder) / "movie.zarr"), str(Path(folder) / "out.zarr")
-        movie = zarr.create_array(source, shape=(1000, 512, 512), chunks=(1, 512, 512), dtype="u2")
+        movie = zarr.create_array(
+            source, shape=(LONG_MOVIE, 512, 512), chunks=(1, 512, 512), dtype="u2"
+        )
         scene, rng = np.tile(cells(20, 8, 1)[0][0], (6, 6))[:512, :512], np.random.default_rng(0)
         for t in range(movie.shape[0]):
             movie[t] = rng.poisson(np.roll(scene, t // 5, axis=1))
@@ -150,7 +153,7 @@ def from_disk():
             " r.report.error_bound / r.parameters['tol'])"
         )
         seconds, peak, share = map(float, in_new_process(code, str.split))
-    yield "1,000 × 512²", duration(seconds), at_most(peak / 1e9, 2, " GB"), f"{share:.2f}"
+    yield f"{LONG_MOVIE:,} × 512²", duration(seconds), at_most(peak / 1e9, 2, " GB"), f"{share:.2f}"
 
 
 TABLES = [quality, flashes, events, speed, from_disk]

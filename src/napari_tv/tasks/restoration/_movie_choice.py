@@ -23,14 +23,13 @@ from ._movie_clips import sample_clips
 from ._movie_options import movie_model
 from ._options import RestorationOptions
 
-_FIRST_STEP, _STEP_FACTOR = 0.25, 1.7
+_FIRST_STEP, _STEP_FACTOR = 0.3, 1.5
 _STEPS = 0.08, 4.0  # a clip is too short to judge a smaller one, and a larger one links nothing
 _WEIGHT_FACTOR, _MOST_RUNGS = 1.4, 5
 _UNSEEN_ERROR = (
     0.1  # of the noise in the brightest parts; the true error is a fraction of the bound
 )
 _FINEST_TOL = 2.5e-4  # of the range; less would take long, where there is hardly any noise
-_SOFT_BELOW = 0.1  # noise deviations a pixel; a softer TV takes more from a cell that flashes
 _LEAST_ADVANTAGE = 0.005  # of the noise's variance; the estimated errors are about that uncertain
 _FEW_FRAMES = 6.0  # if fewer are averaged, a frame's own best model may do better
 _TOO_FAST = "frames that differ too much to help each other, so each was denoised by itself"
@@ -122,8 +121,6 @@ class _Chooser:
             photons = image.noise.slope > 0 if given.stabilize is None else given.stabilize
             settings = replace(settings, regularizer=Huber.name, stabilize=photons)
         settings = image.shaped(settings)
-        if given.regularizer is None and (noise := image.deviation(settings)):
-            settings = replace(settings, delta=_SOFT_BELOW * noise / min(image.layout.spacing))
         if given.weight is None:
             settings = image.by_rule(settings)
         if given.tol is None:

@@ -8,8 +8,8 @@ from ...chunked.inputs import Inputs
 from ...chunked.movie_blocks import block_index, movies, read_block
 from ...estimation.movie_sure import Clips
 
-_FRAMES = 12
-_SIDES = {1: 512, 2: 40, 3: 16}  # of a clip, by the number of axes
+_FRAMES = 16  # a shorter clip hides how much a small time step blurs slow motion
+_SIDES = {1: 512, 2: 36, 3: 16}  # of a clip, by the number of axes
 _PATCH_CLIPS = {1: 8, 2: 5, 3: 3}  # along each side of a patch, which is read at once
 _PATCHES = 4
 _VALUES, _SHARE = (48_000, 200_000), 16  # of all clips: one value in so many, between these limits
