@@ -31,6 +31,7 @@ _UNSEEN_ERROR = (
 )
 _FINEST_TOL = 2.5e-4  # of the range; less would take long, where there is hardly any noise
 _LEAST_ADVANTAGE = 0.005  # of the noise's variance; the estimated errors are about that uncertain
+_SPARING = 0.8  # of the best weight; the error is much the same, and a flash keeps more of its rise
 _FEW_FRAMES = 6.0  # if fewer are averaged, a frame's own best model may do better
 _TOO_FAST = "frames that differ too much to help each other, so each was denoised by itself"
 
@@ -162,6 +163,8 @@ class _Chooser:
             )
             factor = _WEIGHT_FACTOR**rung
         self.links_little = sure.span() < _FEW_FRAMES
+        if given.weight is None and not self.links_little:
+            factor *= _SPARING
         return replace(start, weight=(start.weight or 0.0) * factor, time_step=step)
 
     def prefers(self, alone: RestorationOptions) -> bool:
