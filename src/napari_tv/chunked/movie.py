@@ -293,7 +293,8 @@ def _solve_block(
 
     block = read_block(layout, part, job.correction, job.model.limits[0])
     inner, groups = (core[0], slice(None), *core[1:]), job.model.groups(movie)
-    result, entries, all_faces = block.values[inner], [], {}  # each channel replaces its data
+    # Each group of channels replaces its data by its result.
+    result, entries, all_faces = block.values[inner], [], dict[str, np.ndarray]()
     for n, group in enumerate(groups):
         share = monitor.part(n / len(groups), (n + 1) / len(groups))
         entry, own_faces = _solve_group(job, group, block.values, squares, core, share)
@@ -341,7 +342,7 @@ def _solve_group(
     limit = frame_model.max_num_iter
     report, gap = solver.solve(core, tol, limit, monitor)
     for t in range(core[0].start, core[0].stop):
-        values[t, group.channels, *core[1:]] = group.inverse(solver.image[t, :, *core[1:]])
+        values[t][group.channels, *core[1:]] = group.inverse(solver.image[t][:, *core[1:]])
     highest = max(highest, group.dark + group.unit * float(solver.image.max()))
     entry = {
         "gap": tuple(gap),

@@ -21,7 +21,7 @@ def faces(solver: MovieSolver, core: Box, group: Group) -> dict[str, np.ndarray]
     """The planes on either side of each seam of a block, as that block has them."""
     found, lengths = {}, (len(solver.image), *solver.image.shape[2:])
     for axis, part in enumerate(core):
-        places = {}
+        places: dict[str, int] = {}
         if part.start:
             places |= {"first": part.start, "dual before": part.start - 1}
         if part.stop < lengths[axis]:

@@ -12,7 +12,7 @@ import numpy as np
 from ...core.jit import fast_kernel, fast_subroutine, kernel, subroutine, unsigned
 
 Array = np.ndarray
-Shape = tuple[int, int, int, int, int]
+Shape = tuple[int, ...]
 
 
 @fast_subroutine
