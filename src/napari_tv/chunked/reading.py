@@ -51,8 +51,9 @@ class StoredLevel:
 
     def __getitem__(self, index: Any) -> np.ndarray:
         block = np.asarray(self._array[index])
-        # zarr reads an absent chunk as NaN, which no result holds.
-        if block.size and (np.isnan(block.min()) or _stamp(self._path) != self._stamp):
+        # zarr reads an absent chunk as NaN, or as −1 among labels, which no result holds.
+        is_absent = np.isnan if self.dtype.kind == "f" else np.signbit
+        if block.size and (is_absent(block.min()) or _stamp(self._path) != self._stamp):
             remedy = (
                 "Dask workers must see it under that path. To make it anew, delete what is left "
                 "and repeat the call."

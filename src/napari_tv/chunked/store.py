@@ -99,7 +99,8 @@ class Store:
                     shape=pyramid.shape(level),
                     chunks=pyramid.chunks(level),
                     dtype=self._dtype,
-                    fill_value=np.nan,  # so that what is unwritten cannot pass for data
+                    # So that what is unwritten cannot pass for data, or for the background.
+                    fill_value=np.nan if self._dtype.kind == "f" else -1,
                     compressors=BloscCodec(cname="lz4", shuffle="shuffle"),
                     dimension_names=[axis.name for axis in pyramid.axes],
                 )
@@ -161,8 +162,10 @@ def _occupied(path: Path) -> bool:
 
 
 def _halve(block: np.ndarray, axis: int) -> np.ndarray:
-    """Means of pairs; an odd one out stays as it is."""
+    """Means of pairs; an odd one out stays as it is. Of labels, every second one."""
     along = np.moveaxis(block, axis, 0)
+    if block.dtype.kind != "f":
+        return np.moveaxis(along[::2], 0, axis)
     half, pairs = along[::2].copy(order="K"), len(along) // 2
     half[:pairs] += along[1::2]
     half[:pairs] /= 2

@@ -147,6 +147,22 @@ class Layout:
         numbers = np.unique(((np.arange(count) + 0.5) * total / count).astype(int))
         return [tuple(map(int, np.unravel_index(n, self.batch_shape))) for n in numbers]
 
+    def tile_sides(self, tile_shape: int | Sequence[int]) -> tuple[int, ...]:
+        """Along each axis of the grid, from one number or one for each spatial axis."""
+        axes, sides = self.spatial_axes, np.atleast_1d(tile_shape).tolist()
+        sides = sides * len(axes) if np.ndim(tile_shape) == 0 else sides
+        if len(sides) != len(axes):
+            raise ValueError(
+                f"tile_shape must be one number, or one for each of the {len(axes)} spatial axes, "
+                f"got {tile_shape!r}."
+            )
+        return tuple(sides[axes.index(axis)] for axis in self.grid_axes)
+
+    def along_spatial_axes(self, sides: Sequence[int]) -> tuple[int, ...]:
+        """The inverse of `tile_sides`."""
+        by_axis = dict(zip(self.grid_axes, sides, strict=True))
+        return tuple(by_axis.get(axis, 1) for axis in self.spatial_axes)
+
     def one_frame(self) -> "Layout":
         shape = tuple(1 if axis in self.batch_axes else n for axis, n in enumerate(self.shape))
         return replace(self, shape=shape)

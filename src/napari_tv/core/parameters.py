@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from . import checks
 
 #: Takes a parameter's name and value. Returns the value in its usual type, or raises ValueError.
@@ -50,6 +52,13 @@ class Param(NamedTuple):
         if value is None and self.default is None:
             return None
         return self.check(self.name, value)
+
+
+def tile_shape(name: str, value: Any) -> int | tuple[int, ...]:
+    """The check for one side of a tile, or one for each axis."""
+    if isinstance(value, list | tuple | np.ndarray) and np.size(value) > 0 and np.ndim(value) > 0:
+        return tuple(checks.whole(name, side) for side in value)
+    return checks.whole(name, value)
 
 
 def _axis(name: str, value: Any) -> int:

@@ -151,7 +151,8 @@ class LabelResult(Result):
 
     The relaxation methods also give `soft`, shaped (..., labels) with each pixel on the simplex,
     and its `relaxed_energy`. Otherwise both are None. With a `time_axis`, `parents` gives the id of
-    each daughter's mother.
+    each daughter's mother. Objects that were found in tiles have a `table` and a `pyramid`, as in
+    `FlowResult`.
     """
 
     main_array = "labels"
@@ -159,6 +160,8 @@ class LabelResult(Result):
     labels: np.ndarray = field(repr=False)
     soft: np.ndarray | None = field(default=None, repr=False)
     relaxed_energy: float | None = None
+    table: dict[str, np.ndarray] | None = field(default=None, repr=False)
+    pyramid: list[Any] | None = field(default=None, repr=False)
     parents: dict[int, int] | None = None
 
 
@@ -195,12 +198,17 @@ class FlowResult(Result):
         Likewise: how many things it dropped as debris, in all frames. None in a lazy result.
     parents : dict or None
         From `balloon` with a `time_axis`: the id of each daughter's mother.
+    table : dict or None
+        From `balloon` in tiles: columns with each object's id, size, centroid and mean intensity,
+        in the units of `spacing`. Such a result has no level set, seeds or curves.
+    pyramid : list of arrays or None
+        Likewise, if the labels lie in a store: its resolution levels, `labels` first.
     """
 
     main_array = "labels"
 
     labels: np.ndarray = field(repr=False)
-    level_set: np.ndarray = field(repr=False)
+    level_set: Any = field(repr=False)
     times: np.ndarray = field(repr=False)
     volumes: np.ndarray = field(repr=False)
     perimeters: np.ndarray = field(repr=False)
@@ -209,6 +217,8 @@ class FlowResult(Result):
     temperature: np.ndarray | None = field(default=None, repr=False)
     seeds: np.ndarray | None = field(default=None, repr=False)
     debris: int | None = None
+    table: dict[str, np.ndarray] | None = field(default=None, repr=False)
+    pyramid: list[Any] | None = field(default=None, repr=False)
     parents: dict[int, int] | None = None
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core import arrays
 from ..core.memory import require_memory
+from .blocks import object_groups
 from .calibrated import CalibratedImage
 from .calibration import Calibration
 from .lengths import Lengths
@@ -17,6 +18,7 @@ from .tracks import track_columns
 
 _COLOURS = ("red", "green", "blue")
 _STATISTICS = ("mean", "sum", "min", "max")
+_LARGE_FRAME = 1 << 24  # pixels; a larger one is measured in blocks
 _MEASURING_BYTES = 48  # a pixel of one frame
 
 
@@ -80,25 +82,59 @@ def measure_objects(
     axes = [extra + axis for axis in labels.spatial_axes if labels.data.shape[axis] > 1]
     if len(axes) < 2:
         raise ValueError("Objects are measured along two or three axes, and these labels have one.")
-    pixels = math.prod(shape[axis] for axis in axes)
-    require_memory(pixels * _MEASURING_BYTES, "Measure slice by slice, or a coarser level.")
+    is_large = math.prod(shape[axis] for axis in axes) > _LARGE_FRAME
     world = np.diag([*calibration.scale, 1.0])
     parts, measured_box = [], None
     for at in np.ndindex(*(1 if axis in axes else n for axis, n in enumerate(shape))):
         poll()
+        if is_large:
+            parts.append(_in_blocks(labels.data, planes, at, axes, calibration, poll))
+            continue
         if (box := _frame_box(labels.data.shape, at, axes)) != measured_box:
             frame = arrays.load(labels.data[box], masked=0)[(None,) * extra]
             outlines, measured_box = _Outlines(frame, world, calibration, axes), box
         values = {t: x.data[_frame_box(x.data.shape, at, axes)] for t, x in planes.items()}
         parts.append(outlines.measured(at, values))
-    columns = {t: np.concatenate([part.columns[t] for part in parts]) for t in parts[0].columns}
-    centres, edges = (np.concatenate([part[n] for part in parts]) for n in (1, 2))
+    columns, centres, edges = _joined(parts)
     if labels.parents is not None and (time := calibration.time_axis(shape, axes)) is not None:
         units = [unit or "pixel" for unit in calibration.units]
         times = centres[:, time] * calibration.scale[time] + calibration.translate[time]
         lengths, ids = Lengths.of(world, units, axes), columns["label"]
         columns |= track_columns(ids, labels.parents, times, units[time], centres[:, axes], lengths)
     return Measurements(columns, centres, edges)
+
+
+def _joined(parts: list[Measurements]) -> Measurements:
+    columns = {t: np.concatenate([part.columns[t] for part in parts]) for t in parts[0].columns}
+    return Measurements(columns, *(np.concatenate([part[n] for part in parts]) for n in (1, 2)))
+
+
+def _in_blocks(
+    labels: Any,
+    planes: Mapping[str, CalibratedImage],
+    at: tuple[int, ...],
+    axes: list[int],
+    calibration: Calibration,
+    poll: Callable[[], None],
+) -> Measurements:
+    """The objects of one large frame, of which only a part is read at a time."""
+    extra, parts, world = len(at) - labels.ndim, [], np.diag([*calibration.scale, 1.0])
+    frame, own_axes = _frame_box(labels.shape, at, axes), [axis - extra for axis in axes]
+    for box, ids in object_groups(labels, frame, own_axes, poll):
+        poll()
+        cuts = {axis - len(at): box[axis - extra] for axis in axes}
+        size = math.prod(part.stop - part.start for part in cuts.values())
+        require_memory(size * _MEASURING_BYTES, "Measure slice by slice, or a coarser level.")
+        block = arrays.load(labels[box], masked=0)
+        block = np.where(np.isin(block, ids), block, 0)[(None,) * extra]
+        values = {}
+        for title, image in planes.items():
+            whole = _frame_box(image.data.shape, at, axes)
+            values[title] = image.data[*(cuts.get(a, x) for a, x in enumerate(whole, -len(whole)))]
+        corner = tuple(cuts[a].start if a in cuts else n for a, n in enumerate(at, -len(at)))
+        parts.append(_Outlines(block, world, calibration, axes).measured(corner, values))
+    table = _joined(parts)
+    return table.take(np.argsort(table.columns["label"]))
 
 
 def _beside(labels: CalibratedImage, image: CalibratedImage) -> CalibratedImage:

@@ -153,7 +153,7 @@ def _solve(settings: Settings, arguments: dict[str, Any], scratch: Path | None) 
             return task(**arguments)
         except MemoryError:
             pass  # refused before allocating; pieces need less
-    if "out" in settings.spec:
+    if settings.spec.produces == "image":
         return task(**arguments, out=scratch / f"{arrays.unique_token()}.zarr")
     return task(**arguments | {main: arrays.as_dask(arguments[main])})
 

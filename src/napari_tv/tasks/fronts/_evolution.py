@@ -31,8 +31,14 @@ class Evolution:
     """The plan of one call. Fronts measure lengths in `unit`, the finest spacing."""
 
     def __init__(
-        self, source: Any, layout: Layout, anisotropy: str, n_snapshots: int, extra_bytes: int = 0
+        self,
+        source: Any,
+        layout: Layout,
+        anisotropy: str,
+        n_snapshots: int,
+        extra_bytes: int | None = 0,
     ) -> None:
+        """`extra_bytes` is the task's own need for a pixel, or None if it works in tiles."""
         self.layout, self.unit = layout, min(layout.spacing)
         self.spacing = tuple(step / self.unit for step in layout.spacing)
         options = [name for name in ANISOTROPIES if name != "hexagonal" or len(layout.grid) < 3]
@@ -41,6 +47,8 @@ class Evolution:
         self._n_snapshots = checks.whole("n_snapshots", n_snapshots, minimum=0)
         #: Whether the frames are left for dask to solve when they are looked at.
         self.lazy = is_lazy_batch(source, layout) and not self._n_snapshots
+        if extra_bytes is None:
+            return
         require_memory(
             math.prod(layout.grid if self.lazy else layout.pixel_shape)
             * (_RESULT_BYTES + _SNAPSHOT_BYTES * self._n_snapshots)

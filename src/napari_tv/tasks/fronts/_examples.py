@@ -10,7 +10,14 @@ import numpy as np
 
 from ...core.layout import Layout
 from ...core.progress import Monitor
-from ...estimation.examples.model import ExampleFrame, ObjectModel, separate_examples, train
+from ...estimation.examples.model import (
+    ExampleFrame,
+    Normalisation,
+    ObjectModel,
+    normalisation_of,
+    separate_examples,
+    train,
+)
 from ._balloon_frame import Found
 from ._recording import Index
 from ._shapes import read_ids
@@ -29,6 +36,8 @@ class Learned:
     sensitivity: float
     #: Those of a lone frame, against which its result is checked.
     examples: np.ndarray | None = None
+    #: That of the whole frame, if this is given its tiles.
+    normalisation: Normalisation | None = None
 
     def __call__(
         self,
@@ -37,8 +46,16 @@ class Learned:
         valid: np.ndarray | None,
         poll: Callable[[], None],
     ) -> Found:
-        labels, confidence = self.model.search(frame, spacing, valid, poll, self.sensitivity)
+        labels, confidence = self.model.search(
+            frame, spacing, valid, poll, self.sensitivity, self.normalisation
+        )
         return Found(labels, 0, self.model.doubt(frame, valid, labels, self.examples, confidence))
+
+    def for_tiles(self, windows: list[tuple[np.ndarray, np.ndarray | None]]) -> "Learned":
+        """With one normalisation for all of a frame, from the pixels and masks of its windows."""
+        pixels = np.concatenate([pixels for pixels, _ in windows], axis=1)
+        masks = [np.ones(x.shape[1:], bool) if valid is None else valid for x, valid in windows]
+        return replace(self, normalisation=normalisation_of(pixels, np.concatenate(masks)))
 
 
 def learn(

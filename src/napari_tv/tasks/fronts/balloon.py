@@ -1,7 +1,7 @@
 """`balloon`: seeds that inflate until they meet their object's edge."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,15 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core import arrays
-from ...core.layout import Axes, Layout, Spacing
+from ...core.layout import Axes, Box, Layout, Spacing
+from ...core.memory import available_bytes
 from ...core.progress import Monitor, ProgressCallback
 from ...core.results import ConvergenceWarning, FlowResult, warn
 from ...estimation.examples.model import ObjectModel
 from ...estimation.inspection import cleaning
 from ...estimation.objects.detection import survey_objects
+from ...estimation.objects.windows import telling_windows
 from ...solvers.fronts.balloon import Inflation
 from .._tracking import tracked
 from ._balloon_frame import FrameSolver, ObjectSource, Unaided
+from ._balloon_tiles import balloon_in_tiles
 from ._balloon_warnings import warn_of
 from ._evolution import Evolution
 from ._examples import Learned, as_finished, learn, resized
@@ -28,6 +31,7 @@ from ._shapes import read_ids
 from .specs import BALLOON
 
 _FEATURE_BYTES, _CHANNEL_BYTES = 110, 8  # a pixel: for features, metric and objects; for a channel
+_OTHER_BYTES = 100  # a pixel: for the front and the result, and some to spare
 
 
 def balloon(
@@ -55,6 +59,8 @@ def balloon(
     channel_axis: int | None = None,
     batch_axes: Axes = None,
     time_axis: int | None = None,
+    tile_shape: int | Sequence[int] | None = None,
+    out: Any = None,
     progress: ProgressCallback | bool | None = None,
 ) -> FlowResult:
     """Outline the object round each seed, or all the objects that can be found.
@@ -107,6 +113,11 @@ def balloon(
         Follow the objects along this axis, so that each keeps its id, also across one frame in
         which it is missed. Daughters get new ids, and `.parents` names their mothers. Seeds or
         examples in one frame serve the whole movie. All frames are solved at once.
+    tile_shape : int or sequence of int, optional
+        Work in overlapping tiles of this size, unaided or with `learned`. A frame that is too large
+        for memory is tiled unasked. The result has a `.table` of the objects.
+    out : str, path or OmeZarr, optional
+        Work in tiles, and write the labels to this new OME-Zarr folder.
     anisotropy, n_snapshots, spacing, channel_axis, batch_axes, progress
         As for `curvature_flow` and `denoise`.
 
@@ -142,7 +153,17 @@ def balloon(
     source = arrays.load(source) if is_following else source  # each frame needs the one before
     inflation = Inflation(*(settings[name] for name in Inflation._fields))
     extra_bytes = _FEATURE_BYTES + _CHANNEL_BYTES * layout.channels
-    run = Evolution(source, layout, anisotropy, n_snapshots, extra_bytes)
+    of_one_piece = seeds, examples, background, frozen, time_axis, n_snapshots or None
+    can_tile = all(each is None for each in of_one_piece)
+    tiled = tile_shape is not None or out is not None
+    if tiled and not can_tile:
+        raise ValueError(
+            "In tiles, objects are found unaided or with learned, and without seeds, examples, "
+            "frozen, time_axis or n_snapshots. Draw examples on a crop, and pass its result's "
+            'parameters["learned"].'
+        )
+    tiled |= can_tile and math.prod(layout.grid) * (extra_bytes + _OTHER_BYTES) > available_bytes()
+    run = Evolution(source, layout, anisotropy, n_snapshots, None if tiled else extra_bytes)
     given = {"mask": mask, "frozen": frozen, "examples": examples, "background": background}
     settings |= given | layout.parameters | {"time_axis": layout.time_axis}
     drawn = {
@@ -153,17 +174,18 @@ def balloon(
     _require_one_way(drawn, learned)
     id_type = _id_type(drawn.get("seeds", np.True_), drawn.get("frozen"), drawn.get("examples"))
     id_type = np.promote_types(id_type, np.uint32) if is_following else id_type
-    source = source if run.lazy else arrays.load(source)
+    source = source if run.lazy or tiled else arrays.load(source)
     found = cleaning.inspect(source, layout, inspection)
     artifacts = found.artifacts
     settings["inspection"] = cleaning.recorded(artifacts)
     whole = None
-    if run.lazy:
+    if run.lazy or tiled:
         cleaning.tell_of_samples(found)
     else:
         whole = cleaning.clean("image", source, layout, artifacts)
         found.tell(whole.padded, whole.replaced)
     read = partial(_read_frame, source, layout, artifacts, whole)
+    boxes_in = partial(telling_windows, source, layout)
     size = settings["diameter"] and settings["diameter"] / run.unit
     objects: ObjectSource | None = None
     if examples is not None or learned is not None:
@@ -174,7 +196,8 @@ def balloon(
             lone = read_ids("examples", drawn["examples"], layout.pixel_shape).reshape(layout.grid)
         objects = Learned(resized(trees, size), settings["sensitivity"], lone)
     elif seeds is None or is_following:
-        samples, valids = zip(*map(read, layout.sample_indices()), strict=True)
+        windows = [read(n, box) for n in layout.sample_indices() for box in boxes_in(n)]
+        samples, valids = zip(*windows, strict=True)
         survey = survey_objects([*samples], run.spacing, [*valids], monitor.poll, size, polarity)
         if seeds is None:
             settings["diameter"] = settings["diameter"] or float(survey.diameter * run.unit)
@@ -184,6 +207,17 @@ def balloon(
     solve_frame = FrameSolver(
         run, inflation, finder, size, polarity, settings["separate"], bool(n_snapshots)
     )
+    if tiled and objects is not None:
+        sources = dict.fromkeys(np.ndindex(layout.batch_shape), objects)
+        reach = (0,) * len(layout.grid)
+        if isinstance(objects, Learned):
+            reach = objects.model.reach(run.spacing)
+            sources = {n: objects.for_tiles([read(n, box) for box in boxes_in(n)]) for n in sources}
+        sides = () if tile_shape is None else layout.tile_sides(settings["tile_shape"])
+        settings["mask"] = drawn.get("mask")
+        return balloon_in_tiles(
+            solve_frame, sources, source, layout, artifacts, sides, reach, settings, out, monitor
+        )
 
     def evolve(
         record: Recording, monitor: Monitor, image: Any, seeds: Any = None, **limits: Any
@@ -291,14 +325,20 @@ def _id_type(seeds: Any, *others: Any) -> np.dtype:
 
 
 def _read_frame(
-    source: Any, layout: Layout, artifacts: Any, whole: cleaning.Cleaned | None, index: Index
+    source: Any,
+    layout: Layout,
+    artifacts: Any,
+    whole: cleaning.Cleaned | None,
+    index: Index,
+    box: Box = (),
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """A cleaned frame and its valid mask. Without the `whole`, only that frame is read."""
+    """A cleaned frame, or a box of it, and its valid mask. Without the `whole`, that is read."""
     if whole is None:
-        part = np.reshape(source[layout.index(index)], layout.one_frame().shape)
-        layout, index = layout.one_frame(), (0,) * len(index)
+        part = arrays.load(source[layout.index(index, box)])
+        layout, index, box = replace(layout, shape=part.shape), (0,) * len(index), ()
         whole = cleaning.clean("image", part, layout, artifacts)
-    return layout.frame(whole.values, index), whole.known_in(layout, index)
+    valid = whole.known_in(layout, index)
+    return layout.frame(whole.values, index)[:, *box], None if valid is None else valid[box]
 
 
 def _read_seeds(seeds: Any, layout: Layout) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core.checks import ArgumentError, finite, non_negative, positive, whole
-from ...core.parameters import Param, Role, TaskSpec, choice, flag, layout, per_image
+from ...core.parameters import Param, Role, TaskSpec, choice, flag, layout, per_image, tile_shape
 from ...estimation.inspection.overrides import check_inspection
 
 ANISOTROPIES = ("isotropic", "square", "hexagonal", "octagonal", "near_isotropic")
@@ -63,8 +63,9 @@ BALLOON = TaskSpec(
         Param("anisotropy", _anisotropy, default="isotropic"),
         Param("max_num_iter", whole),
         Param("learned", _learned),
+        Param("tile_shape", tile_shape, Role.ESTIMATED),
         *layout("time_axis"),
-        *per_image("seeds", "examples", "background", "mask", "frozen", "n_snapshots"),
+        *per_image("seeds", "examples", "background", "mask", "frozen", "n_snapshots", "out"),
     ),
 )
 CURVATURE_FLOW = TaskSpec(

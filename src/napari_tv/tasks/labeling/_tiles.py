@@ -22,10 +22,10 @@ _TILE_VALUES = 1 << 22  # with its halo, such a tile takes about a gigabyte in 3
 def can_tile(settings: dict[str, Any], applies_model: bool) -> bool:
     """Whether tiles can be labelled one by one. Refuses a `tile_shape` if they cannot."""
     possible = applies_model and not settings["split"] and not settings["connected"]
-    if settings["tile_shape"] is not None and not possible:
+    if settings["tile_shape"] is not None and not (possible or settings["split"]):
         raise ValueError(
-            "tile_shape needs learned, without split or connected=True, which concern whole "
-            'objects. Paint strokes on a crop, and pass its result\'s parameters["learned"].'
+            "tile_shape needs split, or else learned without connected=True. Paint strokes on a "
+            'crop, and pass its result\'s parameters["learned"].'
         )
     return possible
 
@@ -38,14 +38,7 @@ def tile_sides(tile_shape: Any, image: Any, layout: Layout) -> tuple[int, ...]:
         return Tiling.fitting(
             layout.grid, lambda sides: layout.channels * math.prod(sides) <= _TILE_VALUES
         ).shape
-    axes = layout.spatial_axes
-    sides = [tile_shape] * len(axes) if np.ndim(tile_shape) == 0 else list(tile_shape)
-    if len(sides) != len(axes):
-        raise ValueError(
-            f"tile_shape must be one number, or one for each of the {len(axes)} spatial axes, "
-            f"got {tile_shape!r}."
-        )
-    return tuple(sides[axes.index(axis)] for axis in layout.grid_axes)
+    return layout.tile_sides(tile_shape)
 
 
 def halo(layout: Layout) -> tuple[int, ...]:

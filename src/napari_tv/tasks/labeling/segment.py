@@ -13,7 +13,7 @@ from ...chunked.lazy_frames import is_lazy_batch, lazy_frames
 from ...core import arrays
 from ...core.checks import ArgumentError
 from ...core.layout import Axes, Layout, Spacing
-from ...core.memory import BY_FRAMES
+from ...core.memory import BY_FRAMES, available_bytes
 from ...core.progress import Monitor, ProgressCallback
 from ...core.repeatable import repeatable
 from ...core.results import LabelResult, Report
@@ -31,6 +31,7 @@ from . import _classes as classes
 from . import _tiles as tiles
 from ._classes import Index
 from ._learned import TrainedModel
+from ._object_tiles import objects_by_tiles
 from ._objects import separate_objects
 from ._options import LabelOptions
 from ._prototypes import Prototypes
@@ -39,6 +40,7 @@ from ._sources import ClassSource, FrameInput, Marks, Probabilities, Series, has
 from ._strokes import DEFAULT_LOCALITY, Pretrained, Strokes
 from .specs import SEGMENT
 
+_SPLIT_BYTES = 150  # a value, to label a frame and part its objects in one piece
 _TRAINING_PROGRESS = 0.4  # of the bar
 
 
@@ -69,6 +71,7 @@ def segment(
     batch_axes: Axes = None,
     time_axis: int | None = None,
     tile_shape: int | Sequence[int] | None = None,
+    out: Any = None,
     warm_start: WarmStart | None = None,
     progress: ProgressCallback | bool | None = None,
 ) -> LabelResult:
@@ -130,7 +133,10 @@ def segment(
         its id.
     tile_shape : int or sequence of int, optional
         Apply `learned` in tiles of this size, each when it is read from `.labels`. A lazy image
-        with large frames is tiled unasked.
+        with large frames is tiled unasked. With `split`, find the objects in overlapping tiles as
+        `balloon` does, from any classes but strokes and probabilities.
+    out : str, path or OmeZarr, optional
+        With `split`: work in tiles, and write the objects to this new OME-Zarr folder.
     spacing, channel_axis, batch_axes, warm_start, progress
         As for `denoise`. All frames share their classes.
 
@@ -160,6 +166,16 @@ def segment(
     maps = None if probabilities is None else classes.checked_probabilities(probabilities, layout)
     single = maps is not None and tuple(maps.shape) == layout.pixel_shape
     source = _counted_source(settings, maps, single) or Strokes(settings, warm_start)
+    of_one_piece = [x is not None for x in (scribbles, maps, time_axis, connected or None)]
+    is_asked = out is not None or bool(split and tile_shape is not None)
+    if is_asked and (any(of_one_piece) or not split):
+        raise ValueError(
+            "Objects in tiles need split, and take no scribbles, probabilities, connected or "
+            'time_axis. Paint strokes on a crop, and pass its result\'s parameters["learned"].'
+        )
+    is_large = layout.frame_size * _SPLIT_BYTES > available_bytes()
+    if is_asked or (split and is_large and not any(of_one_piece)):
+        return objects_by_tiles(segment, pixels, layout, settings, out, monitor)
     if settings["edge_sensitivity"] is None:
         settings["edge_sensitivity"] = source.edge_sensitivity
     asked = _solver_settings(source, settings)

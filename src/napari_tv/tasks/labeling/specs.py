@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core import arrays
 from ...core.checks import ArgumentError, finite, non_negative, positive, whole
-from ...core.parameters import Param, Role, TaskSpec, choice, flag, layout, per_image
+from ...core.parameters import Param, Role, TaskSpec, choice, flag, layout, per_image, tile_shape
 from ...estimation.inspection.overrides import check_inspection
 
 METHODS = ("auto", "message_passing", "graph_cut", "simplex", "douglas_rachford", "lifted")
@@ -68,12 +68,6 @@ def _channel_scales(name: str, value: Any) -> tuple[float, ...]:
     return tuple(positive(name, scale) for scale in value)
 
 
-def _tile_shape(name: str, value: Any) -> int | tuple[int, ...]:
-    if _is_sequence(value) and len(value) > 0:
-        return tuple(whole(name, side) for side in value)
-    return whole(name, value)
-
-
 def _truncation(name: str, value: Any) -> float:
     if (labels := finite(name, value)) < 1:
         raise ArgumentError(name, f"must be 1 or more labels, got {value!r}.")
@@ -122,10 +116,10 @@ SEGMENT = TaskSpec(
         Param("connected", flag),
         Param("regularizer", _regularizer),
         Param("channel_scales", _channel_scales, Role.ESTIMATED),
-        Param("tile_shape", _tile_shape, Role.ESTIMATED),
+        Param("tile_shape", tile_shape, Role.ESTIMATED),
         Param("inspection", check_inspection),
         *layout("spacing", "channel_axis", "time_axis"),
-        *per_image("scribbles", "probabilities", "warm_start"),
+        *per_image("scribbles", "probabilities", "out", "warm_start"),
     ),
 )
 DISPARITY = TaskSpec(
