@@ -25,6 +25,8 @@ SUITES = (
     "clicks",
     "examples",
     "tracking",
+    "slides",
+    "noise",
     "folders",
     "papers",
 )

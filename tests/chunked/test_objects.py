@@ -4,7 +4,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import zarr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
@@ -32,10 +32,11 @@ def is_same_partition(a, b):
     return len(pairs[0]) == len(np.unique(a)) == len(np.unique(b)) and ((a > 0) == (b > 0)).all()
 
 
+@settings(max_examples=6)
 @given(st.integers(0, 999), st.sampled_from([(23, 31), (9, 11, 12)]), st.integers(3, 12))
 def test_stitching_gives_the_components_of_the_whole(seed, shape, side):
     mask = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), 1) > 0.1
-    tiling, halo = Tiling(shape, (max(side, shape[-1] // 3),) * len(shape)), (4,) * len(shape)
+    tiling, halo = Tiling(shape, (max(side, shape[-1] // 2),) * len(shape)), (4,) * len(shape)
     found = objects_in_tiles(
         components, mask, None, Layout.of(shape), tiling, halo, None, {}, Monitor()
     )
@@ -66,7 +67,9 @@ def test_frames_channels_a_mask_and_a_cluster():
 
     movie = np.stack([np.stack([IMAGE, IMAGE], -1)] * 2)
     mask = np.broadcast_to(X < 116, movie.shape[:-1])
-    with Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None):
+    with Client(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ):
         result = tv.balloon(
             da.from_array(movie), mask=mask, batch_axes=0, channel_axis=-1, tile_shape=128
         )

@@ -1,3 +1,4 @@
+import dask.array as da
 import numpy as np
 import pytest
 
@@ -21,7 +22,15 @@ def test_counting_without_seeds_and_correcting(viewer, open_dock):
     assert "2 objects." in user.status
     np.testing.assert_allclose(points.data, [[30, 30], [30, 58]], atol=1)
     np.testing.assert_array_equal(user.paste_script()[1].data, points.data)
-    np.testing.assert_array_equal(user.run()[0].data, labels.data)
+    assert user.dock.value("seeds") is None  # so that Diameter still has its effect
+    found = labels.data.copy()
+    labels, points = user.run()
+    np.testing.assert_array_equal(labels.data, found)
+    points.selected_data = {1}
+    points.remove_selected()
+    np.testing.assert_array_equal(labels.data, found == 1)
+    points.add([30, 58])
+    assert np.mean((labels.data > 1) == (found == 2)) > 0.99
     points.selected_data = {1}
     points.remove_selected()
     (corrected,) = user.run()
@@ -52,3 +61,13 @@ def test_seedless_modes(viewer, open_dock, mode):
     (labels,) = user.run()
     assert ((labels.data == 1) == (RADIUS < 20)).mean() > 0.93
     np.testing.assert_array_equal(user.paste_script()[0].data, labels.data)
+
+
+def test_a_frame_that_does_not_fit_is_counted_in_tiles(viewer, open_dock, monkeypatch):
+    for module in ("tasks.fronts.balloon", "widgets.form.destination"):
+        monkeypatch.setattr(f"napari_tv.{module}.available_bytes", lambda: 1)
+    viewer.add_image(da.from_array(np.tile(1.0 * (RADIUS < 20), (2, 3))))
+    user = open_dock("Balloon")
+    (labels,) = user.run()
+    assert "6 objects, found tile by tile" in user.status
+    assert labels.data.max().compute() == 6

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels, Points
+from qtpy.QtCore import QEvent
 
 from ..workflow.settings import Settings, with_model
 from .bases.fronts import FrontDock
 from .form.choices import Choice, LayerChoice, Tick
+from .form.destination import left_unread_if_large
 from .form.examples import ExampleFields
 from .form.guesses import preferring, topmost_input
 from .form.inspection import InspectionFields
@@ -22,6 +24,7 @@ from .layers.outputs import Output, in_viewers_registry, is_result
 from .layers.region import Region
 from .layers.seeds import SEED_LAYERS, Seeds, seed_points
 from .layers.tracks import parents_in
+from .objects.reseeding import Reseeding
 from .running.job import Finished, Job
 
 _MODES = {
@@ -40,6 +43,8 @@ class BalloonDock(FrontDock):
     main_task = "balloon"
     teaching = ("examples", "background")
     inspection: InspectionFields
+    _reseeding: Reseeding | None = None
+    _is_by_hand = False
 
     def build(self) -> None:
         self.add_source(
@@ -228,6 +233,7 @@ class BalloonDock(FrontDock):
 
         if mode == "balloon":
             self.examples.stop_picking()
+            region = left_unread_if_large(region)
             names = ("seeds", "mask", "frozen", *self.teaching)
             inputs = {"image": region, **drawn(**{name: name for name in names})}
             job = self.front_job(region, inputs, "balloons")
@@ -249,18 +255,48 @@ class BalloonDock(FrontDock):
 
         return Job(self.settings(), region, inputs, outputs, extras=extras)
 
-    def _offer_found_seeds(self, finished: Finished) -> str:
-        if finished.outputs[-1].kind != "points":
+    def _follow_seeds(self, finished: Finished) -> str:
+        """From now on, an edit of the seed points updates the objects round it."""
+        self._stop_following()
+        labels, found = self._added[0], self._added[-1]
+        points = found if finished.outputs[-1].kind == "points" else self.value("seeds")
+        if not isinstance(points, Points) or self._is_taught or finished.job.settings.across_time:
             return ""
-        self.set(seeds=self._added[-1])
-        return " To correct them, add or delete seed points and run again."
+        if points is found:
+            points.events.data.connect(self._take_edited_seeds)
+        fits = isinstance(labels.data, np.ndarray) and points.ndim == labels.ndim
+        if self._is_by_hand and fits and labels.data.any() and self.value("force") > 0:
+            self._reseeding = Reseeding(finished, labels, points, self.set_status)
+        return " To correct them, add, move or delete seed points."
+
+    def _stop_following(self) -> None:
+        if self._reseeding is not None:
+            self._reseeding.stop()
+        self._reseeding = None
+
+    def _take_edited_seeds(self, event: Any) -> None:
+        """Found points become the Seeds once they are edited. Until then, Run searches anew."""
+        event.source.events.data.disconnect(self._take_edited_seeds)
+        if self.results.are_of(self.source.layer.value) and event.source in self.results.layers:
+            self.set(seeds=event.source)
+
+    def run(self) -> None:
+        self._is_by_hand = self._by_hand  # a script's results stay as they came
+        super().run()
+
+    def event(self, event: QEvent | None) -> bool:
+        if event is not None and event.type() == QEvent.Type.ParentChange and self.parent() is None:
+            self._stop_following()
+        return super().event(event)
 
     def summary(self, finished: Finished) -> str:
         if finished.job.task == "balloon":
             keep = partial(self.examples.pick_from, self._added[0])
+            if finished.result.table is not None:
+                return self.table.adopt_tiled(finished)
             self.links.offer({"Keep good objects as examples": keep})
             guessed = _guesses(finished.result, finished.job.settings)
-            return super().summary(finished) + guessed + self._offer_found_seeds(finished)
+            return super().summary(finished) + guessed + self._follow_seeds(finished)
         ratios, history = finished.result.ratios, finished.result.report.history
         self.plots[0].set_curve(
             "Lowest ratio by iteration", [e.iteration for e in history], [e.energy for e in history]

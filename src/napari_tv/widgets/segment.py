@@ -18,7 +18,7 @@ from ..workflow.settings import Settings, with_model
 from .bases.dock import Dock
 from .bases.labeling import describe_gap
 from .form.choices import Choice, LayerChoice, Tick
-from .form.destination import Destination
+from .form.destination import Destination, left_unread_if_large
 from .form.guesses import topmost_input
 from .form.inspection import InspectionFields
 from .form.numbers import LogNumber, Number
@@ -27,7 +27,7 @@ from .layers.channels import StackedChannels
 from .layers.classes import CYCLE, class_colours, class_ids, learned_in
 from .layers.inputs import Input
 from .layers.originals import as_extras, intensity_sources
-from .layers.outputs import Output
+from .layers.outputs import Output, labels_output
 from .layers.painting import add_paint_layer
 from .layers.region import Region
 from .layers.seeds import SEED_LAYERS, Seeds
@@ -362,8 +362,14 @@ class SegmentDock(Dock):
         if tiled:
             options["tile_shape"] = _TILE_SIDES[len(region.solved_axes)]
             region = replace(region, unread=region.is_lazy)
+        if split and not preview:
+            region = left_unread_if_large(region)
         name, placement = region.layer.name, region.placement()
-        sources = intensity_sources(region, self.viewer.layers) if split and not preview else {}
+        sources = (
+            intensity_sources(region, self.viewer.layers)
+            if split and not (preview or region.unread)
+            else {}
+        )
         measures, extras = as_extras(sources, {"image": region})
 
         def outputs(result: Any, arrays: dict[str, Any]) -> list[Output]:
@@ -371,7 +377,7 @@ class SegmentDock(Dock):
             look["opacity"] = _OPACITY
             if not split:
                 look["colormap"] = class_colours(result, region.in_view, region.solved_axes)
-            labels = Output("labels", result.labels, "result.labels", look)
+            labels = labels_output(result, look)
             if preview:
                 return [labels]
             layers = [labels]
@@ -408,6 +414,8 @@ class SegmentDock(Dock):
 
     def summary(self, finished: Finished) -> str:
         result = finished.result
+        if result.table is not None:
+            return self.table.adopt_tiled(finished)
         if "tile_shape" in finished.job.options:
             self.plots[0].set_curve("", [], [])
             return "Solved tile by tile, with no proved bound for the whole."

@@ -73,7 +73,7 @@ def test_the_tables_are_read_without_numba():
         (SEGMENT, {"n_classes": 2, "tile_shape": 16}, "tile_shape needs learned"),
         (SEGMENT, {"n_classes": 2, "inspection": {"paddin": 0}}, "inspection"),
         (SEGMENT, {"learned": [1]}, "learned"),
-        (SEGMENT, {"learned": {"format": 2}}, "Update"),
+        (SEGMENT, {"learned": {"format": 3}}, "Update"),
         (BALLOON, {"force": 0}, "force must be positive"),
         (BALLOON, {"separate": "no"}, "separate"),
         (BALLOON, {"inspection": 3}, "inspection"),

@@ -12,7 +12,7 @@ from ..form.table import ObjectTable
 from ..layers.inputs import Input
 from ..layers.originals import as_extras, intensity_sources
 from ..layers.outlines import boundaries
-from ..layers.outputs import Output
+from ..layers.outputs import Output, labels_output
 from ..layers.region import Region
 from ..layers.tracks import measured_objects, parents_in
 from ..running.job import Finished, Job
@@ -72,8 +72,9 @@ class FrontDock(StoppableDock):
             )
 
         def outputs(result: Any, arrays: dict[str, Any]) -> list[Output]:
+            main = labels_output(result, labels(result.labels).options)
             parents = inherited if result.parents is None else result.parents
-            layers = measured_objects(labels(result.labels), region, images, arrays, parents)
+            layers = measured_objects(main, region, images, arrays, parents)
             if result.temperature is not None:
                 look = {
                     "name": f"{name} temperature",
@@ -93,7 +94,7 @@ class FrontDock(StoppableDock):
                         {"name": f"{name} evolution", **stacked},
                     )
                 )
-            if ticked.get("boundary") and result.perimeters[-1] > 0:
+            if ticked.get("boundary") and result.perimeters[-1:].any():
                 kind, look = "surface", {"colormap": "turbo", "shading": "smooth"}
                 if len(axes) == 2:
                     kind, look = (

@@ -8,6 +8,7 @@ import numpy as np
 from magicgui.types import FileDialogMode
 from magicgui.widgets import FileEdit
 
+from ...core.memory import available_bytes
 from ..layers.axes import axis_name
 from ..layers.inputs import Constructed, Input
 from ..layers.region import Region
@@ -17,6 +18,14 @@ from .source import Source
 
 _LARGE_FRAME = 1 << 26  # pixels; a lazy frame above this goes to disk unless the user objects
 _ON_DISK = "Writing to disk works in tiles, so any size fits, and it can resume."
+_OBJECT_BYTES = 250  # a pixel, to find objects in one piece
+
+
+def left_unread_if_large(region: Region) -> Region:
+    """Objects in a frame that does not fit in memory are found in tiles, which read their parts."""
+    frame = math.prod(region.shape[axis] for axis in region.solved_axes)
+    is_large = region.is_lazy and frame * _OBJECT_BYTES > available_bytes()
+    return replace(region, unread=True) if is_large else region
 
 
 class Destination:

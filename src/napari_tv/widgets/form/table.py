@@ -82,6 +82,20 @@ class ObjectTable:
             )
         return f"{count_of(table)} in {frames:,} frames." if frames > 1 else f"{count_of(table)}."
 
+    def adopt_tiled(self, finished: Any) -> str:
+        """The table of labels that lie on disk does not follow edits, and counts in pixels."""
+        table, name = finished.result.table, finished.outputs[0].options["name"]
+
+        def save() -> None:
+            try:
+                if path := ask_for_csv(self._panel, name):
+                    write_table(table, Path(path))
+            except OSError as error:
+                self._panel.set_status(str(error), problem=True)
+
+        self._panel.links.offer({"Save their table, in pixels…": save})
+        return f"{count_of(table)}, found tile by tile."
+
     def save(self, path: str | Path) -> None:
         """Labels that were edited, moved or rescaled since are measured again first."""
         if (chosen := self._chosen()) is None:

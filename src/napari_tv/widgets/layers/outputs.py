@@ -39,6 +39,13 @@ class Output:
         return itself(viewer, add(self.data, metadata={METADATA_KEY: record}, **options, **arrays))
 
 
+def labels_output(result: Any, look: dict[str, Any]) -> Output:
+    """Labels that lie in a store come with their coarser levels, or napari would read them all."""
+    if result.pyramid is not None and len(result.pyramid) > 1:
+        return Output("labels", result.pyramid, "result.pyramid", look | {"multiscale": True})
+    return Output("labels", result.labels, "result.labels", look)
+
+
 def itself(viewer: Any, layer: Any) -> Any:
     """A plugin's viewer returns short-lived proxies of layers, which no weak reference can hold."""
     return next(each for each in viewer.layers if each == layer)
