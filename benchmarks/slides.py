@@ -9,7 +9,7 @@ import tifffile
 
 import napari_tv as tv
 
-from .measure import at_least, at_most, duration, in_new_process, race
+from .measure import at_least, at_most, duration, in_new_process, timed
 
 
 def mirrored(data, side):
@@ -69,7 +69,7 @@ def one_seed(data):
     y, x = np.argwhere(whole.seeds == whole.seeds.max() // 2)[0]
     box, label = np.s_[y - 24 : y + 25, max(x - 24, 0) : x + 25], whole.labels[y, x]
     seeds, frozen = whole.seeds[box] == label, whole.labels[box] * (whole.labels[box] != label)
-    (seconds,) = race(lambda: tv.balloon(image[box], seeds, frozen=frozen, inspection=False))
+    seconds, _ = timed(lambda: tv.balloon(image[box], seeds, frozen=frozen, inspection=False))
     yield ("Update round one seed",)
     yield (at_most(seconds, 0.1, " s"),)
 

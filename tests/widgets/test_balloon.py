@@ -35,7 +35,7 @@ def test_counting_without_seeds_and_correcting(viewer, open_dock):
     points.remove_selected()
     (corrected,) = user.run()
     assert "1 object." in user.status
-    assert np.mean(corrected.data == (labels.data == 1)) > 0.99
+    assert np.mean(corrected.data == pair * (np.arange(88) < 44)) > 0.99
     user.pick("image", other.name)
     user.type("diameter", "30")
     user.pick("polarity", "Bright")
