@@ -47,7 +47,7 @@ def open_dock(viewer, title):
 
 def shoot(viewer, dock, name):
     # Times are for the benchmarks; here they would include compiling.
-    dock.set_status(re.sub(r"^Done in [\d.e-]+ \w+", "Done", dock.status.text()))
+    dock.set_status(re.sub(r" Done in [\d.e-]+ \w+\.", "", dock.status.text()))
     QTest.qWait(300)
     viewer.reset_view(reset_camera_angle=False)
     QTest.qWait(300)

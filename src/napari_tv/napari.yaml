@@ -55,6 +55,15 @@ contributions:
     - id: napari-tv.measure
       title: Measure objects
       python_name: napari_tv.widgets.measure_dock:MeasureDock
+    - id: napari-tv.count_objects
+      title: Find and count objects
+      python_name: napari_tv.widgets.balloon:BalloonDock
+    - id: napari-tv.smooth_outlines
+      title: Smooth outlines
+      python_name: napari_tv.widgets.curvature_flow:CurvatureFlowDock
+    - id: napari-tv.stereo_depth
+      title: Depth from a stereo pair
+      python_name: napari_tv.widgets.stereo:StereoDock
     - id: napari-tv.stained_cells
       title: Open the cells in three channels
       python_name: napari_tv.samples:stained_cells
@@ -102,32 +111,39 @@ contributions:
         - "*.preali"
         - "*.ome"
   widgets:
+    - command: napari-tv.count_objects
+      display_name: Find and count objects
+    - command: napari-tv.measure
+      display_name: Measure
     - command: napari-tv.denoise
       display_name: Denoise
     - command: napari-tv.deconvolve
       display_name: Deconvolve
     - command: napari-tv.segment
       display_name: Segment
-    - command: napari-tv.stereo
-      display_name: Stereo
-    - command: napari-tv.curvature_flow
-      display_name: Curvature flow
+    - command: napari-tv.smooth_outlines
+      display_name: Smooth outlines
+    - command: napari-tv.stereo_depth
+      display_name: Depth from a stereo pair
+    # The same docks under the titles that released scripts open them by.
     - command: napari-tv.balloon
       display_name: Balloon
-    - command: napari-tv.measure
-      display_name: Measure
+    - command: napari-tv.curvature_flow
+      display_name: Curvature flow
+    - command: napari-tv.stereo
+      display_name: Stereo
   menus:
     napari/layers/filter:
-      - command: napari-tv.curvature_flow
+      - command: napari-tv.smooth_outlines
       - command: napari-tv.deconvolve
       - command: napari-tv.denoise
     napari/layers/segment:
-      - command: napari-tv.balloon
+      - command: napari-tv.count_objects
       - command: napari-tv.segment
     napari/layers/measure:
       - command: napari-tv.measure
     napari/layers/register:
-      - command: napari-tv.stereo
+      - command: napari-tv.stereo_depth
   sample_data:
     - command: napari-tv.noisy_camera
       key: noisy_camera
@@ -158,31 +174,31 @@ contributions:
       display_name: "Segment: four noisy colours"
     - command: napari-tv.motorcycle
       key: motorcycle
-      display_name: "Stereo: motorcycle"
+      display_name: "Depth from a stereo pair: motorcycle"
     - command: napari-tv.blob
       key: blob
-      display_name: "Curvature flow: jagged shapes"
+      display_name: "Smooth outlines: jagged shapes"
     - command: napari-tv.l_shape
       key: l_shape
-      display_name: "Curvature flow: L-shape (3D)"
+      display_name: "Smooth outlines: L-shape (3D)"
     - command: napari-tv.crystal_seed
       key: crystal_seed
-      display_name: "Curvature flow: crystal seed"
+      display_name: "Grow a crystal: seed"
     - command: napari-tv.lumpy_ball
       key: lumpy_ball
-      display_name: "Curvature flow: ball to cube (3D)"
+      display_name: "Smooth outlines: ball to cube (3D)"
     - command: napari-tv.crystal_seed_3d
       key: crystal_seed_3d
-      display_name: "Curvature flow: crystal seed (3D)"
+      display_name: "Grow a crystal: seed (3D)"
     - command: napari-tv.coins_with_seeds
       key: coins_with_seeds
-      display_name: "Balloon: coins with seeds"
+      display_name: "Count objects: coins with seeds"
     - command: napari-tv.crowded_cells
       key: crowded_cells
-      display_name: "Balloon: crowded cells with examples"
+      display_name: "Count objects: crowded cells with examples"
     - command: napari-tv.dividing_nuclei
       key: dividing_nuclei
-      display_name: "Balloon: dividing nuclei (movie)"
+      display_name: "Count objects: dividing nuclei (movie)"
     - command: napari-tv.stained_cells
       key: stained_cells
       display_name: "Measure: cells in three channels"

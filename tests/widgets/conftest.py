@@ -12,9 +12,9 @@ from napari_tv.widgets.form.confirmation import Confirmation
 from napari_tv.widgets.running import jit_warm_up
 
 
-@pytest.fixture(autouse=True, scope="session")
-def frozen_imports():
-    """Closing a viewer collects garbage, which is slow if it walks every imported module."""
+@pytest.fixture(autouse=True)
+def frozen_survivors():
+    """napari collects garbage for each layer that goes, which is slow if it walks every module."""
     gc.collect()
     gc.freeze()
 

@@ -60,9 +60,10 @@ def endless(name, monkeypatch):
 
 
 def test_every_dock_is_listed_here_and_in_a_layers_menu():
-    assert {widget.display_name for widget in MANIFEST.widgets} == set(EVERY)
-    in_menus = {item.command for items in MANIFEST.menus.values() for item in items}
-    assert {widget.command for widget in MANIFEST.widgets} <= in_menus
+    classes = {command.id: command.python_name for command in MANIFEST.commands}
+    docks = {classes[widget.command] for widget in MANIFEST.widgets}
+    assert {classes[x.command] for x in MANIFEST.widgets if x.display_name in EVERY} == docks
+    assert {classes[item.command] for items in MANIFEST.menus.values() for item in items} == docks
 
 
 def test_samples_open(viewer):
@@ -80,7 +81,7 @@ def test_from_an_empty_viewer_to_a_result_and_its_script(name, viewer, open_dock
         layer.name += " <b>'\"\\"
         layer.scale, layer.translate, layer.rotate, layer.units = (2, 2), (5, 7), 30, "um"
     source, first = user.dock.source.layer.value, user.run()[0]
-    assert user.status.startswith("Done")
+    assert "Done in" in user.status
     np.testing.assert_allclose(first.data_to_world((3, 4)), source.data_to_world((3, 4)))
     assert first.units == source.units
     first.name = "mine"

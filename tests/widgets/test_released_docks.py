@@ -101,7 +101,7 @@ def test_a_record_of_format_1_repeats_its_run(viewer, open_dock):
     inputs = {name: eval(code, names) for name, code in record["inputs"].items()}
     repeated = getattr(tv, record["task"])(**inputs, **record["parameters"])
     np.testing.assert_allclose(repeated.image, RUN["result"], atol=1e-3)
-    assert open_dock("Deconvolve").dock.fields["image"].value.name == "cells"  # not the result
+    assert open_dock("Denoise").dock.fields["image"].value.name == "cells"  # not the result
 
 
 @pytest.mark.parametrize(

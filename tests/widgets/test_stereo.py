@@ -49,7 +49,7 @@ def test_a_scaled_truth_gets_a_hint(viewer, user):
     truth[:5] = 0
     viewer.add_image(truth, name="true disparity", units=("mm", "mm"))
     user.run()
-    assert "try 16 in “Truth ÷”" in user.status
+    assert "try 16 in “Truth's scale”" in user.status
     user.type("truth_scale", "16")
     user.run()
     assert " 0.0% of the pixels" in user.status

@@ -13,7 +13,7 @@ from .bases.fronts import FrontDock
 from .form.choices import Choice, LayerChoice, Tick
 from .form.destination import left_unread_if_large
 from .form.examples import ExampleFields
-from .form.guesses import preferring, topmost_input
+from .form.guesses import topmost_input
 from .form.inspection import InspectionFields
 from .form.numbers import LogNumber, Number
 from .layers.inputs import Input
@@ -28,18 +28,24 @@ from .objects.reseeding import Reseeding
 from .running.job import Finished, Job
 
 _MODES = {
-    "Grow from seeds": "balloon",
-    "Outline without seeds": "image",
+    "Find objects": "balloon",
+    "Strongest outlines": "image",
     "Link broken edges": "edges",
-    "Cheeger set of the mask": "domain",
+    "Roundest part of the mask": "domain",
 }
 _SETTINGS = ("sensitivity", "diameter", "polarity", "separate", "model", "force", "smoothing")
 _POINTS_ACROSS = 80  # seed markers that would span the image: visible with all of it in view
 _LEAST_POINT = 4  # pixels; a smaller marker is hard to pick up again
 
 
+def _likeliest_image(layers: list[Any]) -> Any:
+    return next((x for x in reversed(layers) if isinstance(x, Image)), topmost_input(layers))
+
+
 class BalloonDock(FrontDock):
     title = "Balloon"
+    job_title = "Find and count objects"
+    page = "balloon.md"
     main_task = "balloon"
     teaching = ("examples", "background")
     inspection: InspectionFields
@@ -50,32 +56,15 @@ class BalloonDock(FrontDock):
         self.add_source(
             "image",
             "Image",
-            LayerChoice((Image, Labels), guess=preferring(lambda x: isinstance(x, Image))),
+            LayerChoice((Image, Labels), guess=_likeliest_image),
             "The layer whose objects are outlined.",
         )
-        self.add(
+        self.add_advanced(
             "mode",
             "Mode",
             Choice(_MODES),
-            "Without seeds, the regions with the cheapest outline for their size are found: "
-            "Cheeger sets.",
-        )
-        self.add(
-            "seeds",
-            "Seeds",
-            LayerChoice(SEED_LAYERS, "(find them)", self._guess_seeds),
-            "Each point, shape or label becomes one balloon. Seeds that are found for you are "
-            "added as a Points layer, to correct and run again.",
-        )
-        self.new_button = self.add_button(
-            "New seed layer", self._new_seeds, "Add a Points layer; then click once in each object."
-        )
-        self.examples = ExampleFields(self)
-        self.add(
-            "sensitivity",
-            "Sensitivity",
-            LogNumber(1, 0.25, 4),
-            "Raise it to find fainter objects too, and lower it if too much is found.",
+            "The first counts cells. The others find Cheeger sets, the regions with the cheapest "
+            "outline for their size: use them for a few large regions with a broken boundary.",
         )
         self.add(
             "diameter",
@@ -85,6 +74,25 @@ class BalloonDock(FrontDock):
             "small ones are missed.",
         )
         self.add(
+            "sensitivity",
+            "Sensitivity",
+            LogNumber(1, 0.25, 4),
+            "Raise it to find fainter objects too, and lower it if too much is found.",
+        )
+        self.add(
+            "seeds",
+            "Seeds",
+            LayerChoice(SEED_LAYERS, "(find them)", self._guess_seeds),
+            "Each point, shape or label becomes one balloon. Seeds that are found for you are "
+            "added as a Points layer, to correct and run again.",
+        )
+        self.new_button = self.add_button(
+            "Click on objects",
+            self._new_seeds,
+            "Add a Points layer of seeds. Click once in each object that you want, and press Run.",
+        )
+        self.examples = ExampleFields(self)
+        self.add_advanced(
             "polarity",
             "Objects are",
             Choice({"Bright or dark": None, "Bright": "bright", "Dark": "dark"}),
@@ -96,38 +104,40 @@ class BalloonDock(FrontDock):
             LayerChoice(SEED_LAYERS, "(none)", topmost_input),
             "The edge pixels to link into outlines.",
         )
-        self.add(
+        self.add_advanced(
             "model",
             "Stops at",
             Choice({"Edges and appearance": "region", "Edges only": "edges"}),
             "Appearance is learned round each seed, and keeps balloons from leaking through weak "
             "edges.",
         )
-        self.add(
+        self.add_advanced(
             "force",
-            "Force",
+            "Pressure",
             Number(1, ""),
-            "Positive inflates a seed inside its object. Negative deflates one drawn round it.",
+            "Raise it if outlines stop short. Make it negative if you drew each seed round its "
+            "object, and not inside it. Scripts call it the force.",
         )
-        self.add(
+        self.add_advanced(
             "smoothing",
             "Smoothing",
             LogNumber(1, 0.2, 10),
             "Larger gives rounder outlines, and keeps out of narrow gaps.",
         )
-        self.add(
+        self.add_advanced(
             "mask",
             "Mask",
             LayerChoice(SEED_LAYERS, "(none)"),
             "Stay inside this layer's labels or shapes.",
         )
-        self.add(
+        self.add_advanced(
             "frozen",
-            "Frozen",
+            "Keep as they are",
             LayerChoice(Labels, "(none)"),
-            "Finished objects, which block balloons and are copied into the result.",
+            "Objects that you have finished. New ones stay out of them, and they are copied into "
+            "the result. Scripts call them frozen.",
         )
-        self.add(
+        self.add_advanced(
             "barriers",
             "Barriers",
             LayerChoice(SEED_LAYERS, "(none)"),
@@ -204,6 +214,7 @@ class BalloonDock(FrontDock):
             self.show_only(not seeded, "sensitivity")
             self.show_only(seeded, "separate", "model")
         self.new_button.setVisible(mode == "balloon" and not self._is_taught)
+        self.hide_empty_lists("seeds", "examples")
         self.update_output_fields(shown=mode == "balloon")
         self.show_only(mode != "balloon", "barriers")
         self.show_only(mode == "edges", "edges")
@@ -217,6 +228,7 @@ class BalloonDock(FrontDock):
         points = self.viewer.add_points(np.empty((0, layer.ndim)), **look)
         points.mode = "add"
         self.set(seeds=points)
+        self.set_status("Click once inside each object that you want. Then press Run.")
 
     @property
     def task(self) -> str:
@@ -266,7 +278,7 @@ class BalloonDock(FrontDock):
             points.events.data.connect(self._take_edited_seeds)
         fits = isinstance(labels.data, np.ndarray) and points.ndim == labels.ndim
         if self._is_by_hand and fits and labels.data.any() and self.value("force") > 0:
-            self._reseeding = Reseeding(finished, labels, points, self.set_status)
+            self._reseeding = Reseeding(finished, labels, points, self.table.note_edit)
         return " To correct them, add, move or delete seed points."
 
     def _stop_following(self) -> None:
@@ -297,11 +309,7 @@ class BalloonDock(FrontDock):
             self.links.offer({"Keep good objects as examples": keep})
             guessed = _guesses(finished.result, finished.job.settings)
             return super().summary(finished) + guessed + self._follow_seeds(finished)
-        ratios, history = finished.result.ratios, finished.result.report.history
-        self.plots[0].set_curve(
-            "Lowest ratio by iteration", [e.iteration for e in history], [e.energy for e in history]
-        )
-        self.plots[1].set_curve("", [], [])
+        ratios = finished.result.ratios
         self.table.adopt(finished)
         lowest = (
             f"; the lowest ratio of perimeter to size is {ratios.min():.3g} per pixel"
@@ -309,6 +317,16 @@ class BalloonDock(FrontDock):
             else ""
         )
         return f"Found {len(ratios)} {'set' if len(ratios) == 1 else 'sets'}{lowest}."
+
+    def bound(self, finished: Finished) -> str:
+        if finished.job.task == "balloon" and finished.result.table is None:
+            return super().bound(finished)
+        history = finished.result.report.history if finished.job.task != "balloon" else ()
+        self.plots[0].set_curve(
+            "Lowest ratio by iteration", [e.iteration for e in history], [e.energy for e in history]
+        )
+        self.plots[1].set_curve("", [], [])
+        return ""
 
 
 def _guesses(result: Any, settings: Settings) -> str:

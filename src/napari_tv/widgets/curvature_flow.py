@@ -47,6 +47,8 @@ def _likeliest_shape(layers: list[Any]) -> Any:
 
 class CurvatureFlowDock(FrontDock):
     title = "Curvature flow"
+    job_title = "Smooth outlines"
+    page = "curvature-flow.md"
     main_task = "curvature_flow"
 
     def build(self) -> None:
@@ -66,7 +68,7 @@ class CurvatureFlowDock(FrontDock):
             LayerChoice(_DRAWN, "(none)"),
             "These shapes or points are evolved instead, on the pixels of the layer above.",
         )
-        self.add(
+        self.add_advanced(
             "mode",
             "Mode",
             Choice({"Curvature flow": "flow", "Crystal growth": "crystal"}),
@@ -74,9 +76,10 @@ class CurvatureFlowDock(FrontDock):
         )
         self.add(
             "time",
-            "Time",
+            "Amount",
             LogNumber(5, 0.1, 3000),
-            "How long to flow, in squared pixels. Bumps of radius r go after about r² / 2.",
+            "Larger is smoother. 2 removes bumps with a radius of 2 pixels, 12 those of 5, and 50 "
+            "those of 10. Scripts call it the time.",
         )
         self.add("anisotropy", "Favours", Choice(_ANISOTROPIES), "The shape that objects tend to.")
         self.add(
@@ -85,11 +88,11 @@ class CurvatureFlowDock(FrontDock):
             Tick(True),
             "Smooth without shrinking.",
         )
-        self.add(
+        self.add_advanced(
             "force",
-            "Force",
+            "Grow or shrink",
             Number(empty="none"),
-            "Outward speed, in pixels per unit of time. Negative shrinks.",
+            "Outlines move out by this many pixels for each unit of Amount. Negative shrinks.",
         )
         self.add(
             "undercooling",

@@ -12,7 +12,7 @@ from ..workflow.settings import Settings
 from .bases.restoration import MODES, REGULARIZERS, RestorationDock
 from .bases.stoppable import StoppableDock
 from .form.choices import Choice, GuessedChoice, LayerChoice, Tick
-from .form.guesses import named, preferring
+from .form.guesses import made_by, named
 from .form.microscope import MICROSCOPE_FIELDS, MicroscopeFields, describe_microscope
 from .form.numbers import Number, Numbers
 from .layers.axes import is_space
@@ -28,7 +28,7 @@ _ORIGINS = {
     "Microscope": "microscope",
     "Bead or PSF layer": "layer",
     "Gaussian": "gaussian",
-    "Sensor model (SPOT 5)": "mtf",
+    "Satellite sensor (SPOT 5)": "mtf",
 }
 _FIELDS = {
     "gaussian": ("psf_sigma",),
@@ -40,19 +40,28 @@ _FRAME_SECONDS = 1.5  # between estimates on screen; they change slowly, and eac
 _FEW_CHANNELS = 4  # an unnamed axis that is longer may well be z
 
 
-def _is_no_psf(layer: Any) -> bool:
-    return not any(word in layer.name.lower() for word in ("psf", "bead"))
+def _still_blurred(layers: list[Any]) -> Any:
+    """The likeliest layer that is neither beads nor deconvolved."""
+    blurred = [x for x in layers if not made_by(x, "deconvolve")]
+    images = [x for x in blurred if not any(word in x.name.lower() for word in ("psf", "bead"))]
+    return (images or blurred or [None])[-1]
 
 
 class DeconvolveDock(RestorationDock, StoppableDock):
     title = "Deconvolve"
+    job_title = "Remove blur and haze"
+    page = "deconvolve.md"
     main_task = "deconvolve"
 
     def build(self) -> None:
-        images = LayerChoice(Image, guess=preferring(_is_no_psf))
+        images = LayerChoice(Image, guess=_still_blurred)
         self.add_source("image", "Image", images, "The blurred layer.")
         self._blur = self.add(
-            "psf_from", "Blur", GuessedChoice(_ORIGINS), "What says how a point is spread out."
+            "psf_from",
+            "Blur",
+            GuessedChoice(_ORIGINS),
+            "What says how a point is spread out. Microscope computes it from the objective, and "
+            "beads measure it. A Gaussian suits photographs. The sensor is for satellite images.",
         )
         self._microscope = MicroscopeFields(self, self.source)
         self.add(
@@ -68,7 +77,7 @@ class DeconvolveDock(RestorationDock, StoppableDock):
             LayerChoice(Image, "(none)", lambda x: named("psf")(x) or named("bead")(x)),
             "A stack of one bead or several, as recorded, or a finished PSF.",
         )
-        self.add(
+        self.add_advanced(
             "prepare",
             "Prepare",
             Choice({"If it needs it": None, "Always": True, "Never": False}),
@@ -89,14 +98,14 @@ class DeconvolveDock(RestorationDock, StoppableDock):
             Numbers((1, 0), empty=""),
             "How far the scene moves during the exposure, in pixels along each axis.",
         )
-        self.add(
+        self.add_advanced(
             "add_psf",
             "Add the PSF as a layer",
             Tick(),
             "Run also adds the PSF that it used, as a hidden layer in the image's corner.",
         )
         self.add_model_fields(MODES, REGULARIZERS, automatic_noise=True)
-        self.add(
+        self.add_advanced(
             "non_negative",
             "Non-negative",
             Choice({"Automatic": None, "Yes": True, "No": False}),
@@ -228,6 +237,8 @@ class DeconvolveDock(RestorationDock, StoppableDock):
             )
         elif beads is not None or not psf:
             raise ValueError("For “PSF”, choose a grey layer that holds beads or a PSF.")
+        if made_by(region.layer, "denoise", "posterior_mean"):
+            notes.append("This layer is denoised. Deconvolution works best on the raw image.")
         hazy = self._removes_haze
         if preview and hazy and _is_slab(region):
             notes.append("The preview sees only nearby slices, so Run removes more haze.")
@@ -288,5 +299,5 @@ def _is_slab(region: Region) -> bool:
 def _flat_stack_note(region: Region) -> list[str]:
     deep = [axis for axis in region.batch_axes if is_space(region.layer, axis) is not False]
     if len(region.solved_axes) == 2 and any(region.data.shape[a] > _FEW_CHANNELS for a in deep):
-        return ["Slices were solved one by one. For a z stack, set “Solve” to a volume."]
+        return ["Slices were solved one by one. For a z stack, set “Work on” to a volume."]
     return []

@@ -29,6 +29,8 @@ def _still_noisy(layers: list[Any]) -> Any:
 
 class DenoiseDock(RestorationDock):
     title = "Denoise"
+    job_title = "Remove noise"
+    page = "denoise.md"
     main_task = "denoise"
 
     def build(self) -> None:
@@ -38,7 +40,7 @@ class DenoiseDock(RestorationDock):
             MODES | {"Posterior mean": "posterior"},
             REGULARIZERS | {"Oscillation (few ripples)": "oscillation"},
         )
-        self.add(
+        self.add_advanced(
             "residual",
             "Add residual layer",
             Tick(),

@@ -35,6 +35,8 @@ _INTENSITIES = {"min_intensity": "Lowest mean", "max_intensity": "Highest mean"}
 
 class MeasureDock(Dock):
     title = "Measure"
+    job_title = "Measure and correct objects"
+    page = "measure.md"
     main_task = "measure"
 
     def build(self) -> None:
@@ -178,7 +180,7 @@ class MeasureDock(Dock):
         subject, current = self.table.subject, self.table.current
         self.browser.save_button.setEnabled(subject is not None)
         if subject is None:
-            self.browser.show_nothing("There is no Labels layer. Find objects with Balloon first.")
+            self.browser.show_nothing("There is no Labels layer. Use “Find and count objects”.")
         elif current is None:
             waiting = "Press Run to read these labels." if subject.region.is_lazy else "Measuring…"
             self.browser.show_nothing(self.table.problem or waiting, bool(self.table.problem))
@@ -216,6 +218,9 @@ class MeasureDock(Dock):
     def summary(self, finished: Finished) -> str:
         self.table.show(finished.result.everything)
         return f"The new layer has {count_of(finished.result.table.columns)}."
+
+    def next_steps(self) -> dict[str, Any]:
+        return {"Next: save the table…": self._ask_to_save}
 
     def save_table(self, path: str | Path) -> None:
         """Start saving the rows that pass the filters, for the labels as they stand."""

@@ -16,12 +16,14 @@ from ..tasks.labeling._classes import TooFewLabelsError
 from ..workflow.gathering import gather
 from ..workflow.settings import Settings, with_model
 from .bases.dock import Dock
+from .bases.guidance import MEASURE
 from .bases.labeling import describe_gap
 from .form.choices import Choice, LayerChoice, Tick
 from .form.destination import Destination, left_unread_if_large
 from .form.guesses import topmost_input
 from .form.inspection import InspectionFields
 from .form.numbers import LogNumber, Number
+from .form.panel import shortened
 from .form.table import ObjectTable
 from .layers.channels import StackedChannels
 from .layers.classes import CYCLE, class_colours, class_ids, learned_in
@@ -41,7 +43,8 @@ _ORIGINS = {
     "An earlier result": "learned",
 }
 _MISSING = {
-    "scribbles": "Press “New stroke layer” and paint each class, or change “Classes from”.",
+    "scribbles": "Press “New stroke layer” and paint each class, or change “Classes from” "
+    "under Advanced.",
     "n_classes": "Type the number of classes.",
     "probabilities": "Choose the layer that holds the probabilities.",
     "learned": "Run with strokes on one image, and choose that result under “Learned in”.",
@@ -59,6 +62,7 @@ _WEIGHTS = (0.1, 300.0)  # the slider's ends where costs are log-probabilities, 
 _CLASS_WEIGHTS = (1 / 3000, 1)  # and where they are squared intensities, in displayed ranges²
 _LARGE_FRAME = 1 << 24  # pixels; what was learned is applied to a larger frame in tiles
 _TILE_SIDES = {2: 2048, 3: 160}  # pixels, by the number of axes: 4 million in a tile
+_LISTED_CLASSES = 6  # that the status names, about two lines' worth
 _OPACITY = 0.45  # the image and the strokes show through the labels
 _MODEL_PARAMETERS = {
     "grid": {"regularizer": "anisotropic"},
@@ -116,6 +120,8 @@ class _Maps(NamedTuple):
 
 class SegmentDock(Dock):
     title = "Segment"
+    job_title = "Segment from painted strokes"
+    page = "segment.md"
     main_task = "segment"
     inspection: InspectionFields
     _colours: Any = None  # of the last preview
@@ -131,8 +137,12 @@ class SegmentDock(Dock):
             )
         self.source.further = self._further_channels
         self.source.can_link = lambda: "split" in self.fields and self.value("split")
-        self.add(
-            "classes_from", "Classes from", Choice(_ORIGINS), "What says which classes there are."
+        self.add_advanced(
+            "classes_from",
+            "Classes from",
+            Choice(_ORIGINS),
+            "Strokes suit most images. A number of classes acts like a threshold that noise does "
+            "not disturb. A probability map comes from another program, such as ilastik.",
         )
         self.add(
             "scribbles",
@@ -165,25 +175,25 @@ class SegmentDock(Dock):
         )
         self.add(
             "weight",
-            "Weight",
+            "Smoothing",
             LogNumber(),
-            "The cost of boundaries. Larger is smoother, and drops small pieces.",
+            "Larger gives smoother boundaries, and drops small pieces. Scripts call it the weight.",
         )
-        self.add(
+        self.add_advanced(
             "model",
             "Model",
             Choice(_MODELS),
-            "Grid measures boundaries along the axes. Simplex measures their true length. Lifted "
-            "does too, and is sharper where three classes meet.",
+            "Automatic suits nearly everything. Choose Simplex if outlines look boxy, Lifted if "
+            "the points where three classes meet matter, and Grid for speed.",
         )
         self.destination = Destination(self, self.source)
-        self.add(
+        self.add_advanced(
             "live",
             "Live preview",
             Tick(True),
             "Update the current slice after each stroke or change.",
         )
-        self.add(
+        self.add_advanced(
             "soft",
             "Add probability layers",
             Tick(),
@@ -217,9 +227,9 @@ class SegmentDock(Dock):
         )
         self.add_advanced(
             "locality",
-            "Locality",
+            "Stay near strokes",
             Number(1, empty=""),
-            "How much nearness to a stroke counts. At 0 only appearance does.",
+            "Raise it if far regions that only look alike are taken. At 0 only appearance counts.",
         )
         self.add_advanced(
             "edge_sensitivity",
@@ -416,13 +426,34 @@ class SegmentDock(Dock):
         result = finished.result
         if result.table is not None:
             return self.table.adopt_tiled(finished)
-        if "tile_shape" in finished.job.options:
+        if count := self.table.adopt(finished):
+            return count
+        if result.parameters["split"]:
+            return f"Objects in this preview: {result.labels.max():,}."
+        return _class_shares(result.labels)
+
+    def bound(self, finished: Finished) -> str:
+        if finished.result.table is not None or "tile_shape" in finished.job.options:
             self.plots[0].set_curve("", [], [])
-            return "Solved tile by tile, with no proved bound for the whole."
-        count = self.table.adopt(finished)
-        if result.parameters["split"] and not count:
-            count = f"Objects in this preview: {result.labels.max():,}."
-        return f"{count} {describe_gap(result.report, self.plots[0])}".lstrip()
+            return "It was solved tile by tile, with no proved bound for the whole."
+        return describe_gap(finished.result.report, self.plots[0])
+
+    def next_steps(self) -> dict[str, Any]:
+        if self.result.parameters["split"]:
+            return dict(MEASURE)
+        return {"Next: separate and count the objects": self._separate}
+
+    def _separate(self) -> None:
+        self.fields["split"].value = True
+        self.run_by_hand()
+
+
+def _class_shares(labels: np.ndarray) -> str:
+    ids, sizes = np.unique(labels, return_counts=True)
+    shares = [
+        f"class {n} covers {100 * x / labels.size:.3g} %" for n, x in zip(ids, sizes, strict=True)
+    ]
+    return f"Of the image, {shortened(shares, _LISTED_CLASSES)}."
 
 
 def _gathered(result: Any, progress: ProgressCallback) -> Any:

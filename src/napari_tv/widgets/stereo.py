@@ -35,6 +35,8 @@ _OBLIQUE = (0.85, 0.3, 0.4), (0, -1, 0)  # a view and its up; head on, a relief 
 
 class StereoDock(Dock):
     title = "Stereo"
+    job_title = "Depth from a stereo pair"
+    page = "stereo.md"
     main_task = "disparity"
     inspection: InspectionFields
 
@@ -56,50 +58,50 @@ class StereoDock(Dock):
         )
         self.add(
             "weight",
-            "Weight",
+            "Smoothing",
             LogNumber(low=0.01, high=10),
-            "The cost of depth changes. Larger is smoother.",
+            "Larger gives smoother depth. Scripts call it the weight.",
         )
-        self.add(
+        self.add_advanced(
             "solver",
             "Solver",
             Choice(dict(zip(_SOLVER_NAMES, _SOLVERS, strict=True))),
             "Fast suits nearly everything, and takes a band by itself for large pairs.",
         )
-        self.add(
+        self.add_advanced(
             "invalid",
             "Add mask of filled pixels",
             Tick(),
             "Mark what only one camera sees, or what matched badly.",
         )
-        self.add(
+        self.add_advanced(
             "scene",
             "3D view",
             Choice({"None": None, "Surface": "surface", "Points": "points"}),
             "Also add the scene as a coloured relief, and show it in 3D.",
         )
-        self.add(
+        self.add_advanced(
             "focal_length",
             "Focal length",
             Number(empty="no depth layer"),
             "In pixels. With the baseline, adds a layer of depth = focal length × baseline ÷ "
             "disparity.",
         )
-        self.add(
+        self.add_advanced(
             "baseline",
             "Baseline",
             Number(empty="no depth layer"),
             "The distance between the cameras; depth comes in the same unit.",
         )
-        self.add(
+        self.add_advanced(
             "truth",
             "Truth",
             LayerChoice(Image, "(none)", named("true")),
             "A layer of true disparities, to count the pixels that are off by more than 1.",
         )
-        self.add(
+        self.add_advanced(
             "truth_scale",
-            "Truth ÷",
+            "Truth's scale",
             Number(1, empty="1"),
             "Files often hold disparities times 4, 8, 16 or 256, as whole numbers. With such a "
             "scale, 0 means unknown.",
@@ -210,21 +212,35 @@ class StereoDock(Dock):
             raise ValueError("Focal length and baseline must be above 0.")
         scene, invalid = self.value("scene"), self.value("invalid")
         if scene and np.prod(left.shape[:-2]) > 1:
-            raise ValueError("The 3D view shows one frame; set “Solve” to the current slice.")
+            raise ValueError("The 3D view shows one frame; set “Work on” to the current slice.")
         scale = self.applying("truth_scale").get("truth_scale")
         if scale is not None and not 0 < scale < np.inf:
-            raise ValueError("“Truth ÷” must be above 0.")
+            raise ValueError("“Truth's scale” must be above 0.")
         layers = StereoLayers(left, invalid, product, scene, scale or 1)
         return Job(self.settings(), left, inputs, layers, extras=extras)
 
     def summary(self, finished: Finished) -> str:
         result, layers = finished.result, finished.job.outputs
         low, high = result.parameters["disparity_range"]
-        text = f"Range {low} to {high}; {result.valid.mean():.0%} matched in both views. "
+        text = (
+            f"{result.valid.mean():.0%} of the pixels were matched in both views, at shifts from "
+            f"{low} to {high} pixels. "
+        )
         if isinstance(layers, StereoLayers) and layers.bad_share is not None:
             text += (
                 f"{layers.bad_share:.1%} of the pixels with a known truth are off by more than 1. "
             )
             if layers.likely_scale is not None:
-                text += f"The truth's range is another; try {layers.likely_scale:g} in “Truth ÷”. "
-        return text + describe_gap(result.report, self.plots[0])
+                text += f"Its range differs; try {layers.likely_scale:g} in “Truth's scale”. "
+        return text.strip()
+
+    def bound(self, finished: Finished) -> str:
+        return describe_gap(finished.result.report, self.plots[0])
+
+    def next_steps(self) -> dict[str, Any]:
+        relief = {"Next: show it in 3D": self._show_relief} if self._relief() is None else {}
+        return {**relief, "Save it…": self.files.ask_to_save}
+
+    def _show_relief(self) -> None:
+        self.fields["scene"].value = "surface"
+        self.run_by_hand()

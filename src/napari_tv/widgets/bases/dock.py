@@ -31,6 +31,7 @@ from ..layers.chain import Step
 from ..layers.outputs import LiveLayer, Output
 from ..layers.region import Region
 from ..layers.results import Results, overlays
+from ..layers.splitting import SplitWatcher
 from ..running.jit_warm_up import JitWarmUp
 from ..running.job import Finished, Job
 from ..running.lifetime import on_destroyed
@@ -39,8 +40,10 @@ from ..running.scripts import chain_script, edited_inputs, scripted_steps
 from .canvas import Canvas
 from .chain_controller import ChainController
 from .file_buttons import FileButtons
+from .guidance import Guidance
 from .replay import Replay
 from .settings_controller import SettingsController
+from .tabs import Tab
 from .tiffs import with_tiff_output
 
 _DEBOUNCE_MS = 30  # changes this close together start one preview
@@ -66,7 +69,9 @@ class Dock(Panel):
     Scripts use `set`, `run`, `wait` and `cancel`.
     """
 
-    title: ClassVar[str]
+    #: What the dock is for, in the user's words, and its page of the manual.
+    job_title: ClassVar[str]
+    page: ClassVar[str]
     #: The task of the dock's first mode.
     main_task: ClassVar[str]
     #: The fields whose layers reach other files as the model that was learned from them.
@@ -102,6 +107,11 @@ class Dock(Panel):
         self._controller = SettingsController(self)
         self.chain = ChainController(self)
         self.replay = Replay(self)
+        self.guidance = Guidance(self)
+        self._splits = SplitWatcher()
+        self._tab = Tab(self)
+        self._tab.covered_changed.connect(self._covered_changed)
+        self._resumes_preview = False
         self.build()
         main = next(field for field in self.fields.values() if isinstance(field, LayerChoice))
         self._selection = LayerSelection(napari_viewer, main, follows=not self.source.planar)
@@ -214,8 +224,21 @@ class Dock(Panel):
         raise NotImplementedError
 
     def summary(self, finished: Finished) -> str:
-        """Fill in the plots, and say in plain words how the run went."""
+        """Say what was found, in the user's terms."""
         raise NotImplementedError
+
+    def bound(self, finished: Finished) -> str:
+        """Plot the solver's progress, and say what is proved of its solution."""
+        return ""
+
+    def next_steps(self) -> dict[str, Any]:
+        """What users usually do with the last result: for each link, a dock's title or a call."""
+        return {}
+
+    def take_selected_layer(self) -> None:
+        """Even if another layer was picked in the list."""
+        self._selection.follow()
+        self.fields_changed()
 
     def update_visibility(self) -> None:
         """Show the fields that apply. Called whenever a field or the layer list changes."""
@@ -363,9 +386,9 @@ class Dock(Panel):
         self._last, self.solved = step, region
         self.copy_button.setEnabled(True)
         self._layers_changed()
-        opening = f"Done in {duration(finished.result.report.seconds)}."
-        self._report(finished, [*warnings, UserWarning(kept)] if kept else warnings, opening)
+        self._report(finished, [*warnings, UserWarning(kept)] if kept else warnings)
         self.warnings = [*finished.call.notes, *merged(warnings)]
+        self.guidance.offer_next_steps()
         self.files.offer_later_steps(step)
         self.ended.emit()
 
@@ -379,22 +402,21 @@ class Dock(Panel):
         self.files.refresh(self._runner.busy)
         self.results.hide(self.in_the_way() if self.viewer.dims.ndisplay == 3 else [])
 
-    def _report(self, finished: Finished, warnings: list[Warning], opening: str) -> None:
+    def _report(self, finished: Finished, warnings: list[Warning], opening: str = "") -> None:
+        """A preview has an `opening`, and a run ends with its time."""
         for name, chosen in finished.result.parameters.items():
             if isinstance(field := self.fields.get(name), Number) and not field.box.text():
                 field.suggest(chosen)
         if finished.deferred:
-            opening, summary = "Done.", "Each frame is solved when you step to it."
+            found, closing = "Each frame is solved when you step to it.", []
             for plot in self.plots:
                 plot.set_curve("", [], [])
         else:
-            summary = self.summary(finished)
+            found, closing = self.summary(finished), [self.bound(finished)]
+            closing += [] if opening else [f"Done in {duration(finished.result.report.seconds)}."]
         self.plot_fold.setVisible(any(len(plot.points) > 1 for plot in self.plots))
-        self.set_status(
-            " ".join(
-                [opening, summary, *finished.job.notes, *finished.call.notes, *merged(warnings)]
-            )
-        )
+        notes = [*finished.job.notes, *finished.call.notes, *merged(warnings)]
+        self.set_status(" ".join(filter(None, [opening, found, *notes, *closing])))
 
     def _fail(self, error: Exception) -> None:
         if self._job is not None and self._job.frame is not None:
@@ -478,11 +500,20 @@ class Dock(Panel):
     def _request_preview(self, *_: Any) -> None:
         if "live" not in self.fields or self._blocked:
             return
-        if not self.fields["live"].value:
+        if self._tab.is_covered or not self.fields["live"].value:
             self._stop_preview()
             self.live.remove()
         elif not self._runner.busy and not self._debounce.isActive():
             self._debounce.start()
+
+    def _covered_changed(self) -> None:
+        """The preview of a covered tab would hide what the tab in front is working on."""
+        if self._tab.is_covered:
+            self._resumes_preview = self._previewing or self._debounce.isActive()
+            self._stop_preview()
+            QTimer.singleShot(0, self.live.remove)  # the window may be mid-change
+        elif self._resumes_preview:
+            self._request_preview()
 
     @property
     def _previewing(self) -> bool:
@@ -502,7 +533,8 @@ class Dock(Panel):
             QTimer.singleShot(0, self.live.remove)
             self._request_preview()
 
-    def _before_removal(self, *_: Any) -> None:
+    def _before_removal(self, event: Any) -> None:
+        self._splits.removing(self.viewer.layers[event.index])
         self._canvas.find_from(self)
         self._canvas.make_current()
 
@@ -563,6 +595,7 @@ class Dock(Panel):
         self._report(finished, warnings, f"Preview; Run keeps it. {aside}".strip())
 
     def _opened(self, event: Any) -> None:
+        self._splits.inserted(event.value)
         self._selection.opened(event.value)
         self._layers_changed()
 
@@ -578,6 +611,8 @@ class Dock(Panel):
             self._take_sample_settings()
             self.update_visibility()
             self.offer.refresh()
+        changed = self._controller.changed_under_advanced()
+        self.advanced.set_note(f"({changed} changed)" if changed else "")
         if self._job and not all(layer in self.viewer.layers for layer in self._job.layers):
             self._runner.cancel()
             self._fail(Cancelled("Stopped, because an input layer was deleted."))
@@ -634,6 +669,7 @@ class Dock(Panel):
                 self.live.remove()
                 _unlink(self._links)
             else:
+                self._tab.join_soon()
                 self._layers_changed()
         return bool(super().event(event))
 

@@ -9,7 +9,7 @@ from typing import Any
 from napari.layers import Image, Labels
 from qtpy.QtCore import QUrl
 from qtpy.QtGui import QDesktopServices
-from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMenu, QPushButton
+from qtpy.QtWidgets import QFileDialog, QMenu, QPushButton
 
 from ... import files
 from ...tasks.specs import FILE_TASKS
@@ -34,16 +34,12 @@ class FileButtons:
 
     def __init__(self, dock: Any, controller: SettingsController) -> None:
         self._dock, self._controller = dock, controller
-        self.save_button = QPushButton("Save…", enabled=False)
-        self.save_button.setToolTip("Save the last result as a TIFF, with voxel size and settings.")
-        self.save_button.clicked.connect(partial(self._explained, self._ask_to_save))
-        dock.result_row.insertWidget(1, self.save_button)
+        self.save_button = dock.save_button
+        self.save_button.clicked.connect(self.ask_to_save)
         self.folder_button = QPushButton("Run on a folder…")
         self.folder_button.setToolTip("Apply this step, and those before it, to a folder's images.")
         self.folder_button.clicked.connect(partial(self._explained, self._ask_for_folders))
-        self.settings_button = QPushButton("Settings")
-        self.settings_button.setToolTip("Save these settings, or load them from a file or result.")
-        self.menu = QMenu(self.settings_button)
+        self.menu = QMenu("Settings file", dock)
         for text, action in (
             ("Save…", self._ask_to_save_settings),
             ("Load from a file or saved result…", self._ask_to_load),
@@ -51,12 +47,9 @@ class FileButtons:
             ("Open a saved result over its image…", self._ask_to_open),
         ):
             self.menu.addAction(text).triggered.connect(partial(self._explained, action))
-        self.settings_button.setMenu(self.menu)
         if dock.main_task in FILE_TASKS:
-            row = QHBoxLayout()
-            row.addWidget(self.folder_button, 2)
-            row.addWidget(self.settings_button, 1)
-            dock.layout().insertLayout(dock.layout().count() - 1, row)
+            dock.result_row.insertWidget(1, self.folder_button, 1)
+            dock.more_menu.addMenu(self.menu)
 
     def refresh(self, running: bool) -> None:
         self.save_button.setEnabled(not running and self._dock.results.main is not None)
@@ -81,7 +74,10 @@ class FileButtons:
             raise ValueError("There is no result to save. Press Run first.")
         return active if chosen else results.main
 
-    def _ask_to_save(self) -> None:
+    def ask_to_save(self) -> None:
+        self._explained(self._ask_for_tiff)
+
+    def _ask_for_tiff(self) -> None:
         layer, dtype = self._result(), self._dock.solved.layer.dtype
         as_input = f"TIFF, {dtype} as the input (*.tif *.tiff)"
         kinds = ["TIFF (*.tif *.tiff)"] if isinstance(layer, Labels) else [_FLOAT]

@@ -16,6 +16,7 @@ from ..layers.outputs import Output, labels_output
 from ..layers.region import Region
 from ..layers.tracks import measured_objects, parents_in
 from ..running.job import Finished, Job
+from .guidance import MEASURE
 from .stoppable import StoppableDock
 
 _SNAPSHOTS = 20  # moments on the slider; each takes as much memory as the result
@@ -26,13 +27,13 @@ _SAME_SHAPE = 1e-4  # share by which Spacing may differ from the layer's scale b
 class FrontDock(StoppableDock):
     def add_output_fields(self) -> None:
         self.destination = Destination(self, self.source)
-        self.add(
+        self.add_advanced(
             "movie",
             "Add evolution on a slider",
             Tick(),
             f"Also add the labels at {_SNAPSHOTS} moments, along a new first axis.",
         )
-        self.add(
+        self.add_advanced(
             "boundary",
             "Add sub-pixel boundary",
             Tick(),
@@ -112,6 +113,16 @@ class FrontDock(StoppableDock):
         return Job(self.settings(), region, inputs, outputs, options, extras, frame=labels)
 
     def summary(self, finished: Finished) -> str:
+        text = self.table.adopt(finished)
+        if gone := sorted(finished.result.vanished):
+            text += f" Vanished: {shortened(gone, _LISTED_IDS)}."
+        return text
+
+    def next_steps(self) -> dict[str, Any]:
+        return dict(MEASURE)
+
+    def bound(self, finished: Finished) -> str:
+        """A flow has no bound. The plots show all objects together, as the solver moved them."""
         result, spacing = finished.result, finished.result.parameters["spacing"]
         lengths, steps = self._lengths, np.sqrt(np.diag(self._lengths.metric))
         # The task counts in the units of `spacing`, and leaves out axes of length 1.
@@ -121,17 +132,6 @@ class FrontDock(StoppableDock):
         rims, rim = result.perimeters * cell * spacing[-1] / steps[-1], lengths.boundary_title
         if not np.allclose(np.divide(spacing, spacing[-1]), steps / steps[-1], rtol=_SAME_SHAPE):
             rims, rim = result.perimeters, f"{rim.partition(' (')[0]} (units of Spacing)"
-        self.plots[0].set_curve(f"{size[0].upper()}{size[1:]} over time", result.times, sizes)
-        self.plots[1].set_curve(f"{rim[0].upper()}{rim[1:]} over time", result.times, rims)
-        text = (
-            f"{self.table.adopt(finished)} {result.report.iterations} steps; "
-            f"{size.partition(' (')[0]} from {_amount(sizes[0])} to {_amount(sizes[-1])} "
-            f"{lengths.power(len(spacing))}."
-        )
-        if gone := sorted(result.vanished):
-            text += f" Vanished: {shortened(gone, _LISTED_IDS)}."
-        return text
-
-
-def _amount(size: float) -> str:
-    return f"{size:,.0f}" if size >= 100 else f"{size:.3g}"
+        self.plots[0].set_curve(f"Total {size} by solver time", result.times, sizes)
+        self.plots[1].set_curve(f"Total {rim} by solver time", result.times, rims)
+        return ""

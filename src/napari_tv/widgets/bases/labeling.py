@@ -16,6 +16,9 @@ def describe_gap(report: Report, plot: Plot) -> str:
     plot.set_curve("Energy gap by iteration", steps, gaps, log=True)
     gap = report.energy - report.lower_bound
     if gap <= _ROUNDING * abs(report.energy):
-        return "The labels are proved optimal."
+        return "It is proved to be the model's best solution, which need not be the truth."
     share = rounded_up(100 * gap / max(abs(report.energy), abs(report.lower_bound)))
-    return f"The energy is proved to be within {share} % of the best possible."
+    return (
+        f"Its cost is proved to be within {share} % of the model's best solution, which need not "
+        "be the truth."
+    )

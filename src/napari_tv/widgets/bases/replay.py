@@ -9,8 +9,7 @@ from ..form.choices import LayerChoice
 from ..layers.chain import Step, in_order, is_edited, is_found, layer_of, newest, steps_of
 from ..layers.lineage import channel_layers, channel_number, original_layer
 from ..layers.opening import add_joined_channels
-
-_PLUGIN = "napari-tv"
+from .tabs import bring_forward, open_dock
 
 
 class Replay:
@@ -78,15 +77,9 @@ class Replay:
 
     def _dock_for(self, step: Step) -> Any:
         title = _task(step).replace("_", " ").capitalize()
-        if title == self._dock.title:
-            frame, dock = self._dock.parent(), self._dock
-        else:
-            window = self._dock.viewer.window
-            frame, dock = window.add_plugin_dock_widget(_PLUGIN, title, tabify=True)
+        dock = self._dock if title == self._dock.title else open_dock(self._dock.viewer, title)
         self._require_idle(dock)
-        if frame is not None:
-            frame.show()
-            frame.raise_()
+        bring_forward(dock)
         return dock
 
     def _run_next(self) -> None:

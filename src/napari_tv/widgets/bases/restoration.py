@@ -22,6 +22,7 @@ from ..layers.restored import RestoredLayers, alpha_input
 from ..layers.seeds import SEED_LAYERS, Seeds
 from ..running.job import Finished, Job
 from .dock import Dock
+from .guidance import COUNT
 
 REGULARIZERS = {
     "Automatic": None,
@@ -40,6 +41,7 @@ _MODEL = ("regularizer", "second_order", "stabilize", "fidelity")
 _TUNED_WITH_WEIGHT = (*_MODEL, "delta", "neighbors", "gain", "offset", "method", "levels")
 _MOST_CHANNELS = 64  # along a longer axis the tasks choose no settings for each frame
 _LISTED_WEIGHTS = 6  # channels' weights that the status names, about a line's worth
+_NAME_LETTERS = 60  # of a layer's name in the status, so that warnings have room
 _STRONGEST = 30  # times the automatic weight, at the slider's end: from no visible effect to flat
 _PREVIEW_TOL = 0.01  # of the intensity range; TGV takes six times as long to prove a tenth of that
 
@@ -58,21 +60,26 @@ class RestorationDock(Dock):
     def add_model_fields(
         self, modes: dict[str, str], regularizers: dict[str, Any], automatic_noise: bool = False
     ) -> None:
-        self.add(
+        self.add_advanced(
             "mode",
             "Smooth by",
             Choice(modes),
-            "By the noise level, as much is removed as the noise accounts for. Locally, that "
-            "holds in every window, which spares texture.",
+            "A weight suits nearly everything. If you know the noise level, as much is removed "
+            "as it accounts for; locally, that holds in every window, which spares texture."
+            + (
+                " The posterior mean is slow, and adds a map of its uncertainty."
+                if "posterior" in modes.values()
+                else ""
+            ),
         )
         strength = self.add(
             "strength",
             "Strength",
             LogNumber(1, 1 / _STRONGEST, _STRONGEST),
-            "How strongly to smooth, as a multiple of what would be chosen for each image and "
-            "channel. So it suits other images too.",
+            "Lower it if the result is too smooth, and raise it if noise remains. It multiplies "
+            "what would be chosen for each image and channel, so it suits other images too.",
         )
-        weight: Any = self.add(
+        weight: Any = self.add_advanced(
             "weight",
             "Weight",
             Number(),
@@ -84,6 +91,7 @@ class RestorationDock(Dock):
             "Auto",
             self._choose,
             "Fill in the model and weight that suit this slice.",
+            advanced=True,
         )
         self._choosing: Job | None = None
         self._autofill = Autofill(self)
@@ -94,29 +102,39 @@ class RestorationDock(Dock):
         self.fields["weight"].changed.connect(self._weight_changed)
         strength.changed.connect(self._strength_changed)
         self.source.layer.changed.connect(self._layer_changed)
-        self.add("sigma", "Noise level", Number(), "The noise's standard deviation.")
-        self.add("window", "Window", Number(6, ""), "The windows' Gaussian radius, in pixels.")
-        self.add("regularizer", "Model", Choice(regularizers), "Which shapes smoothing favours.")
-        self.add(
+        self.add_advanced("sigma", "Noise level", Number(), "The noise's standard deviation.")
+        self.add_advanced(
+            "window", "Window", Number(6, ""), "The windows' Gaussian radius, in pixels."
+        )
+        self.add_advanced(
+            "regularizer",
+            "Model",
+            Choice(regularizers),
+            "Which shapes smoothing favours. If the result looks like flat patches, try Huber, or "
+            "TGV for smooth shading. Isotropic gives the sharpest edges.",
+        )
+        self.add_advanced(
             "neighbors",
             "Neighbours",
             Choice(),
             "How many surrounding pixels are compared. More gives rounder shapes and takes longer.",
         )
-        self.add("delta", "Soft below", Number(), "Steps smaller than this become gradients.")
-        self.add(
+        self.add_advanced(
+            "delta", "Soft below", Number(), "Steps smaller than this become gradients."
+        )
+        self.add_advanced(
             "second_order",
             "Stiffness",
             Number(),
             "The cost of bending, relative to that of edges; about 0.3 to 2. Smaller is softer.",
         )
-        self.add(
+        (self.add_advanced if automatic_noise else self.add)(
             "fidelity",
             "Noise",
             Choice(({"Automatic": None} if automatic_noise else {}) | _FIDELITIES),
             "Ordinary suits most images, fluorescence too. Poisson is for a few photons a pixel.",
         )
-        self.add(
+        self.add_advanced(
             "mask",
             "Fill in",
             LayerChoice(SEED_LAYERS, "(nothing)"),
@@ -258,7 +276,7 @@ class RestorationDock(Dock):
                 self._autofill.fill(held)
                 self._automatic = automatic
 
-    def _report(self, finished: Finished, warnings: list[Warning], opening: str) -> None:
+    def _report(self, finished: Finished, warnings: list[Warning], opening: str = "") -> None:
         job = finished.job
         is_chosen = job.task == self.main_task and _is_automatic(job.settings.parameters)
         if is_chosen and job.region.layer is self.source.layer.value:
@@ -345,22 +363,31 @@ class RestorationDock(Dock):
 
     def summary(self, finished: Finished) -> str:
         job, chosen = finished.job, finished.result.parameters
-        sentences = [_describe_bound(finished, self.plots[0])]
+        done = "Deconvolved" if job.task == "deconvolve" else "Denoised"
+        sentences = [f"{done} “{job.region.layer.name[:_NAME_LETTERS]}”."]
+        if chosen.get("time_step"):
+            step = chosen["time_step"]
+            sentences.append(f"Neighbouring frames were used, at a time step of {step:.2g}.")
         if job.task == "posterior_mean":
-            sentences = ["The hidden uncertainty layer has each pixel's standard deviation."]
+            sentences.append("The hidden uncertainty layer has each pixel's standard deviation.")
         if own := chosen.get("per_channel"):
             weights = [f"{chosen['weight'] * one['weight_factor']:.3g}" for one in own["settings"]]
             listed = shortened(weights, _LISTED_WEIGHTS)
-            sentences.insert(0, f"Each channel has its own weight; here {listed}.")
+            sentences.append(f"Each channel has its own weight; here {listed}.")
         elif "weight" not in job.settings.parameters and chosen["weight"] is not None:
             model = {"tgv": "TGV", "huber": "Huber"}.get(
                 chosen["regularizer"], f"{chosen['regularizer']} TV"
             )
             evened = ", with photon noise evened out" if chosen.get("stabilize") else ""
-            sentences.insert(0, f"Chose {model} at weight {chosen['weight']:.3g}{evened}.")
-        if step := chosen.get("time_step"):
-            sentences.insert(-1, f"Neighbouring frames were used, at a time step of {step:.2g}.")
+            sentences.append(f"Chose {model} at weight {chosen['weight']:.3g}{evened}.")
         return " ".join(sentences)
+
+    def bound(self, finished: Finished) -> str:
+        said = _describe_bound(finished, self.plots[0])
+        return "" if finished.job.task == "posterior_mean" else said
+
+    def next_steps(self) -> dict[str, Any]:
+        return {**COUNT, "Save it…": self.files.ask_to_save}
 
 
 def _is_automatic(parameters: Mapping[str, Any]) -> bool:
@@ -390,9 +417,8 @@ def _describe_bound(finished: Finished, plot: Plot) -> str:
     if report.error_bound is None:
         return "This model has no proved error bound."
     bound = rounded_up(report.error_bound)
-    if report.error_norm == "max":
-        return f"Every pixel is proved to be within {bound} of the exact solution."
+    pixels = "Every pixel is" if report.error_norm == "max" else "On average, pixels are"
     return (
-        f"Pixels are proved to be within {bound} of the exact solution "
-        "on average (root mean square)."
+        f"{pixels} proved to be within {bound} of the model's exact solution, which need not be "
+        "the true image."
     )

@@ -45,6 +45,15 @@ class SettingsController:
             return set(value) == set(default)
         return bool(value == default)
 
+    def changed_under_advanced(self) -> int:
+        """How many of the folded fields that apply are not at their default."""
+        dock, values = self._dock, self._values(*_OF_ONE_IMAGE)
+        names = [field.name for field in dock.advanced_form if field.name in values]
+        layers = [x for x in dock.advanced_form if isinstance(x, LayerChoice) and x.picked]
+        given = dock.applying(*(field.name for field in layers)).values()
+        changed = [name for name in names if not self._is_default(name, values[name])]
+        return len(changed) + sum(layer is not None for layer in given)
+
     def remember(self) -> None:
         """What a script has set lasts only as long as the viewer, and a sample's presets not."""
         presets = self._dock.presets()
@@ -72,7 +81,10 @@ class SettingsController:
                     labels.append(field.label)
                     self._recalled |= {name: (field.value, before)} if from_disk else {}
         if labels:
-            dock.set_status(f"As you left them: {', '.join(labels)}. Reset puts the defaults back.")
+            dock.set_status(
+                f"As you left them: {', '.join(labels)}. "
+                "More > Reset settings puts the defaults back."
+            )
 
     def note_script(self) -> None:
         """A script starts from the defaults, whatever was done by hand on another day."""
@@ -113,4 +125,7 @@ class SettingsController:
         unseen = [name for name in ("axes", "voxel_size") if getattr(settings, name)]
         if not (unseen := [*self.fieldless, *unseen]):
             return list(settings.notes)
-        return [*settings.notes, f"They also fix {', '.join(unseen)}, until you press Reset."]
+        return [
+            *settings.notes,
+            f"They also fix {', '.join(unseen)}, until you reset the settings.",
+        ]

@@ -9,7 +9,7 @@ from .dock import Dock
 
 class StoppableDock(Dock):
     def add_stop_button(self, tip: str) -> None:
-        self.stop_button = QPushButton("Stop", toolTip=tip, enabled=False)
+        self.stop_button = QPushButton("Stop and keep", toolTip=tip, enabled=False, visible=False)
         self.buttons.insertWidget(1, self.stop_button, 1)
         self.stop_button.clicked.connect(self.stop)
 
@@ -20,6 +20,7 @@ class StoppableDock(Dock):
     def set_running(self, running: bool) -> None:
         super().set_running(running)
         self.stop_button.setEnabled(False)
+        self.stop_button.setVisible(running)
 
     def show_frame(self, array: Any) -> None:
         super().show_frame(array)

@@ -12,11 +12,16 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QWidget
 from ...files import Calibration
 from ..layers.axes import axis_name
 from ..layers.calibration import calibration_of, is_scaled, stated_by_file
+from ..layers.lineage import is_split
 from ..layers.reopening import misreading, reopen
 from .panel import Panel
 from .source import Source
 
 _SAME_STEP = 1e-4  # relative; the boxes show six digits
+
+
+def _lacks_unit(layer: Any) -> bool:
+    return is_split(layer) and layer.scale[-1] != 1 and str(layer.units[-1]) == "pixel"
 
 
 class CalibrationOffer(QWidget):
@@ -68,6 +73,13 @@ class CalibrationOffer(QWidget):
         if (typed := self._typed(layer)) is not None:
             self.calibration = typed
             self.label.setText(f"As typed: {typed.describe() or 'equal steps'}.")
+        elif stated is None and _lacks_unit(layer):
+            known = calibration_of(layer, layer)
+            units = [None if letter in "TC" else "micrometer" for letter in known.axes]
+            self.calibration = replace(known, units=units)
+            self.label.setText(
+                "The scale has no unit, as after Split Stack. If it is in µm, apply that."
+            )
         elif stated is not None:
             steps = "" if is_scaled(layer) else stated.describe()
             sliders = stated.names[:-2]

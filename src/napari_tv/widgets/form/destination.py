@@ -31,7 +31,7 @@ def left_unread_if_large(region: Region) -> Region:
 class Destination:
     def __init__(self, panel: Panel, source: Source, disk: bool = False) -> None:
         self._panel, self._source, self._disk = panel, source, disk
-        self._kind = panel.add(
+        self._kind = (panel.add_advanced if disk else panel.add)(
             "output",
             "Result",
             Choice(),

@@ -1,4 +1,4 @@
-"""The fields with which a user teaches Balloon: examples, background strokes, an earlier model."""
+"""The fields with which a user shows what to find: examples, background, an earlier model."""
 
 from collections.abc import Iterator
 from typing import Any

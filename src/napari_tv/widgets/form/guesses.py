@@ -17,10 +17,6 @@ def made_by(layer: Any, *tasks: str) -> bool:
     return is_result(layer) and layer.metadata[METADATA_KEY].get("task") in tasks
 
 
-def preferring(wanted: Callable[[Any], bool]) -> Guess:
-    return lambda layers: topmost_input(list(filter(wanted, layers))) or topmost_input(layers)
-
-
 def named(word: str, fallback: int | None = None) -> Guess:
     """The topmost input with `word` in its name, or else the input at `fallback`."""
 

@@ -22,6 +22,10 @@ class LayerSelection:
         if layer is not None:
             self._ranks[layer.unique_id] = max([0, *self._ranks.values()]) + 1
 
+    def follow(self) -> None:
+        self._main.picked = False
+        self.note(self._viewer.layers.selection.active)
+
     def opened(self, layer: Any) -> None:
         """A new image outranks an earlier pick by hand. A script's pick stays."""
         self.note(self._main.value if self._main.picked else None)
@@ -36,7 +40,9 @@ class LayerSelection:
         layers = list(self._viewer.layers)
         if self._follows:
             free = [x for x in layers if x not in taken and x.unique_id not in self.made]
-            layers = sorted(free, key=lambda layer: self._ranks.get(layer.unique_id, 0))
+            layers = sorted(
+                free, key=lambda x: (self._ranks.get(x.unique_id, 0), x.visible or not is_result(x))
+            )
         before = self._main.value
         self._main.refresh(self._viewer, layers)
         companions = self._companions()

@@ -1,8 +1,9 @@
 """The look that all docks share: a scrolling form above a footer that stays in view."""
 
+import html
 from collections.abc import Callable, Sequence
 from decimal import ROUND_CEILING, Context
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from magicgui.widgets import Container, PushButton, Widget
 from qtpy.QtCore import QSize, Qt
@@ -21,6 +22,7 @@ from qtpy.QtWidgets import (
 )
 from superqt import QCollapsible
 
+from .menu import ButtonMenu
 from .plot import Plot
 from .status import Links
 
@@ -58,7 +60,7 @@ class _Fold(QCollapsible):
 
     def __init__(self, title: str, *contents: QWidget) -> None:
         super().__init__()
-        self._title = title
+        self._title, self._note = title, ""
         self.toggleButton().setIconSize(QSize(0, 0))
         self.setDuration(0)
         for content in contents:
@@ -72,12 +74,20 @@ class _Fold(QCollapsible):
         self._title = title
         self._show_arrow(self.isExpanded())
 
+    def set_note(self, note: str) -> None:
+        """Words behind the title, which tell of the folded contents."""
+        self._note = note
+        self._show_arrow(self.isExpanded())
+
     def _show_arrow(self, expanded: bool) -> None:
-        self.setText(f"{'▾' if expanded else '▸'} {self._title}")
+        self.setText(f"{'▾' if expanded else '▸'} {self._title} {self._note}".strip())
 
 
 class Panel(QWidget):
     """Widgets and layout only; `Dock` gives them their behaviour."""
+
+    #: The name that scripts open it by.
+    title: ClassVar[str]
 
     def __init__(self) -> None:
         super().__init__()
@@ -86,7 +96,7 @@ class Panel(QWidget):
         self.form, self.advanced_form = _form(), _form()
         self.advanced = _Fold("Advanced", self.advanced_form.native)
         self.plots = [Plot(), Plot()]
-        self.plot_fold = _Fold("Plots", *self.plots)
+        self.plot_fold = _Fold("How the solver went", *self.plots)
         self.plot_fold.hide()
 
         body = QWidget()
@@ -104,37 +114,51 @@ class Panel(QWidget):
         self.status.setMinimumWidth(1)  # a long word may not widen the dock
         self.links = Links()
         self.bar = QProgressBar(visible=False)
-        self.run_button = QPushButton("Run", toolTip="Solve, and add the result as a new layer.")
+        self.run_button = QPushButton("Run", toolTip="Add the result as a new layer.")
         self.cancel_button = QPushButton("Cancel", toolTip="Stop, and keep nothing.", enabled=False)
+        self.cancel_button.hide()
         self.copy_button = QPushButton("Copy as Python", enabled=False)
         self.copy_button.setToolTip("Copy a script that repeats the last run in napari's console.")
-        self.reset_button = QPushButton("Reset", toolTip="Put every setting back to its default.")
+        self.reset_button = QPushButton("Reset settings", toolTip="Put all back to their defaults.")
+        self.save_button = QPushButton("Save result…", enabled=False)
+        self.save_button.setToolTip("Save the last result as a TIFF, with voxel size and settings.")
 
-        self.compare_button = QPushButton("Hold to compare", enabled=False)
-        self.compare_button.setToolTip("Shows the input while you hold this, or Space on it, down.")
-        self.replace_box = QCheckBox("Replace", enabled=False)
+        self.compare_button = QPushButton("Compare", enabled=False)
+        self.compare_button.setToolTip("Hold this down, or Space on it, to see the input.")
+        self.replace_box = QCheckBox("Run replaces the last result", enabled=False)
         self.replace_box.setToolTip(
             _wrapped("Run replaces its last result for this layer, unless you have changed that.")
         )
 
-        self.result_row = QHBoxLayout()
-        self.result_row.addWidget(self.compare_button, 1)
-        self.result_row.addWidget(self.replace_box)
+        self.more_button = QPushButton(
+            "More", toolTip="Save, copy as Python, load settings, reset."
+        )
+        self.more_menu = ButtonMenu(self)
+        for button in (self.save_button, self.copy_button, self.replace_box, self.reset_button):
+            self.more_menu.add_button(button)
+        self.more_button.setMenu(self.more_menu)
+
+        self.heading = QLabel(styleSheet="font-weight: bold;")
+        self.help_link = Links()
+        self.help_link.setWordWrap(False)
+        header = QHBoxLayout()
+        header.addWidget(self.heading, 1)
+        header.addWidget(self.help_link)
         self.buttons = QHBoxLayout()
         self.buttons.addWidget(self.run_button, 2)
         self.buttons.addWidget(self.cancel_button, 1)
-        lesser = QHBoxLayout()
-        lesser.addWidget(self.copy_button, 2)
-        lesser.addWidget(self.reset_button, 1)
+        self.result_row = QHBoxLayout()
+        self.result_row.addWidget(self.compare_button, 1)
+        self.result_row.addWidget(self.more_button)
         outer = QVBoxLayout(self)
         outer.setContentsMargins(6, 4, 6, 4)
+        outer.addLayout(header)
         outer.addWidget(scroll, 1)
         outer.addWidget(self.status)
         outer.addWidget(self.links)
         outer.addWidget(self.bar)
         outer.addLayout(self.buttons)
         outer.addLayout(self.result_row)
-        outer.addLayout(lesser)
         self.setMinimumWidth(_LEAST_WIDTH)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
@@ -165,10 +189,12 @@ class Panel(QWidget):
     def add_advanced(self, name: str, label: str, field: Field, tip: str) -> Field:
         return self.add(name, label, field, tip, advanced=True)
 
-    def add_button(self, text: str, action: Callable[[], None], tip: str) -> QPushButton:
+    def add_button(
+        self, text: str, action: Callable[[], None], tip: str, advanced: bool = False
+    ) -> QPushButton:
         button = PushButton(text=text, tooltip=_wrapped(tip), gui_only=True)
         button.native.clicked.connect(action)
-        self.form.append(button)
+        (self.advanced_form if advanced else self.form).append(button)
         return button.native
 
     def show_only(self, applies: bool, *names: str) -> None:
@@ -176,6 +202,11 @@ class Panel(QWidget):
         for name in names:
             self.fields[name].visible = applies
             (self._idle.discard if applies else self._idle.add)(name)
+
+    def hide_empty_lists(self, *names: str) -> None:
+        """Hide those of these drop-down lists that have nothing to choose between."""
+        for name in names:
+            self.fields[name].visible = name not in self._idle and len(self.fields[name]) > 1
 
     def applying(self, *names: str) -> dict[str, Any]:
         """The values of those of these fields that the dock has and shows."""
@@ -192,13 +223,18 @@ class Panel(QWidget):
         return {name: self.value(name) for name in names}
 
     def set_status(self, text: str, problem: bool = False) -> None:
-        self.status.setText(f"{text[:_STATUS_LETTERS]}…" if len(text) > _STATUS_LETTERS else text)
+        is_long = len(text) > _STATUS_LETTERS
+        self.status.setText(f"{text[:_STATUS_LETTERS]}…" if is_long else text)
+        self.status.setToolTip(_wrapped(html.escape(text)) if is_long else "")
+        if problem and any(f"“{field.label}”" in text for field in self.advanced_form):
+            self.advanced.expand(animate=False)
         if (style := PROBLEM_STYLE if problem else "") != self.status.styleSheet():
             self.status.setStyleSheet(style)
 
     def set_running(self, running: bool) -> None:
         self.run_button.setEnabled(not running)
         self.cancel_button.setEnabled(running)
+        self.cancel_button.setVisible(running)
         self.bar.setValue(0)
         self.bar.setVisible(running)
         if running:

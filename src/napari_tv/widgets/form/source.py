@@ -66,10 +66,10 @@ class Source:
         )
         self.scope = panel.add(
             "scope",
-            "Solve",
+            "Work on",
             Choice(),
-            "Slices are solved one by one, as for a time series. A volume is solved as one 3D "
-            "image. Slices are the ones the viewer shows.",
+            "Slices are treated one by one, as for a time series. A volume is treated as one 3D "
+            "image, as for a z stack. Slices are the ones the viewer shows.",
         )
         self.frames = Choice()
         if "time_axis" in self._automatic.spec:
@@ -288,7 +288,7 @@ class Source:
         ):
             raise ValueError(
                 f"“{region.layer.name}” has no slice where the sliders stand. Move them until it "
-                "shows, or change “Solve”."
+                "shows, or change “Work on”."
             )
         return region
 

@@ -9,7 +9,7 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QObject, QTimer, Signal
 from qtpy.QtWidgets import QFileDialog
 
 from ...image.measurements import Table
@@ -23,6 +23,8 @@ _POLL_MS = 150  # an edit is measured before the mouse has come to rest on the o
 class _Keeper(QTimer):
     """Keeps a layer's table true. It belongs to the window, so it outlasts the dock."""
 
+    remeasured = Signal()
+
     def __init__(self, window: Any, layers: Any, features: Features) -> None:
         super().__init__(window)
         self.features, self._layers = features, layers
@@ -32,7 +34,10 @@ class _Keeper(QTimer):
 
     def _poll(self) -> None:
         if self.features.layer in self._layers:
+            before = self.features.table
             self.features.poll()
+            if self.features.table is not before:
+                self.remeasured.emit()
         else:
             self.stop()
             self.deleteLater()
@@ -42,11 +47,14 @@ _keepers: WeakValueDictionary[int, _Keeper] = WeakValueDictionary()  # the lates
 _serials = itertools.count()
 
 
-class ObjectTable:
+class ObjectTable(QObject):
     """Adds “Save table…” to a panel. It saves the selected measured layer, or else the latest."""
 
     def __init__(self, panel: Panel, viewer: Any) -> None:
+        super().__init__(panel)
         self._panel, self._viewer = panel, viewer
+        self._latest: tuple[Features, MeasuredOutput] | None = None
+        self._aside = ""
         self.button = panel.add_button(
             "Save table…",
             self._ask,
@@ -66,21 +74,29 @@ class ObjectTable:
         output = next((each for each in finished.outputs if isinstance(each, MeasuredOutput)), None)
         if output is None:
             return ""
-        table, sources = output.table, finished.job.inputs | finished.job.extras
+        sources = finished.job.inputs | finished.job.extras
         for layer in self._viewer.layers:
             if layer.data is output.data:
                 images = {name: sources[key] for name, key in output.images.items()}
                 features = Features(layer, self._viewer.dims, output, images)
-                _Keeper(_main_window(self._panel), self._viewer.layers, features)
+                keeper = _Keeper(_main_window(self._panel), self._viewer.layers, features)
+                keeper.remeasured.connect(self._recount)
+                self._latest = features, output
                 self.button.setEnabled(True)
-        frames = output.data.size // np.prod([output.data.shape[axis] for axis in output.axes])
-        if "track" in table:
-            divisions = len(set(output.tracking["parents"].values()))
-            tracks = len(np.unique(table["track"]))
-            return (
-                f"Followed through {frames:,} frames: {tracks:,} tracks. Divisions: {divisions:,}."
-            )
-        return f"{count_of(table)} in {frames:,} frames." if frames > 1 else f"{count_of(table)}."
+        return _describe(output.table, output)
+
+    def note_edit(self, text: str) -> None:
+        """Say what an edit has done, now and again behind the new count."""
+        self._aside = text
+        self._panel.set_status(text)
+
+    def _recount(self) -> None:
+        if self._latest is None or not self._panel.run_button.isEnabled():
+            return
+        features, output = self._latest
+        if self.sender().features is features and features.table:
+            aside, self._aside = self._aside or "That includes your changes.", ""
+            self._panel.set_status(f"{_describe(features.table, output)} {aside}")
 
     def adopt_tiled(self, finished: Any) -> str:
         """The table of labels that lie on disk does not follow edits, and counts in pixels."""
@@ -111,6 +127,28 @@ class ObjectTable:
                 self.save(path)
         except (ValueError, OSError) as error:
             self._panel.set_status(str(error), problem=True)
+
+
+def _describe(table: Table, output: MeasuredOutput) -> str:
+    """How many objects there are, and how large."""
+    frames = output.data.size // np.prod([output.data.shape[axis] for axis in output.axes])
+    if "track" in table:
+        divisions = len(set(output.tracking["parents"].values()))
+        tracks = len(np.unique(table["track"]))
+        return f"Followed through {frames:,} frames: {tracks:,} tracks. Divisions: {divisions:,}."
+    count = f"{count_of(table)} in {frames:,} frames." if frames > 1 else f"{count_of(table)}."
+    title = next((name for name in table if name.startswith(("area (", "volume ("))), None)
+    if title is None or not len(table[title]):
+        return count
+    size, unit = title.removesuffix(")").split(" (", 1)
+    low, high = (_amount(end(table[title])) for end in (np.min, np.max))
+    if low == high:
+        return f"{count} The {size} is {low} {unit}."
+    return f"{count} Their {size}s range from {low} to {high} {unit}."
+
+
+def _amount(size: float) -> str:
+    return f"{size:,.0f}" if size >= 100 else f"{size:.3g}"
 
 
 def _main_window(widget: Any) -> Any:

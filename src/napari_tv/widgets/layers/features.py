@@ -46,6 +46,11 @@ class Features:
         self._changed = True
         self.layer.events.set_data.connect(self._note_change)  # all that undo and redo emit
 
+    @property
+    def table(self) -> Table:
+        """As last measured. It has no columns if the labels no longer fit their image."""
+        return self._shown.table
+
     def poll(self) -> None:
         """Show a finished measurement, and start one in the background if another is due."""
         if self._pending is not None and self._pending.done():

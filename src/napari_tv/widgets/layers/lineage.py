@@ -64,8 +64,8 @@ def channel_layers(layer: Layer, layers: Iterable[Layer]) -> list[Layer]:
         if each is layer or number not in found:  # a file may have been opened twice
             found[number] = each
     # Slices of one array are channels only if napari has split them, and it then blends them.
-    is_split = any(x.blending == "additive" or _SPLIT_NAME.search(x.name) for x in found.values())
-    return [found[n] for n in sorted(found)] if is_split or _is_ours(layer) else [layer]
+    were_split = any(x.blending == "additive" or is_split(x) for x in found.values())
+    return [found[n] for n in sorted(found)] if were_split or _is_ours(layer) else [layer]
 
 
 def channel_number(layer: Layer, layers: Iterable[Layer]) -> int | None:
@@ -75,8 +75,8 @@ def channel_number(layer: Layer, layers: Iterable[Layer]) -> int | None:
     family = channel_layers(layer, layers)
     if place.number is None:
         return family.index(layer) if len(family) > 1 else None
-    is_split = len(family) > 1 or layer.blending == "additive" or _SPLIT_NAME.search(layer.name)
-    return place.number if is_split or _is_ours(layer) else None
+    was_split = len(family) > 1 or layer.blending == "additive" or is_split(layer)
+    return place.number if was_split or _is_ours(layer) else None
 
 
 def channel_count(layer: Layer) -> int:
@@ -92,6 +92,11 @@ def image_key(layer: Layer, layers: Iterable[Layer]) -> Any:
     return (
         layer.unique_id if place is None or channel_number(layer, layers) is None else place.image
     )
+
+
+def is_split(layer: Layer) -> bool:
+    """Whether napari's Split Stack has named it."""
+    return bool(_SPLIT_NAME.search(layer.name))
 
 
 def _is_ours(layer: Any) -> bool:
