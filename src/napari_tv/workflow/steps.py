@@ -183,6 +183,6 @@ def _holds_ids_as_floats(data: Any) -> bool:
     if (is_float and not is_whole) or is_photograph(data.astype(np.int64) if is_float else data):
         raise ValueError(
             "This is a grey image: a picture, not labels, a mask or a level set. Outline its "
-            "objects first, with segment or balloon."
+            "objects first, with Segment or Balloon."
         )
     return bool(is_float)

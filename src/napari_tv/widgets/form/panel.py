@@ -123,7 +123,7 @@ class Panel(QWidget):
         self.save_button = QPushButton("Save result…", enabled=False)
         self.save_button.setToolTip("Save the last result as a TIFF, with voxel size and settings.")
 
-        self.compare_button = QPushButton("Compare", enabled=False)
+        self.compare_button = QPushButton("Hold to compare", enabled=False)
         self.compare_button.setToolTip("Hold this down, or Space on it, to see the input.")
         self.replace_box = QCheckBox("Run replaces the last result", enabled=False)
         self.replace_box.setToolTip(
