@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
-from measure import at_least, at_most, duration, in_new_process, race, rms
 from scipy import ndimage
 from skimage import io
 
 import napari_tv as tv
+
+from .measure import at_least, at_most, duration, in_new_process, race, rms
 
 PEAK_PHOTONS = 30
 LONG_MOVIE = 1000  # frames
@@ -146,8 +147,7 @@ def from_disk():
         for t in range(movie.shape[0]):
             movie[t] = rng.poisson(np.roll(scene, t // 5, axis=1))
         code = (
-            "import sys; sys.path.insert(0, 'benchmarks')\n"
-            "import dask.array as da, measure, napari_tv as tv\n"
+            "import dask.array as da, napari_tv as tv; from benchmarks import measure\n"
             f"r = tv.denoise(da.from_zarr({source!r}), time_axis=0, out={out!r})\n"
             "print(r.report.seconds, measure.process_peak_bytes(),"
             " r.report.error_bound / r.parameters['tol'])"

@@ -52,6 +52,17 @@ class User:
         return self.dock.status.text()
 
     def click(self, button):
+        """Also a button under Advanced, or one that stands for an entry of the More menu."""
+        menu = self.dock.more_menu
+        if button.parent() is self.dock and button.isHidden():
+            menu.aboutToShow.emit()
+            for action in menu.actions():
+                if action.text() == button.text():
+                    action.trigger()
+            return
+        if self.dock.advanced.isAncestorOf(button):
+            self.dock.advanced.expand(animate=False)
+            self.qtbot.wait(20)
         self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
 
     def type(self, field, text):

@@ -334,7 +334,7 @@ def _guesses(result: Any, settings: Settings) -> str:
     found, text = result.parameters, ""
     looks, width = found["polarity"], found["diameter"]
     if looks and width and not {"diameter", "polarity"} <= settings.parameters.keys():
-        text = f" They were taken to be {looks} and {width:.0f} pixels wide."
+        text = f" The search was for {looks} objects about {width:.0f} pixels wide."
     return f"{text} Dropped as debris: {result.debris:,}." if result.debris else text
 
 

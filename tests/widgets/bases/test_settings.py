@@ -90,7 +90,7 @@ def test_a_folder_gets_what_the_dock_gives(viewer, open_dock, stack_file, tmp_pa
 def test_a_folder_run_shows_progress_and_cancels(viewer, open_dock, monkeypatch, tmp_path):
     stopped = threading.Event()
 
-    def endless(*_, progress):
+    def endless(*_, progress, jobs):
         try:
             while not stopped.wait(0.01):
                 progress(tv.Progress(0.25, "5 of 20: a.tif"))

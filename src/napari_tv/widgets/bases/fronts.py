@@ -119,7 +119,8 @@ class FrontDock(StoppableDock):
         return text
 
     def next_steps(self) -> dict[str, Any]:
-        return dict(MEASURE)
+        labels = self.result.labels
+        return {} if isinstance(labels, np.ndarray) and not labels.any() else dict(MEASURE)
 
     def bound(self, finished: Finished) -> str:
         """A flow has no bound. The plots show all objects together, as the solver moved them."""

@@ -72,7 +72,9 @@ class CalibrationOffer(QWidget):
         stated, notes = stated_by_file(layer)
         if (typed := self._typed(layer)) is not None:
             self.calibration = typed
-            self.label.setText(f"As typed: {typed.describe() or 'equal steps'}.")
+            is_filed = stated is not None and stated.describe() == typed.describe()
+            whose = "The file says" if is_filed else "As typed:"
+            self.label.setText(f"{whose} {typed.describe() or 'equal steps'}.")
         elif stated is None and _lacks_unit(layer):
             known = calibration_of(layer, layer)
             units = [None if letter in "TC" else "micrometer" for letter in known.axes]

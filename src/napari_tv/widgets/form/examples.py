@@ -98,6 +98,8 @@ class ExampleFields:
 
     def _draw(self) -> None:
         if (layer := self._start("examples", _DRAW)) is not None:
+            if not layer.data.any():  # later examples correct a result, which has to stay in view
+                self._dock.results.put_away()
             layer.mode, layer.selected_label = "polygon", int(layer.data.max()) + 1
             layer.events.paint.connect(_next_label)
 

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QLabel
 
 from ...core.results import InspectionWarning, UndersamplingWarning
 
-_LINK_STYLE = "color: #3d95e0;"  # readable in the dark and the light theme
+_LINK_STYLE = "color: #3d95e0; white-space: nowrap;"  # readable in the dark and the light theme
 
 
 class Links(QLabel):

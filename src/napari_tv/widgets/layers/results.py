@@ -37,6 +37,8 @@ class Results:
         """With `replace`, the last run's layers go, if it had the same source and they are as it
         left them. Returns what the user should know."""
         kept = []
+        if isinstance(added[0], Labels) and self.are_of(inputs[0]):
+            self.put_away(but=inputs)
         if replace and self.are_of(inputs[0]):
             for layer, mark in self._added:
                 if layer not in self._viewer.layers:
@@ -50,6 +52,12 @@ class Results:
                     layer.name = name
         self._added, self._source = [(layer, _mark(layer)) for layer in added], inputs[0]
         return f"“{kept[0].name}” stays, since you changed or used it." if kept else ""
+
+    def put_away(self, but: Sequence[Any] = ()) -> None:
+        """Hide the latest layers, since they would show through the labels that come next."""
+        for layer in self.layers:
+            if layer not in but:
+                layer.visible = False
 
     def hide(self, in_the_way: Sequence[Any]) -> None:
         """Hide these layers, and show again the others that were hidden here."""
