@@ -17,7 +17,7 @@ HEADLESS := $(if $(DISPLAY)$(WAYLAND_DISPLAY),,yes)
 endif
 
 .PHONY: demo quick soak test test-numerics test-bounds test-docks test-each-dock test-all-docks \
-	test-install test-newest test-lowest lint benchmarks pictures reference libraries xvfb
+	test-install test-newest test-lowest lint docs benchmarks pictures libraries xvfb
 
 demo: libraries $(if $(HEADLESS),xvfb) $(VENV)/.all
 	$(if $(HEADLESS),$(XVFB)) $(BIN)/python scripts/demo.py $(if $(HEADLESS),demo.png)
@@ -32,8 +32,8 @@ soak: $(VENV)/.all $(VENV)/.test
 	$(BIN)/pytest -q tests/claims --timeout=0 --hypothesis-profile=soak --hypothesis-show-statistics
 
 # The docks come last, when the numerical tests have filled numba's cache for them.
-test: libraries xvfb $(VENV)/.all $(VENV)/.test
-	$(MAKE) -j2 test-numerics test-bounds test-install lint test-docks
+test: libraries xvfb $(VENV)/.all $(VENV)/.test $(VENV)/.docs
+	$(MAKE) -j2 test-numerics test-bounds test-install lint docs test-docks
 
 test-numerics: $(VENV)/.all $(VENV)/.test
 	$(BIN)/pytest -q --ignore tests/widgets
@@ -96,8 +96,8 @@ benchmarks: $(VENV)/.all
 pictures: libraries xvfb $(VENV)/.all
 	$(XVFB) $(BIN)/python scripts/pictures.py $(ONLY)
 
-reference: $(VENV)/.all
-	$(BIN)/python scripts/api_reference.py
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
 
 libraries:
 	@scripts/system-packages $(QT_LIBRARIES)
@@ -112,6 +112,6 @@ $(BIN)/pip:
 $(BIN)/uv: | $(BIN)/pip
 	$(BIN)/pip install --quiet uv
 
-$(VENV)/.all $(VENV)/.test: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+$(VENV)/.all $(VENV)/.test $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
 	@touch $@

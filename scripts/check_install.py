@@ -1,4 +1,4 @@
-"""Install into a clean environment outside the checkout, and use every dock.
+"""Install into a clean environment outside the checkout, and use every dock and the manual.
 
 Does so under PySide6 and under PyQt5; the tests run under PyQt6.
 Installs a freshly built wheel, or the requirement given, such as git+file:///path/to/clone.
@@ -12,12 +12,18 @@ import tempfile
 import venv
 from pathlib import Path
 
-SESSION = """
-import os, sys, napari, napari_tv, qtpy
+SESSION = r"""
+import os, re, sys, napari, napari_tv, qtpy
+from napari_tv.widgets.form.manual import manual_folder
 from npe2 import PluginManifest
 
 assert napari_tv.__file__.startswith(sys.prefix), napari_tv.__file__
 assert qtpy.API_NAME.lower() == os.environ["QT_API"], qtpy.API_NAME
+manual = manual_folder()
+assert manual.is_relative_to(sys.prefix) and (manual / "index.md").exists(), manual
+for page in manual.glob("*.md"):
+    for name in re.findall(r"\]\(([\w/.-]+)[#)]", page.read_text(encoding="utf-8")):
+        assert (manual / name).exists(), f"{page.name} links to {name}, which is not installed"
 viewer = napari.Viewer()
 (noisy,) = viewer.open_sample("napari-tv", "noisy_camera")
 _, dock = viewer.window.add_plugin_dock_widget("napari-tv", "Denoise")
@@ -27,6 +33,7 @@ dock.run_button.click()
 assert 15 < (denoised.data - noisy.data).std() < 25
 for widget in PluginManifest.from_distribution("napari-tv").contributions.widgets:
     frame, dock = viewer.window.add_plugin_dock_widget("napari-tv", widget.display_name)
+    assert (manual / dock.page).exists(), dock.page
     dock.reset_button.click()
     viewer.window.remove_dock_widget(frame)
 viewer.close()

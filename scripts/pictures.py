@@ -1,160 +1,205 @@
-"""Regenerate the pictures under docs/images. Name some to make only those."""
+"""Regenerate the pictures under docs/images. Name some of the scenes to make only theirs.
+
+Every picture shows one of the plugin's samples or an image that is simulated here.
+"""
 
 import contextlib
 import os
 import re
-import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import napari
 import numpy as np
 import tifffile
+from napari.settings import get_settings
 from PIL import Image
 from qtpy.QtTest import QTest
 from scipy import ndimage
 
-from napari_tv.samples import noisy_nuclei
 from napari_tv.widgets.form import preferences
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
-
-#: picture: (sample, dock, fields to set)
-PICTURES = {
-    "microscopy": ("widefield_cell", "Deconvolve", {}),
-    "denoise": ("noisy_camera", "Denoise", {}),
-    "deconvolve": ("widefield_cell", "Deconvolve", {}),
-    "large-data": ("time_lapse", "Denoise", {}),
-    "segment": ("astronaut_with_strokes", "Segment", {}),
-    "stereo": ("motorcycle", "Stereo", {}),
-    "flow": ("blob", "Curvature flow", {"boundary": True}),
-    "crystal": ("crystal_seed", "Curvature flow", {}),
-    "facet": ("l_shape", "Curvature flow", {}),
-    "balloon": ("coins_with_seeds", "Balloon", {}),
-}
-
-
-def window():
-    viewer = napari.Viewer()
-    viewer.window.resize(1280, 720)
-    return viewer
+COUNT, SMOOTH = "Find and count objects", "Smooth outlines"
+PAUSE_MS = 400  # for Qt to lay out and draw the window
 
 
 def open_dock(viewer, title):
-    return viewer.window.add_plugin_dock_widget("napari-tv", title)
+    dock = viewer.window.add_plugin_dock_widget("napari-tv", title)[1]
+    QTest.qWait(PAUSE_MS)
+    return dock
+
+
+def run(dock, **fields):
+    dock.set(**fields)
+    dock.run()
+    return dock.wait()
+
+
+def open_measure(viewer, **fields):
+    dock = open_dock(viewer, "Measure")
+    dock.set(**fields)
+    while dock.browser.shown is None:
+        QTest.qWait(PAUSE_MS)
+    return dock
+
+
+def side_by_side(viewer, count=2):
+    viewer.canvas.grid.shape, viewer.canvas.grid.stride = (1, count), 1
+    viewer.canvas.grid.enabled = True
 
 
 def shoot(viewer, dock, name):
-    # Times are for the benchmarks; here they would include compiling.
-    dock.set_status(re.sub(r" Done in [\d.e-]+ \w+\.", "", dock.status.text()))
-    QTest.qWait(300)
+    # Times are for the benchmarks, and the folder is a temporary one.
+    said = re.sub(r" Done in [\d.e-]+ \w+\.", "", dock.status.text())
+    dock.set_status(said.replace(f"{Path.cwd()}{os.sep}", ""))
+    QTest.qWait(PAUSE_MS)
     viewer.reset_view(reset_camera_angle=False)
-    QTest.qWait(300)
+    QTest.qWait(PAUSE_MS)
     shot = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False))
-    shot.convert("RGB").save(FOLDER / f"{name}.jpg", quality=88)
+    shot.convert("RGB").save(FOLDER / f"{name}.jpg", quality=85)
+    print(f"{name}: {dock.status.text()}", flush=True)
 
 
-def take(name, sample, title, fields):
-    viewer = window()
-    viewer.open_sample("napari-tv", sample)
-    _, dock = open_dock(viewer, title)
-    dock.set(**fields)
-    dock.run()
-    dock.wait()
-    if name == "facet":
-        for layer in viewer.layers[:-1]:
-            layer.visible = False
-        surface = viewer.layers[-1]
-        surface.shading, surface.colormap, surface.contrast_limits = "flat", "gray", (0, 1)
-        viewer.dims.ndisplay = 3
-        viewer.scene.camera.set_view_direction((0.45, -0.75, -0.5), (-1, 0, 0))
-    if name == "microscopy":
-        viewer.canvas.grid.shape, viewer.canvas.grid.stride = (1, 2), 1
-        viewer.canvas.grid.enabled = True
-    shoot(viewer, dock, name)
-    viewer.close()
-
-
-def write_tiff(path, pixels):
-    """With the voxel size of the simulated nuclei."""
-    metadata = {"axes": "ZYX"[-pixels.ndim :], "spacing": 0.75, "unit": "um"}
-    tifffile.imwrite(path, pixels, imagej=True, resolution=(1 / 0.3,) * 2, metadata=metadata)
+def write_nuclei(path, seed=0, pairs=False):
+    """Write a calibrated TIFF of simulated nuclei, which with `pairs` touch two by two."""
+    rng, pitch = np.random.default_rng(seed), 64 if pairs else 36
+    rows, columns = np.indices((256, 256))
+    clean = np.full(rows.shape, 8.0)
+    for cell in np.ndindex(256 // pitch, 256 // pitch):
+        centre, angle = (np.add(cell, 0.5) * pitch + rng.uniform(-5, 5, 2)), rng.uniform(0, np.pi)
+        sides = (-1, 1) if pairs else (0,) if rng.random() < 0.8 else ()
+        for side in sides:
+            y, x = centre + 9.5 * side * np.array([np.sin(angle), np.cos(angle)])
+            stretch = rng.uniform(0.9, 1.1)
+            distance = np.hypot((rows - y) * stretch, (columns - x) / stretch)
+            clean[distance < rng.uniform(9.5, 11.5)] = rng.uniform(60, 90)
+    pixels = rng.poisson(ndimage.gaussian_filter(clean, 1)).astype(np.uint16)
+    tifffile.imwrite(path, pixels, imagej=True, resolution=(2, 2), metadata={"unit": "um"})
     return path
 
 
-def press(dock, button):
-    button.click()
-    dock.wait()
+def of_sample(name, sample, title, viewer, **fields):
+    viewer.open_sample("napari-tv", sample)
+    dock = open_dock(viewer, title)
+    run(dock, **fields)
+    shoot(viewer, dock, name)
+    return dock
 
 
-def denoise_a_stack(viewer, stack):
-    viewer.open(write_tiff("nuclei.tif", stack), colormap="magma")
-    frame, dock = open_dock(viewer, "Denoise")
-    shoot(viewer, dock, "tutorial-open")
-    dock.offer.button.click()
-    press(dock, dock.run_button)
-    slider = dock.fields["strength"].slider
-    slider.setValue(slider.value() + 2 * slider.singleStep())
-    dock.replace_box.click()
-    press(dock, dock.run_button)
-    shoot(viewer, dock, "tutorial-tune")
-    dock.files.save_settings("settings.json")
-    viewer.window.remove_dock_widget(frame)
-
-
-def measure_nuclei(viewer, plane):
-    viewer.open(write_tiff("plane.tif", plane))
-    frame, dock = open_dock(viewer, "Segment")
-    dock.offer.button.click()
-    dock.new_button.click()
-    strokes, smooth = viewer.layers[-1], ndimage.gaussian_filter(plane.astype(float), 2)
-    lines = np.indices(plane.shape)[0] % 24 < 2  # in place of a hand
-    strokes.data = (lines * ((smooth < 5) + 2 * (smooth > 11))).astype(np.uint16)
-    dock.set(split=True)
-    press(dock, dock.run_button)
-    strokes.visible = False
-    viewer.window.remove_dock_widget(frame)
-    frame, dock = open_dock(viewer, "Curvature flow")
-    press(dock, dock.run_button)
-    dock.source.layer.value.visible = False
+def tutorial(viewer):
+    viewer.open_sample("napari-tv", "stained_cells")
+    dock = open_dock(viewer, COUNT)
+    nuclei, seeds = run(dock, image="nuclei")
     shoot(viewer, dock, "tutorial-nuclei")
-    viewer.window.remove_dock_widget(frame)
+    cells = run(dock, image="cells", seeds=nuclei)[0]
+    seeds.visible = False
+    shoot(viewer, dock, "tutorial-cells")
+    nuclei.visible = False
+    dock = open_measure(viewer, labels=cells, exclude_border=True)
+    dock.advanced.expand(animate=False)
+    shoot(viewer, dock, "correct")
+    dock.advanced.collapse(animate=False)
+    marker, colour_by = "mean intensity 2 (original)", dock.browser.colour_by
+    colour_by.value = marker
+    colour_by.native.activated.emit(colour_by.native.currentIndex())
+    shoot(viewer, dock, "channel")
 
 
-def run_on_a_folder(viewer, stack):
-    Path("images").mkdir()
-    for number in range(20):
-        write_tiff(f"images/nuclei {number + 1:02}.tif", stack[number : number + 8])
-    _, dock = open_dock(viewer, "Denoise")
-    dock.files.load_settings("settings.json")
-    dock.files.run_on_folder("images", "results")
+def count(viewer):
+    viewer.open(write_nuclei("nuclei.tif"), plugin="napari")
+    dock = open_dock(viewer, COUNT)
+    dock.offer.button.click()
+    run(dock)
+    shoot(viewer, dock, "count")
+    Path("plate").mkdir()
+    for number, well in enumerate(("A1", "A2", "A3", "B1", "B2", "B3")):
+        write_nuclei(f"plate/{well}.tif", number + 1)
+    dock.files.run_on_folder("plate", "results")
     dock.wait()
-    said = dock.status.text().replace(f"{Path.cwd()}{os.sep}", "")
-    viewer.open("results/nuclei 12.tif", colormap="magma")
-    dock.set_status(said)
-    shoot(viewer, dock, "tutorial-folder")
+    shoot(viewer, dock, "plate")
 
 
-def tutorial():
-    viewer, stack = window(), noisy_nuclei()[0][0]
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for journey, pixels in (
-            (denoise_a_stack, stack),
-            (measure_nuclei, stack[len(stack) // 2]),
-            (run_on_a_folder, stack),
-        ):
-            viewer.layers.clear()
-            journey(viewer, pixels)
-        viewer.close()
+def touching(viewer):
+    viewer.open(write_nuclei("pairs.tif", pairs=True), plugin="napari")
+    dock = open_dock(viewer, COUNT)
+    dock.offer.button.click()
+    run(dock, diameter=21)
+    shoot(viewer, dock, "touching")
 
 
-FOLDER.mkdir(exist_ok=True)
-preferences.folder = lambda: Path(os.devnull)  # the pictures neither show nor change your settings
-if sys.argv[1:] == ["tutorial"]:
-    tutorial()
-elif len(sys.argv) == 2:
-    take(sys.argv[1], *PICTURES[sys.argv[1]])
-else:  # a process each, so that no window's layout carries over
-    for name in sys.argv[1:] or [*PICTURES, "tutorial"]:
-        subprocess.run([sys.executable, __file__, name], check=True)
+def track(viewer):
+    (movie,) = viewer.open_sample("napari-tv", "dividing_nuclei")
+    labels = run(open_dock(viewer, COUNT))[0]
+    viewer.dims.set_current_step(0, len(movie.data) - 1)
+    dock = open_measure(viewer, labels=labels)
+    dock.browser.tools.clicked.emit(1)
+    shoot(viewer, dock, "track")
+
+
+def movie(viewer):
+    viewer.open_sample("napari-tv", "dividing_nuclei")
+    dock = open_dock(viewer, "Denoise")
+    run(dock)
+    side_by_side(viewer)
+    shoot(viewer, dock, "movie")
+
+
+def denoise(viewer):
+    viewer.open_sample("napari-tv", "noisy_camera")
+    dock = open_dock(viewer, "Denoise")
+    (chosen,) = run(dock)
+    shoot(viewer, dock, "denoise")
+    viewer.layers.remove(chosen)
+    run(dock, strength=6)[0].name = "Strength 6"
+    run(dock, strength=0.7)[0].name = "Strength 0.7"
+    side_by_side(viewer, 3)
+    shoot(viewer, dock, "too-smooth")
+
+
+def deconvolve(viewer):
+    dock = of_sample("deconvolve", "widefield_cell", "Deconvolve", viewer)
+    side_by_side(viewer)
+    shoot(viewer, dock, "microscopy")
+
+
+def facet(viewer):
+    viewer.open_sample("napari-tv", "l_shape")
+    dock = open_dock(viewer, SMOOTH)
+    surface = run(dock)[-1]
+    for layer in viewer.layers[:-1]:
+        layer.visible = False
+    surface.shading, surface.colormap, surface.contrast_limits = "flat", "gray", (0, 1)
+    viewer.dims.ndisplay = 3
+    viewer.scene.camera.set_view_direction((0.45, -0.75, -0.5), (-1, 0, 0))
+    shoot(viewer, dock, "facet")
+
+
+SCENES = {each.__name__: each for each in (tutorial, count, touching, track, movie, denoise)}
+SCENES |= {"deconvolve": deconvolve, "facet": facet}
+SCENES |= {
+    name: partial(of_sample, name, sample, title, **fields)
+    for name, sample, title, fields in (
+        ("examples", "crowded_cells", COUNT, {}),
+        ("balloon", "coins_with_seeds", COUNT, {}),
+        ("large-data", "time_lapse", "Denoise", {"frames": False}),
+        ("segment", "astronaut_with_strokes", "Segment", {}),
+        ("stereo", "motorcycle", "Depth from a stereo pair", {}),
+        ("flow", "blob", SMOOTH, {"boundary": True}),
+        ("crystal", "crystal_seed", SMOOTH, {}),
+    )
+}
+
+if __name__ == "__main__":
+    # The pictures neither show nor change your settings, and no window's layout carries over.
+    preferences.folder = lambda: Path(os.devnull)
+    application = get_settings(path=None).application
+    application.save_window_geometry = application.save_window_state = False
+    for name in sys.argv[1:] or SCENES:
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            window = napari.Viewer()
+            window.window.resize(1280, 720)
+            SCENES[name](window)
+            window.close()
