@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.jit import kernel, subroutine
+from ...solvers.maxflow.borrowing import borrowing
 from ...solvers.maxflow.union_find import find_root
 from .grids import descending, unpadded
 
@@ -59,6 +60,7 @@ def split_at_necks(
     return np.asarray(numbers[unpadded(basins, mask.shape)])
 
 
+@borrowing
 @kernel
 def _flood(
     depth: np.ndarray,

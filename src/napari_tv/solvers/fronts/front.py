@@ -6,27 +6,31 @@ d − h · force, and keeps the zero level. Lengths are in units of the finest s
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 
 from ...core.progress import Monitor
-from ...core.stencils import edge_slices, flat_strides
+from ...core.threads import parallel_map
 from ..rof import sparse
 from .anisotropy import Anisotropy
-from .phase_kernels import commit, compete, measure
-from .redistancing import NONE, TINY, WALL, Band, Buffers, Lattice, rebuild_bands
+from .bands import PART_NODES, Band, Lattice, Share, joined, shares
+from .parts import Part, Sizes
+from .phase_kernels import NOBODY, Bids, bid, compete
+from .redistancing import TINY, redistanced
+
+Value = TypeVar("Value")
 
 #: Takes the nodes' flat padded pixels and their phases, and gives the outward force on each.
 Force = Callable[[np.ndarray, np.ndarray], np.ndarray | float]
 #: Moves a front, and yields the time and the share of the work done after each step.
 Steps = Iterator[tuple[float, float]]
 
-BYTES_PER_PIXEL = 40
+BYTES_PER_PIXEL = 48
 LONGEST_TRAVEL = 1.5  # pixels that a force may move the front in one step, as it is explicit
 
-_PAD = 2  # pixels; the longest lattice step
-_NODES_PER_CALL = 200_000  # bounds a kernel's work, so that Cancel is heard
-_SPARE_NODES = 1024  # beyond twice the last band, so that a small one seldom outgrows its buffers
 _ROUNDING = 1e-6  # of a step; a remainder this small is rounding, and gets no step of its own
 
 #: The band's rim flattens u to a depth of √(2h) for each curved direction, and curvature moves the
@@ -35,7 +39,13 @@ _BAND_DEPTHS = 1.5
 _BAND_MARGIN = 2.2  # pixels of the coarsest axis: the two layers that give a slope, with slack
 #: Iterations of a step h: some to settle the warm start, and more for each pixel of √h, the
 #: distance over which the step smooths.
-_ITERATIONS, _ITERATIONS_PER_PIXEL = 14, 12
+_ITERATIONS, _ITERATIONS_PER_PIXEL = 2, 18
+_HALO_DEPTHS = 4.0  # times √h beyond the band's width; a slab's cut ends are not felt further
+_HALO_ROWS = 3  # on top of that: the neighbours, and theirs, that a boundary is measured by
+#: Longest lattice steps. A crystalline step is exact this far from the zero level, which takes in
+#: the pixels that place the boundary.
+_EXACT_REACH = 1.75
+_EXACT_TOL = 1e-4  # pixels
 
 _VOLUME_ROUNDS = 24  # at most, in a step; what is still missing is made up in the next
 _VOLUME_SHARE, _VOLUME_PIXELS = 2e-4, 0.05  # their sum is close enough to a target volume
@@ -71,35 +81,23 @@ class Front:
         gaps: bool = False,
     ) -> None:
         self.grid, self.spacing, self._stencil = phases.shape, spacing, anisotropy.stencil
-        self._padded = tuple(length + 2 * _PAD for length in self.grid)
-        strides = flat_strides(self._padded)
-        owner = self.pad(phases, WALL, np.int32)
-        self._lattice = Lattice(
-            owner,
-            np.full(owner.size, NONE, np.int32),
-            phases.ndim,
-            anisotropy.steps @ strides,
-            np.pad(anisotropy.steps * spacing, ((0, 0), (0, 3 - phases.ndim))).astype(np.float32),
-            anisotropy.lengths.astype(np.float32),
-            self._stencil.isotropic,
-            np.outer(self._stencil.offsets @ strides, (1, -1)).ravel(),
-        )
+        self._lattice = lattice = Lattice(phases, spacing, anisotropy)
+        self.pad, self.unpad = lattice.pad, lattice.unpad
+        # Nodes are linked along the axes, for measuring, and along the stencil.
+        offsets = np.outer((1, -1), self._stencil.offsets @ lattice.strides).tolist()
+        jumps = [*dict.fromkeys(chain(lattice.jumps[: 2 * phases.ndim].tolist(), *offsets))]
+        self._jumps = np.array(jumps, np.int64)
+        self._rows = [[jumps.index(jump) for jump in way] for way in offsets]
         count = max(int(phases.max()), 1) + 1
-        self.counts = np.bincount(owner + 1, minlength=count + 1)[1:]
+        self.counts = np.bincount(lattice.owner[lattice.owner > 0], minlength=count)
+        self.counts[0] = np.count_nonzero(lattice.owner == 0)
         self._gaps = gaps or count == 2
         self.moving = np.arange(count) >= self._gaps
         self._shifts, self._steps_taken = np.zeros(count, np.float32), 0
-        self.band = self._first_band(phases, level_set)
-        self.volumes, self.areas, self.fill = self._measure()
-
-    def pad(self, array: np.ndarray, filler: float = 0, dtype: type = np.float32) -> np.ndarray:
-        """A grid-shaped array as the flat one that node pixels index."""
-        flat: np.ndarray = np.full(math.prod(self._padded), filler, dtype)
-        self.unpad(flat)[...] = array
-        return flat
-
-    def unpad(self, flat: np.ndarray) -> np.ndarray:
-        return flat.reshape(self._padded)[np.s_[_PAD:-_PAD,] * len(self.grid)]
+        self.band = lattice.first_band(self.moving, level_set)
+        self._rested: list[Band] = []  # the last bands of the phases that no longer move
+        self.volumes, self.areas = np.zeros((2, count))
+        self._add_up(self._each_share(self._size_up, self.band, 0.0, Monitor()))
 
     @property
     def phases(self) -> np.ndarray:
@@ -108,69 +106,57 @@ class Front:
     def at_rest(self) -> bool:
         return not self.moving.any()
 
-    def _node_phases(self) -> np.ndarray:
-        return np.repeat(np.arange(len(self.counts)), np.diff(self.band.start))
+    @cached_property
+    def _bids(self) -> Bids:
+        size = self._lattice.owner.size
+        return Bids(np.zeros(size, np.int32), np.zeros((size, 2), np.float32))
 
-    def _first_band(self, phases: np.ndarray, level_set: np.ndarray | None) -> Band:
-        """Each phase's boundary pixels and their surroundings, valued by the level set or ±½."""
-        owner, lattice = self._lattice.owner, self._lattice
-        rim = np.zeros(owner.size, bool)
-        for offset in np.eye(phases.ndim, dtype=int):
-            here, there = edge_slices(offset, self.grid)
-            differ = phases[here] != phases[there]
-            self.unpad(rim)[here] |= differ
-            self.unpad(rim)[there] |= differ
-        pixel = np.flatnonzero(rim)
-        pixel = pixel[(owner[pixel] != WALL) & self.moving[owner[pixel]]]
-        keys = owner[pixel].astype(np.int64) * owner.size + pixel
-        # A level set's slope is read from one more layer.
-        for jumps in (lattice.jumps, lattice.jumps[: 2 * phases.ndim * (level_set is not None)]):
-            keys = np.sort((keys[:, None] + np.append(jumps, 0)).ravel())
-            keys = keys[(np.diff(keys, prepend=-1) > 0) & (owner[keys % owner.size] != WALL)]
-        phase, pixel = np.divmod(keys, owner.size)
-        value = np.where(owner[pixel] == phase, -0.5, 0.5)
-        if level_set is not None and len(pixel):
-            value = level_set[tuple(np.array(np.unravel_index(pixel, self._padded)) - _PAD)].astype(
-                float
+    def _each_share(
+        self,
+        work: Callable[[Monitor, Share], Value],
+        band: Band,
+        halo: float | None,
+        monitor: Monitor,
+    ) -> list[Value]:
+        """Work on all of a band, with slabs that overlap by the distance `halo`, or with none.
+
+        What cannot be cut small is left to the calling thread, where it can be cancelled.
+        """
+        jump, length = int(self._lattice.jumps[0]), float(self._lattice.lengths[0])
+        cut = shares(band, None if halo is None else math.ceil(halo / length + _HALO_ROWS) * jump)
+        is_large = [each.core is None and len(each.band.pixel) > 4 * PART_NODES for each in cut]
+        small = [each for each, large in zip(cut, is_large, strict=True) if not large]
+        done = iter(
+            parallel_map(
+                partial(work, monitor.part(0, 0) if len(small) == 1 else Monitor()),
+                small,
+                monitor.poll,
             )
-            value /= np.median(np.abs(value)) or 1
-        return Band(
-            np.searchsorted(phase, np.arange(len(self.counts) + 1)), pixel, value.astype(np.float32)
         )
+        return [
+            work(monitor.part(0, 0), each) if large else next(done)
+            for each, large in zip(cut, is_large, strict=True)
+        ]
 
-    def _measure(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        volumes, areas = np.empty((2, len(self.counts)))
-        fill = np.empty(len(self.band.value), np.float32)
-        measure(self._lattice, self.band, self.counts, volumes, areas, fill)
-        return volumes, areas, fill
+    def _as_it_is(self, share: Share) -> Part:
+        return Part(self._lattice, share.nodes(), share.core, self._jumps[: 2 * len(self.grid)])
 
-    def redistance(self, width: float, monitor: Monitor) -> np.ndarray:
-        """Make `band` the signed distances out to `width`. Returns its links, dummy included."""
-        room, phase = 2 * len(self.band.pixel) + _SPARE_NODES, NONE
-        while phase < len(self.counts):
-            if phase == NONE:
-                new = Band(
-                    np.zeros_like(self.band.start),
-                    np.empty(room, np.int64),
-                    np.empty(room, np.float32),
-                )
-                work = Buffers(
-                    np.empty((room, self._lattice.link_jumps.size), np.int32),
-                    np.zeros((room, 3), np.float32),
-                    np.empty((room, 3), np.float32),
-                    np.empty(room, np.int32),
-                    np.empty(room, np.int32),
-                    np.zeros(room, bool),
-                )
-                room, phase = 3 * room, 0
-            phase = rebuild_bands(
-                self._lattice, self.band, new, work, self.moving, width, phase, _NODES_PER_CALL
-            )
-            monitor.poll()
-        count = int(new.start[-1])
-        self.band = Band(new.start, new.pixel[:count], new.value[:count])
-        work.links[count] = NONE
-        return np.minimum(work.links[: count + 1].view(np.uint32), np.uint32(count))
+    def _size_up(self, _: Monitor, share: Share) -> Sizes:
+        return self._as_it_is(share).sizes()
+
+    def _add_up(self, sizes: list[Sizes]) -> None:
+        """Set the moving phases' volumes, in pixels, and the areas of their boundaries."""
+        volumes, areas = self.counts.astype(float), np.zeros(len(self.counts))
+        for first, gains, patches in sizes:
+            volumes[first : first + len(gains)] += gains
+            areas[first : first + len(gains)] += patches
+        self.volumes = np.where(self.moving, volumes, self.volumes)
+        self.areas = np.where(self.moving, areas, self.areas)
+
+    def _set_resting_aside(self) -> None:
+        if not self.moving[1:].all() and not (moves := self.moving[self.band.phase]).all():
+            self._rested.append(self.band.take(~moves))
+            self.band = self.band.take(moves)
 
     def band_width(self, step: float, travel: float = 0.0) -> float:
         depth = math.sqrt(2 * step * max(len(self.grid) - 1, 1))
@@ -191,44 +177,82 @@ class Front:
         """One step. `travel` bounds how far the force moves the front, `targets` are volumes to
         keep, and `anchors` names the phase that a pixel may not leave. Arrays are padded.
         """
-        links = self.redistance(self.band_width(step, travel), monitor)
-        data = np.append(self.band.value, np.float32(0))
-        if force is not None:
-            phase = self._node_phases()
-            data[:-1] -= step * np.where(phase > 0, 1, -1) * force(self.band.pixel, phase)
-        stencil = self._stencil.scaled(step)
+        lattice, stencil = self._lattice, self._stencil.scaled(step)
+        width = self.band_width(step, travel)
+        iterations = math.ceil(effort * (_ITERATIONS + _ITERATIONS_PER_PIXEL * math.sqrt(step)))
         self._steps_taken += 1
-        if stencil.isotropic and self._steps_taken % 2:
-            # Forward and backward differences in turn cancel each other's drift.
-            links = np.ascontiguousarray(links[:, np.arange(links.shape[1]) ^ 1])
-        problem = sparse.new_problem(
-            links, stencil, data, None if metric is None else np.append(metric[self.band.pixel], 0)
-        )
-        sparse.start_along_gradient(problem)
-        iterations = effort * (_ITERATIONS + _ITERATIONS_PER_PIXEL * math.sqrt(step))
-        sparse.iterate(problem, 0, math.ceil(iterations), monitor)
-        u = problem.u if stencil.isotropic else sparse.finish_exactly(problem, monitor.part(0, 0))
-        if anchors is not None:
-            # With values of ∓½, the boundary rests on the faces of the pixels that hold it.
-            anchored = anchors[self.band.pixel] == self._node_phases()
-            holding = np.flatnonzero(anchored & (u[:-1] > -0.5))
-            u[links[holding]] = u[links[holding]].clip(max=0.5)
-            u[holding] = -0.5
-        self._settle(u.astype(np.float32, copy=False), targets)
+        # Forward and backward differences in turn cancel each other's drift.
+        ahead, behind = self._rows[:: -1 if stencil.isotropic and self._steps_taken % 2 else 1]
 
-    def _settle(self, u: np.ndarray, targets: np.ndarray | None) -> None:
+        def solve(monitor: Monitor, share: Share) -> Part:
+            nodes = redistanced(lattice, share.nodes(), width)
+            part, (phase, pixel, data) = Part(lattice, nodes, share.core, self._jumps), nodes
+            monitor.poll()
+            if force is not None:
+                push = force(pixel[1:], phase[1:])
+                data[1:] -= np.where(phase[1:] > 0, np.float32(step), np.float32(-step)) * push
+            links = part.links[ahead], part.links[behind]
+            weights = None if metric is None else metric[pixel]
+            problem = sparse.new_problem(*links, stencil, data, weights)
+            sparse.iterate(problem, iterations, monitor)
+            part.u = u = problem.u
+            if not stencil.isotropic:
+                near = np.abs(u - self._shifts[phase]) < _EXACT_REACH * lattice.lengths.max()
+                sparse.finish_exactly(problem, near, _EXACT_TOL, monitor)
+            if anchors is not None:
+                # With values of ∓½, the boundary rests on the faces of the pixels that hold it.
+                holding = np.flatnonzero((anchors[pixel] == phase) & (u > -0.5) & (phase > 0))
+                beside = np.concatenate([each[:, holding].ravel() for each in links])
+                u[beside] = u[beside].clip(max=0.5)
+                u[holding] = -0.5
+            part.drop_stencil()
+            return part
+
+        self._set_resting_aside()
+        # A facet moves as one, however wide it is, so it cannot be cut into slabs.
+        halo = width + _HALO_DEPTHS * math.sqrt(step) if stencil.isotropic else None
+        self._settle(self._each_share(solve, self.band, halo, monitor), targets, monitor)
+
+    def _settle(self, parts: list[Part], targets: np.ndarray | None, monitor: Monitor) -> None:
         """Keep the zero level or, as in §6.2, the levels that give each phase its volume."""
-        rival = np.empty_like(u)
+        owner, resting = self._lattice.owner, ~self.moving
+        resting[0] = False
+
+        def shifted(part: Part) -> np.ndarray:
+            return part.u if targets is None else part.u - self._shifts[part.phase]
+
+        def decide(part: Part) -> Sizes:
+            if len(self.counts) == 2:
+                part.value = shifted(part)
+            else:
+                u, bids = shifted(part), self._bids
+                compete(part.phase, part.pixel, u, bids, owner, resting, self._gaps, part.value)
+            return part.sizes()
+
+        def withdraw(part: Part) -> None:
+            self._bids.leader[part.pixel] = NOBODY
 
         def assign_zones() -> None:
-            compete(self._lattice, self.band, u, self._shifts, self.moving, self._gaps, rival)
-            self.volumes, areas, self.fill = self._measure()
-            self.areas = np.where(self.moving, areas, self.areas)
+            rivals = parts if len(self.counts) > 2 else []
+            for part in rivals:
+                bid(part.phase, part.pixel, shifted(part), part.counted, self._bids)
+            self._add_up(parallel_map(decide, parts, monitor.poll))
+            parallel_map(withdraw, rivals)
 
         assign_zones()
         if targets is not None:
             self._seek_volumes(targets, assign_zones)
-        commit(self._lattice.owner, self.band, self.counts)
+        self._commit(joined([part.changes() for part in parts]))
+        self.band = joined(parallel_map(Part.band, parts))
+
+    def _commit(self, changes: Band) -> None:
+        """Make the owners agree with the values' signs. Pixels that nobody wins go to phase 0."""
+        owner, won, size = self._lattice.owner, changes.value < 0, len(self.counts)
+        pixels = np.unique(changes.pixel)
+        self.counts -= np.bincount(owner[pixels], minlength=size)
+        owner[pixels] = 0
+        owner[changes.pixel[won]] = changes.phase[won]
+        self.counts += np.bincount(owner[pixels], minlength=size)
 
     def _seek_volumes(self, targets: np.ndarray, assign_zones: Callable[[], None]) -> None:
         """Newton's method on each phase's level, with its area for the derivative.
@@ -236,7 +260,7 @@ class Front:
         A small object's u is nearly flat, so its volume leaps. After an overshoot the next move
         is therefore at most half the last, as in bisection.
         """
-        kept = (np.arange(len(targets)) > 0) & (np.diff(self.band.start) > 0)
+        kept = (np.arange(len(targets)) > 0) & (self.areas > 0)
         gain, move = np.ones(len(targets)), np.zeros(len(targets))
         reach = np.full(len(targets), _LONGEST_SHIFT)
         best, least = self._shifts.copy(), np.full(len(targets), np.inf)
@@ -261,7 +285,8 @@ class Front:
         """A facet crosses a whole row of pixel centres at once. Trade the pixels nearest to each
         boundary with the background, until the pixel counts are right too.
         """
-        owner, (start, pixel, value) = self._lattice.owner, self.band
+        owner, (phases, pixel, value) = self._lattice.owner, self.band
+        start = np.searchsorted(phases, np.arange(len(targets) + 1))
         for phase in range(1, len(targets)):
             missing = round(targets[phase]) - self.counts[phase]
             if abs(missing) > _COUNT_SLACK * targets[phase]:
@@ -277,16 +302,26 @@ class Front:
                 self.counts[[giver, taker]] += (-len(nodes), len(nodes))
 
     def filled(self) -> np.ndarray:
-        """The share of each pixel that phase 1 fills."""
+        """The share of each pixel that phase 1 fills, by the nearest boundary alone."""
         flat = (self._lattice.owner == 1).astype(np.float32)
-        flat[self.band.pixel] = self.fill
+        part = self._as_it_is(Share(self.band))
+        nodes, (sides, _, _) = part.boundary()
+        flat[part.pixel[nodes]] = np.where(part.value[nodes] < 0, sides, 1 - sides)
         return self.unpad(flat)
 
     def distance(self, width: float, monitor: Monitor) -> np.ndarray:
         """To the nearest boundary, those at rest included: at most `width`, and never quite 0."""
-        moving, self.moving = self.moving, self.moving | (np.arange(len(self.moving)) > 0)
-        self.redistance(width, monitor)
-        self.moving = moving
+
+        def rebuild(_: Monitor, share: Share) -> Band:
+            band = redistanced(self._lattice, share.nodes(), width)
+            if share.core is None:
+                return band.take(slice(1, None))
+            within = (band.pixel >= share.core.start) & (band.pixel < share.core.stop)
+            return band.take(within)
+
+        # The background's boundaries are the other phases' too.
+        objects = self.band.take(slice(np.searchsorted(self.band.phase, 1), None))
         flat = np.full(self._lattice.owner.size, width, np.float32)
-        np.minimum.at(flat, self.band.pixel, np.abs(self.band.value))
+        for band in self._each_share(rebuild, joined([*self._rested, objects]), width, monitor):
+            np.minimum.at(flat, band.pixel, np.abs(band.value))
         return np.maximum(self.unpad(flat), TINY)

@@ -5,178 +5,197 @@ move. The others take their distance from those: Euclidean to the nearest small 
 or in the anisotropy's polar norm along lattice steps (Chambolle and Darbon (21)).
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from ...core.jit import fast_kernel, fast_subroutine
+from ...core.jit import fast_kernel, unsigned
+from ..maxflow.borrowing import borrowing
+from .bands import WALL, Band, Lattice
 
-WALL = -1  # the owner of pixels beyond the border, or out of bounds to every phase
-NONE = -1
 TINY = np.float32(1e-20)  # pixels; stands for 0 where a value must keep its sign, or divide
 
 _IMPROVEMENT = np.float32(0.9999)  # a distance must fall below this share, or rounding would cycle
 #: Pixels of the coarsest axis. Discs of half a pixel's diagonal cover the surface without gaps.
 _PATCH_RADIUS = np.float32(0.7)
+_SPARE_NODES = 1024  # beyond the estimate, so that a small band seldom outgrows its arrays
+_ZERO = np.float32(0)
 
 
-class Lattice(NamedTuple):
-    owner: np.ndarray  # flat and padded: each pixel's phase
-    slot: np.ndarray  # scratch, NONE between kernels: a pixel's node
-    ndim: int
-    jumps: np.ndarray  # the steps; those along the axes come first, forwards and then backwards
-    vectors: np.ndarray  # (steps, 3)
-    lengths: np.ndarray
-    isotropic: bool
-    link_jumps: np.ndarray  # the perimeter's stencil, each offset forwards and backwards
+def redistanced(lattice: Lattice, old: Band, width: float) -> Band:
+    """The signed distances out to `width`. In both bands, node 0 is the dummy."""
+    owner, jumps, lengths, ndim = lattice.owner, lattice.jumps, lattice.lengths, lattice.ndim
+    starts, size = old.starts(), len(old.pixel)
+    phases, ends = old.phase[starts[:-1]], np.zeros(len(starts), np.int64)
+    layer, depth = np.empty(size, np.int64), np.empty(size, np.float32)
+    normal = np.zeros((size, 3), np.float32) if lattice.isotropic else None
+    with lattice.window(old.pixel, starts, width) as table:
+        _first_layer(
+            owner, jumps, lengths, lattice.vectors, ndim, table,
+            phases, starts, old.pixel, old.value, ends, layer, depth, normal,
+        )  # fmt: skip
+        room, done = int(ends[-1]) * math.ceil(width + 1) + _SPARE_NODES, False
+        radius = _PATCH_RADIUS * lengths[:ndim].max()
+        while not done:
+            pixel, value = np.empty(room, np.int64), np.empty(room, np.float32)
+            queue = np.empty(1 << room.bit_length(), np.uint32)
+            foot, source = np.empty((room, 3), np.float32), np.empty(room, np.uint32)
+            done = _spread(
+                owner, jumps[: 2 * ndim] if lattice.isotropic else jumps, lengths,
+                lattice.vectors, table, phases, ends, layer, depth, normal, np.float32(width),
+                radius, starts, pixel, value, foot, source, queue, np.empty(room, bool),
+            )  # fmt: skip
+            if not done:
+                room, table[:] = 3 * room, 0
+    pixel[0] = value[0] = 0
+    return Band(np.repeat(phases, np.diff(starts)), pixel[: starts[-1]], value[: starts[-1]])
 
 
-class Band(NamedTuple):
-    """Phase n's nodes are `start[n]` to `start[n + 1]`."""
-
-    start: np.ndarray
-    pixel: np.ndarray
-    value: np.ndarray
-
-
-class Buffers(NamedTuple):
-    links: np.ndarray
-    foot: np.ndarray  # (nodes, 3) from the nearest patch to the node
-    normal: np.ndarray  # (nodes, 3)
-    source: np.ndarray  # the first-layer node that owns that patch
-    queue: np.ndarray
-    waiting: np.ndarray
-
-
-@fast_subroutine
-def _first_layer(
-    lattice: Lattice, old: Band, new: Band, work: Buffers, phase: int, count: int
-) -> int:
-    owner, slot, ndim = lattice.owner, lattice.slot, lattice.ndim
-    for n in range(old.start[phase], old.start[phase + 1]):
-        i, u = old.pixel[n], old.value[n]
-        inside, slope, across = owner[i] == phase, np.float32(0), 0
-        for s in range(lattice.jumps.size):
-            j = i + lattice.jumps[s]
-            if (owner[j] == phase) != inside and owner[j] != WALL:
-                rise = abs(u) + abs(old.value[slot[j]] if slot[j] != NONE else u) + TINY
-                if rise > slope * lattice.lengths[s]:
-                    slope, across = rise / lattice.lengths[s], s
-        if slope == 0:
-            continue
-        if lattice.isotropic:
-            square = np.float32(0)
-            for axis in range(ndim):
-                ahead, behind = slot[i + lattice.jumps[axis]], slot[i - lattice.jumps[axis]]
-                rise = (old.value[ahead] if ahead != NONE else u) - (
-                    old.value[behind] if behind != NONE else u
-                )
-                work.normal[count, axis] = rise / (2 * lattice.lengths[axis])
-                square += work.normal[count, axis] ** 2
-            size = np.sqrt(square)
-            for axis in range(3):
-                if size > slope / 2:
-                    part = work.normal[count, axis] / size if axis < ndim else 0
-                else:  # on a ridge the central difference says nothing
-                    part = (
-                        lattice.vectors[across, axis]
-                        / lattice.lengths[across]
-                        * (1 if inside else -1)
-                    )
-                work.normal[count, axis] = part
-                work.foot[count, axis] = part * u / max(slope, size)
-            slope = max(slope, size)
-        new.pixel[count], new.value[count], work.source[count] = i, abs(u) / slope, count
-        count += 1
-    return count
-
-
-@fast_subroutine
-def _spread(
-    lattice: Lattice, new: Band, work: Buffers, first: int, count: int, width: float
-) -> int:
-    """Pass distances outwards until none improves. Returns the node count, or NONE if full."""
-    owner, slot, value, foot = lattice.owner, lattice.slot, new.value, work.foot
-    queue, waiting, room = work.queue, work.waiting, len(new.pixel) - 1
-    fixed, head, queued = count, 0, count - first
-    for n in range(first, count):
-        queue[n - first], slot[new.pixel[n]] = n, n
-    while queued:
-        n = queue[head]
-        head, queued, waiting[n] = (head + 1 if head + 1 < room else 0), queued - 1, False
-        for s in range(2 * lattice.ndim if lattice.isotropic else lattice.jumps.size):
-            j = new.pixel[n] + lattice.jumps[s]
-            m = slot[j]
-            if m != NONE and (m < fixed or value[m] <= value[n]):
-                continue
-            reach = value[n] + lattice.lengths[s]
-            if lattice.isotropic:
-                reach = np.float32(0)
-                for axis in range(3):
-                    reach += (foot[n, axis] + lattice.vectors[s, axis]) ** 2
-                reach = np.sqrt(reach)
-            if reach >= (width if m == NONE else value[m] * _IMPROVEMENT) or owner[j] == WALL:
-                continue
-            if m == NONE:
-                if count == room:
-                    for n in range(first, count):
-                        slot[new.pixel[n]] = NONE
-                    return NONE
-                m, slot[j], new.pixel[count], waiting[count] = count, count, j, False
-                count += 1
-            value[m], work.source[m] = reach, work.source[n]
-            for axis in range(3):
-                foot[m, axis] = foot[n, axis] + lattice.vectors[s, axis]
-            if not waiting[m]:
-                waiting[m], queue[(head + queued) % room] = True, m
-                queued += 1
-    if lattice.isotropic:
-        radius = _PATCH_RADIUS * lattice.lengths[: lattice.ndim].max()
-        for n in range(fixed, count):
-            height = np.float32(0)
-            for axis in range(3):
-                height += foot[n, axis] * work.normal[work.source[n], axis]
-            aside = max(np.sqrt(max(value[n] ** 2 - height**2, 0)) - radius, 0)
-            value[n] = np.sqrt(height**2 + aside**2)
-    return count
-
-
+@borrowing
 @fast_kernel
-def rebuild_bands(
-    lattice: Lattice,
-    old: Band,
-    new: Band,
-    work: Buffers,
-    moving: np.ndarray,
-    width: float,
-    phase: int,
-    budget: int,
-) -> int:
-    """Build the bands from `phase` on, until about `budget` nodes are made.
-
-    Returns the next phase, or NONE if `new` is too small. Missing links are left as NONE.
+def _first_layer(
+    owner: np.ndarray,
+    jumps: np.ndarray,
+    lengths: np.ndarray,
+    vectors: np.ndarray,
+    ndim: int,
+    table: np.ndarray,
+    phases: np.ndarray,
+    starts: np.ndarray,
+    pixel: np.ndarray,
+    value: np.ndarray,
+    ends: np.ndarray,
+    layer: np.ndarray,
+    depth: np.ndarray,
+    normal: np.ndarray | None,
+) -> None:
+    """List in `layer` the pixels that have a neighbour across the boundary, phase by phase up to
+    `ends`, with their distance from it and the direction in which that grows.
     """
-    slot, limit = lattice.slot, new.start[phase] + budget
-    while phase < moving.size and new.start[phase] < limit:
-        first = count = new.start[phase]
-        if first + old.start[phase + 1] - old.start[phase] >= len(new.pixel):
-            return NONE
-        if moving[phase]:
-            for n in range(old.start[phase], old.start[phase + 1]):
-                slot[old.pixel[n]] = n
-            count = _first_layer(lattice, old, new, work, phase, count)
-            for n in range(old.start[phase], old.start[phase + 1]):
-                slot[old.pixel[n]] = NONE
-            count = _spread(lattice, new, work, first, count, width)
-            if count == NONE:
-                return NONE
-        for n in range(first, count):
-            for k in range(lattice.link_jumps.size):
-                work.links[n, k] = slot[new.pixel[n] + lattice.link_jumps[k]]
-        for n in range(first, count):
-            slot[new.pixel[n]] = NONE
-            if lattice.owner[new.pixel[n]] == phase:
-                new.value[n] = -max(new.value[n], TINY)
-        phase += 1
-        new.start[phase] = count
-    return phase
+    bits, count = len(table) - 1, 0
+    for run in range(1, len(phases)):
+        phase, first, last = phases[run], unsigned(starts[run]), unsigned(starts[run + 1])
+        for n in range(first, last):
+            table[unsigned(pixel[n] & bits)] = n
+        for n in range(first, last):
+            i, u = pixel[n], value[n]
+            inside, crossings = owner[unsigned(i)] == phase, 0
+            for s in range(len(jumps)):
+                other = owner[unsigned(i + jumps[s])]
+                crossings += ((other == phase) != inside) & (other != WALL)
+            if crossings == 0:
+                continue
+            slope, across = _ZERO, 0
+            for s in range(len(jumps)):
+                other, m = owner[unsigned(i + jumps[s])], table[unsigned(i + jumps[s] & bits)]
+                rise = (abs(u) + abs(value[m if m else n]) + TINY) / lengths[s]
+                rise *= np.float32(((other == phase) != inside) & (other != WALL))
+                across = s if rise > slope else across
+                slope = rise if rise > slope else slope
+            new = unsigned(count)
+            if normal is not None:
+                square = _ZERO
+                for axis in range(ndim):
+                    ahead = table[unsigned(i + jumps[axis] & bits)]
+                    behind = table[unsigned(i - jumps[axis] & bits)]
+                    rise = value[ahead if ahead else n] - value[behind if behind else n]
+                    normal[new, axis] = rise = rise / (lengths[axis] + lengths[axis])
+                    square += rise * rise
+                size = np.sqrt(square)
+                for axis in range(ndim):
+                    if size + size > slope:
+                        normal[new, axis] /= -size if inside else size
+                    else:  # on a ridge the central difference says nothing
+                        normal[new, axis] = -vectors[across, axis] / lengths[across]
+                slope = size if size > slope else slope
+            layer[new], depth[new] = i, abs(u) / slope
+            count += 1
+        for n in range(first, last):
+            table[unsigned(pixel[n] & bits)] = 0
+        ends[run + 1] = count
+
+
+@borrowing
+@fast_kernel
+def _spread(
+    owner: np.ndarray,
+    jumps: np.ndarray,
+    lengths: np.ndarray,
+    vectors: np.ndarray,
+    table: np.ndarray,
+    phases: np.ndarray,
+    ends: np.ndarray,
+    layer: np.ndarray,
+    depth: np.ndarray,
+    normal: np.ndarray | None,
+    width: float,
+    radius: float,
+    starts: np.ndarray,
+    pixel: np.ndarray,
+    value: np.ndarray,
+    foot: np.ndarray,
+    source: np.ndarray,
+    queue: np.ndarray,
+    waiting: np.ndarray,
+) -> bool:
+    """Pass distances outwards from the first layer until none improves, and write the new band's
+    `starts`, `pixel` and `value`. Returns False if those are too short.
+
+    With normals, `foot` leads to a node from the nearest patch, which belongs to `source` in the
+    layer, and values are squared on the way.
+    """
+    bits, ring, count = len(table) - 1, len(queue) - 1, 1
+    value[0] = width if normal is None else width * width  # the dummy's value is the limit
+    for run in range(1, len(phases)):
+        first, head, tail = count, 0, 0
+        if count + ends[run + 1] - ends[run] > len(pixel):
+            return False
+        for old in range(unsigned(ends[run]), unsigned(ends[run + 1])):
+            new = unsigned(count)
+            pixel[new], value[new], queue[tail] = layer[old], depth[old], new
+            table[unsigned(layer[old] & bits)] = new
+            if normal is not None:
+                value[new], source[new] = depth[old] * depth[old], old
+                for axis in range(3):
+                    foot[new, axis] = normal[old, axis] * depth[old]
+            count, tail = count + 1, tail + 1
+        fixed = count
+        while head < tail:
+            n = queue[unsigned(head & ring)]
+            i, here, waiting[n], head = pixel[n], value[n], False, head + 1
+            for s in range(len(jumps)):
+                j = i + jumps[s]
+                m = table[unsigned(j & bits)]
+                if normal is None:
+                    reach = here + lengths[s]
+                else:
+                    z, y = foot[n, 0] + vectors[s, 0], foot[n, 1] + vectors[s, 1]
+                    x = foot[n, 2] + vectors[s, 2]
+                    reach = z * z + y * y + x * x
+                is_free = (m == 0) | ((m >= fixed) & (value[m] > here))
+                if not (is_free & (reach < value[m] * _IMPROVEMENT)):
+                    continue
+                if m == 0:
+                    if owner[unsigned(j)] == WALL:
+                        continue
+                    if count == len(pixel):
+                        return False
+                    m, count = np.uint32(count), count + 1
+                    table[unsigned(j & bits)], pixel[m], waiting[m] = m, j, False
+                value[m] = reach
+                if normal is not None:
+                    source[m], foot[m, 0], foot[m, 1], foot[m, 2] = source[n], z, y, x
+                queue[unsigned(tail & ring)] = m
+                tail, waiting[m] = tail + 1 - waiting[m], True
+        for node in range(unsigned(first), unsigned(count)):
+            distance = value[node]
+            if normal is not None:
+                height = _ZERO
+                for axis in range(3):
+                    height += foot[node, axis] * normal[source[node], axis]
+                aside = np.sqrt(abs(distance - height * height)) - radius
+                distance = np.sqrt(height * height + (aside * aside if aside > 0 else _ZERO))
+            value[node] = -distance - TINY if owner[pixel[node]] == phases[run] else distance
+            table[unsigned(pixel[node] & bits)] = 0
+        starts[run + 1] = count
+    return True

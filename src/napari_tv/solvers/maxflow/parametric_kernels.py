@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.jit import kernel, subroutine
+from .borrowing import borrowing
 from .graph import OUTSIDE, Network, across
 from .push_relabel import UNREACHED, Workspace, flow_phase
 from .union_find import find_root
@@ -25,6 +26,7 @@ class Plateaus(NamedTuple):
     rounding: float
 
 
+@borrowing
 @kernel
 def join_groups(
     network: Network, plateaus: Plateaus, unsolved: np.ndarray, nodes: np.ndarray, arc_step: int
@@ -47,6 +49,7 @@ def join_groups(
                 unsolved[min(a, b)] = True
 
 
+@borrowing
 @kernel
 def gather_groups(region: np.ndarray, group: np.ndarray, work: Workspace, nodes: np.ndarray) -> int:
     """List the marked groups in `nodes`, one region each, and return how many nodes that is."""
@@ -186,6 +189,7 @@ def _split(network: Network, work: Workspace, members: np.ndarray, start: int) -
     return pieces > 1
 
 
+@borrowing
 @kernel
 def region_end(region: np.ndarray, nodes: np.ndarray, start: int, end: int) -> int:
     stop = start + 1
@@ -194,6 +198,7 @@ def region_end(region: np.ndarray, nodes: np.ndarray, start: int, end: int) -> i
     return stop
 
 
+@borrowing
 @kernel
 def solve_regions(
     network: Network,

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.jit import kernel
 from ...core.progress import Monitor
+from .borrowing import borrowing
 from .graph import GridGraph, Network, across
 
 UNREACHED = np.iinfo(np.int32).max - 1
@@ -34,6 +35,7 @@ def new_workspace(size: int) -> Workspace:
     return Workspace(*(np.zeros(size, dtype) for dtype in types))
 
 
+@borrowing
 @kernel
 def flow_phase(network: Network, work: Workspace, nodes: np.ndarray, start: int, stop: int) -> int:
     """Move supply towards demand, and return at how many nodes it could still reach any.

@@ -1,119 +1,145 @@
 """ROF on a list of pixels, such as a band: min ½‖u − g‖² + Σ metric · |Du|.
 
-`links[i, 2k]` is node i's neighbour along offset k and `links[i, 2k + 1]` the one against it.
-The last node is a dummy that stands for every missing neighbour.
+Node 0 is a dummy that stands for every missing neighbour.
 """
 
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.jit import fast_kernel
+from ...core.jit import fast_kernel, unsigned
 from ...core.progress import Monitor
 from ...core.stencils import Stencil
 from ...core.threads import parallel_map, spans
+from ..maxflow.borrowing import borrowing
 from ..maxflow.graph import OUTSIDE, Network
 from ..maxflow.parametric import solve_parametric
 from .schedules import SCHEDULES
 
-_NODES_PER_CALL = 50_000
+_NODES_PER_CALL = 100_000  # a problem of twice this size is shared among threads
 _TINY = np.float32(1e-30)  # keeps a norm above 0
 _SATURATING_STEP = 1e3  # so long that p reaches its bound wherever g has a slope
 
 
 class SparseRof(NamedTuple):
-    links: np.ndarray
+    ahead: np.ndarray  # (directions, nodes): the neighbour along each offset, or else the node
+    behind: np.ndarray  # the one against it, or else the dummy
     weights: tuple[np.float32, ...]  # a tuple, so that loops over directions are unrolled
-    rates: np.ndarray
     isotropic: bool
     metric: np.ndarray
-    free: int  # nodes from here on keep their value
     g: np.ndarray
     u: np.ndarray
-    p: np.ndarray  # (nodes, directions)
+    p: np.ndarray  # (directions, nodes)
 
 
 def new_problem(
-    links: np.ndarray,
+    ahead: np.ndarray,
+    behind: np.ndarray,
     stencil: Stencil,
     g: np.ndarray,
     metric: np.ndarray | None,
-    free: int | None = None,
 ) -> SparseRof:
-    weights, g = stencil.weights, g.astype(np.float32, copy=False)
-    rates = (
-        weights / (weights @ weights)
-        if stencil.isotropic
-        else np.full(len(weights), 1 / weights.sum())
-    )
+    """`ahead` and `behind` list each node's neighbours as uint32. `g` and `metric` are float32."""
     return SparseRof(
-        links,
-        tuple(weights.astype(np.float32)),
-        (rates / 4).astype(np.float32),
+        np.where(ahead, ahead, np.arange(len(g), dtype=np.uint32)),
+        behind,
+        tuple(stencil.weights.astype(np.float32)),
         stencil.isotropic,
-        np.ones_like(g) if metric is None else metric.astype(np.float32, copy=False),
-        len(g) - 1 if free is None else free,
+        np.ones_like(g) if metric is None else metric,
         g,
         g.copy(),
-        np.zeros((len(g), len(weights)), np.float32),
+        np.zeros(ahead.shape, np.float32),
     )
 
 
+@borrowing
 @fast_kernel
-def _ascend(problem: SparseRof, step: float, span: tuple[int, int]) -> None:
-    links, weights, rates, isotropic, metric, _, _, u, p = problem
-    dummy, stride = len(u) - 1, np.float32(step)
-    for i in range(np.uint32(span[0]), np.uint32(span[1])):
-        square, radius = _TINY, metric[i]
+def _sweep(
+    problem: SparseRof,
+    steps: np.ndarray,
+    relaxes: np.ndarray,
+    halves: tuple[int, int],
+    span: tuple[int, int],
+) -> None:
+    """Half 2n of the iteration moves p by `steps[n]`, and half 2n + 1 moves u by `relaxes[n]`."""
+    ahead, behind, weights, isotropic, metric, g, u, p = problem
+    first, last = unsigned(span[0]), unsigned(span[1])
+    for half in range(halves[0], halves[1]):
+        n = unsigned(half >> 1)
+        if half & 1:
+            relax = relaxes[n]
+            for i in range(first, last):
+                target = g[i]
+                for k in range(len(weights)):
+                    target += weights[k] * (p[k, i] - p[k, behind[k, i]])
+                u[i] += relax * (target - u[i])
+            continue
         for k in range(len(weights)):
-            j = links[i, 2 * k]
-            moved = p[i, k] + stride * rates[k] * (u[j if j != dummy else i] - u[i])
-            p[i, k] = moved if isotropic else min(max(moved, -radius), radius)
-            square += moved * moved
+            step = steps[n, k]
+            for i in range(first, last):
+                p[k, i] += step * (u[ahead[k, i]] - u[i])
+        # The projection has loops of its own, which can be vectorised as they follow no links.
         if isotropic:
-            shrink = min(radius / np.sqrt(square), np.float32(1))
+            for i in range(first, last):
+                square = _TINY
+                for k in range(len(weights)):
+                    square += p[k, i] * p[k, i]
+                shrink = metric[i] / np.sqrt(square)
+                for k in range(len(weights)):
+                    p[k, i] *= shrink if shrink < 1 else np.float32(1)
+        else:
             for k in range(len(weights)):
-                p[i, k] *= shrink
+                for i in range(first, last):
+                    raised = p[k, i] if p[k, i] > -metric[i] else -metric[i]
+                    p[k, i] = raised if raised < metric[i] else metric[i]
 
 
-@fast_kernel
-def _relax(problem: SparseRof, u: np.ndarray, relax: float, span: tuple[int, int]) -> None:
-    links, weights, p = problem.links, problem.weights, problem.p
-    for i in range(np.uint32(span[0]), np.uint32(min(span[1], problem.free))):
-        target = problem.g[i]
-        for k in range(len(weights)):
-            target += weights[k] * (p[i, k] - p[links[i, 2 * k + 1], k])
-        u[i] += np.float32(relax) * (target - u[i])
+@cache
+def _schedule(count: int) -> tuple[np.ndarray, np.ndarray]:
+    return SCHEDULES["dual"](np.arange(count, dtype=float))
 
 
-def iterate(problem: SparseRof, start: int, stop: int, monitor: Monitor) -> None:
-    """Iterations start..stop of the dense solver's accelerated schedule."""
-    parts = spans(len(problem.u) - 1, 2 * (len(problem.u) // _NODES_PER_CALL))
-    for step, relax in zip(*SCHEDULES["dual"](np.arange(start, stop, dtype=float)), strict=True):
-        for half in (partial(_ascend, problem, step), partial(_relax, problem, problem.u, relax)):
-            if len(parts) == 1:
-                half(parts[0])
-            else:
-                parallel_map(half, parts, monitor.poll)
+def iterate(problem: SparseRof, count: int, monitor: Monitor) -> None:
+    """Run `count` iterations of the dense solver's accelerated schedule.
+
+    They start from p = ∇g / |∇g|, which for a distance function is nearly the answer.
+    """
+    weights, (steps, relaxes) = np.array(problem.weights, float), _schedule(count)
+    rates = weights / (weights @ weights) if problem.isotropic else weights**0 / weights.sum()
+    steps = np.outer(np.append(_SATURATING_STEP * weights.sum(), steps), rates / 4)
+    sweep = partial(
+        _sweep, problem, steps.astype(np.float32), np.append(0, relaxes).astype(np.float32)
+    )
+    parts = spans(len(problem.u), len(problem.u) // (2 * _NODES_PER_CALL) * 2)
+    if len(parts) == 1:
+        sweep((0, 2 * len(steps)), parts[0])
+        return
+    for half in range(2 * len(steps)):
+        parallel_map(partial(sweep, (half, half + 1)), parts, monitor.poll)
 
 
-def start_along_gradient(problem: SparseRof) -> None:
-    """For a distance function, p = ∇g / |∇g| is nearly the answer."""
-    _ascend(problem, _SATURATING_STEP * float(sum(problem.weights)), (0, len(problem.u) - 1))
+def finish_exactly(problem: SparseRof, chosen: np.ndarray, tol: float, monitor: Monitor) -> None:
+    """Make u the anisotropic minimiser at the `chosen` nodes, to `tol`, by parametric max-flow.
 
-
-def finish_exactly(problem: SparseRof, monitor: Monitor) -> np.ndarray:
-    """The exact anisotropic minimiser by parametric max-flow, with p as the starting flow."""
-    links, dummy = problem.links, len(problem.u) - 1
-    weights = np.array(problem.weights, float)
-    capacity = weights * problem.metric[:, None] * (links[:, ::2] != dummy)
-    inflow = (weights * problem.p).clip(-capacity, capacity)
-    residual, excess = np.empty(links.shape), problem.g + inflow.sum(axis=1)
-    residual[:, ::2] = capacity + inflow
-    for k, behind in enumerate(links[:, 1::2].T):
-        residual[:, 2 * k + 1] = (capacity[:, k] - inflow[:, k])[behind]
-        excess -= inflow[:, k][behind]
-    region = np.zeros(len(links), np.int32)
-    region[dummy] = OUTSIDE
-    return solve_parametric(Network(links, residual, excess, region), 0.0, monitor).level
+    Each level set of the minimiser solves a problem of its own. So if the chosen nodes are those
+    whose u lies in a range, the others matter only by lying above or below them.
+    """
+    ahead, behind, weights, _, metric, g, u, p = problem
+    nodes = np.append(0, np.flatnonzero(chosen[1:]) + 1)
+    number = np.zeros(len(u), np.uint32)
+    number[nodes] = np.arange(len(nodes))
+    links = np.empty((len(nodes), 2 * len(weights)), np.uint32)
+    residual, excess = np.empty(links.shape), g[nodes].astype(float)
+    for k, weight in enumerate(np.array(weights, float)):
+        for arc, others in ((2 * k, ahead[k, nodes]), (2 * k + 1, behind[k, nodes])):
+            tails, sign = (others, -weight) if arc % 2 else (nodes, weight)
+            others = np.where(others == 0, nodes, others)
+            links[:, arc] = heads = number[others] * (others != nodes)
+            capacity = weight * metric[tails]
+            inflow = np.where(heads, sign * p[k, tails], capacity * np.sign(u[others] - u[nodes]))
+            residual[:, arc] = (capacity + inflow) * (heads > 0)
+            excess += inflow
+    region = np.zeros(len(nodes), np.int32)
+    region[0] = OUTSIDE
+    u[nodes] = solve_parametric(Network(links, residual, excess, region), tol, monitor).level

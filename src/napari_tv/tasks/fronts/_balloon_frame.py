@@ -12,8 +12,8 @@ from ...estimation.objects.detection import ObjectSurvey, find_objects
 from ...estimation.objects.outlines import LEAK, outline_seeds
 from ...estimation.objects.seeds import dots_in
 from ...solvers.fronts.balloon import Inflation, inflate
+from ...solvers.fronts.bands import WALL
 from ...solvers.fronts.front import Front, Steps
-from ...solvers.fronts.redistancing import WALL
 from ._evolution import Evolution
 from ._shapes import number_phases
 
