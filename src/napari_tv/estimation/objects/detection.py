@@ -13,6 +13,7 @@ from scipy import ndimage
 from ..appearance.statistics import ValidMask
 from .component_tree import best_regions, quiet_slope
 from .doubt import doubt_about
+from .filters import over_window
 from .grids import ball, highest, slope_of, smoothed, width_of, window
 from .survey import ObjectSurvey, survey_objects
 from .watershed import depth_in, split_at_necks
@@ -101,11 +102,10 @@ def _relative_height(
 ) -> np.ndarray:
     """0 on the local background and 1 on the brightest core nearby; 0 away from the cores."""
     outside, around = valid & ~cores, window(_AROUND * diameter, steps, image.shape)
-    shares = ndimage.uniform_filter(outside.astype(np.float32), around)
-    ground = ndimage.uniform_filter(np.where(outside, image, 0), around)
-    ground /= np.maximum(shares, 1 / np.prod(around, dtype=np.float32))
+    ground = over_window(np.add, image * outside, around)
+    ground /= np.maximum(over_window(np.add, outside.astype(np.float32), around), 1)
     near = window(_NEAR * diameter, steps, image.shape)
-    top = ndimage.maximum_filter(np.where(cores, image, -np.inf), near)
+    top = over_window(np.maximum, np.where(cores, image, -np.inf), near)
     return np.asarray(
         np.divide(image - ground, top - ground, out=np.zeros_like(image), where=top > ground)
     )

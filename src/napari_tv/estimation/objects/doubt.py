@@ -1,8 +1,8 @@
 """Evidence in an image that the objects found in it are the wrong ones."""
 
 import numpy as np
-from scipy import ndimage
 
+from .filters import over_window
 from .grids import width_of, window
 
 _EDGE_WIDTH = 3.0  # blurs, and at least as many pixels; the band that an edge's slope fills
@@ -25,7 +25,7 @@ def doubt_about(
     the image under `blur`, in pixels of the finest axis.
     """
     across = window(_EDGE_WIDTH * max(blur, 1), steps, labels.shape)
-    band = ndimage.maximum_filter(labels, across) != ndimage.minimum_filter(labels, across)
+    band = over_window(np.maximum, labels, across) != over_window(np.minimum, labels, across)
     on, off = slope[band & valid], slope[~band & valid]
     if not on.size:
         return ""

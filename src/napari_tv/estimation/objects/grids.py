@@ -1,9 +1,11 @@
 """Sizes, filters and pixel orders on a grid whose `steps` are in pixels of its finest axis."""
 
 import math
+from functools import reduce
 
 import numpy as np
-from scipy import ndimage
+
+from .filters import gaussian
 
 
 def ball(diameter: np.ndarray | float, steps: np.ndarray) -> np.ndarray | float:
@@ -33,9 +35,9 @@ def smoothed(grey: np.ndarray, sigma: float, steps: np.ndarray, valid: np.ndarra
     """A Gaussian blur of the valid pixels alone."""
     sigmas = np.minimum(sigma / steps, grey.shape)
     if valid.all():
-        return np.asarray(ndimage.gaussian_filter(grey, sigmas))
-    weights = ndimage.gaussian_filter(valid.astype(np.float32), sigmas)
-    sums = ndimage.gaussian_filter(np.where(valid, grey, 0), sigmas)
+        return gaussian(grey, sigmas)
+    weights = gaussian(valid.astype(np.float32), sigmas)
+    sums = gaussian(np.where(valid, grey, 0), sigmas)
     return np.asarray(sums / np.maximum(weights, np.finfo(np.float32).tiny))
 
 
@@ -58,8 +60,8 @@ def binned(
     for axis, factor in enumerate(factors.tolist()):
         end = grey.shape[axis] // factor * factor
         parts = [(slice(None),) * axis + (slice(first, end, factor),) for first in range(factor)]
-        grey = np.mean([grey[part] for part in parts], axis=0)
-        valid = np.all([valid[part] for part in parts], axis=0)
+        grey = reduce(np.add, (grey[part] for part in parts)) / factor
+        valid = reduce(np.logical_and, (valid[part] for part in parts))
     return grey, valid, steps * factors
 
 

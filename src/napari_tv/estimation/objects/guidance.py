@@ -15,7 +15,7 @@ _COLOUR_BLUR = 0.4  # of sigma; colours need less smoothing than gradients, and 
 def read_image(
     frame: np.ndarray, valid: np.ndarray | None, spacing: tuple[float, ...], sigma: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The edge metric of a (channels, *grid) frame, and its colours as (features, *grid).
+    """The edge metric of a (channels, *grid) frame, and its features as (features, *grid).
 
     The last feature is the main one, and rises with brightness.
     """
@@ -23,15 +23,19 @@ def read_image(
     features = feature_map(frame)
     if feature_map.projection[-1].sum() < 0:
         features[-1] *= -1
-    metric = edge_metric(features, sigma, spacing, _EDGE_CONTRAST, valid)
-    return metric, blur(features, _COLOUR_BLUR * sigma, spacing)
+    return edge_metric(features, sigma, spacing, _EDGE_CONTRAST, valid), features
+
+
+def colours_of(features: np.ndarray, spacing: tuple[float, ...], sigma: float) -> np.ndarray:
+    """The features, smoothed for telling an object from its surroundings."""
+    return blur(features, _COLOUR_BLUR * sigma, spacing)
 
 
 def towards_outlines(front: Front, metric: np.ndarray, labels: np.ndarray) -> Guidance:
     """Each balloon is pressed into the shape of its label, which the flow then only smooths."""
     owners = front.pad(labels, 0, np.int32)
     return Guidance(
-        front.pad(metric), lambda pixels, phases: np.where(owners[pixels] == phases, 1.0, -1.0)
+        front.pad(metric), lambda pixels, phases: (owners[pixels] == phases) * np.float32(2) - 1
     )
 
 

@@ -5,6 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ...core.stencils import edge_slices
+from .filters import distance_inside
+
 _THRESHOLD = 0.38  # of the way from the surroundings to the object; outlines take in the glow
 _SOFTNESS = 0.2  # on the same scale; the force fades over this much, so that fronts settle
 _OVERSHOOT = 4.0  # so far beyond the object lies another one
@@ -65,16 +68,20 @@ def model_from_rim(features: np.ndarray, phases: np.ndarray, count: int) -> Seed
 
 def dots_in(labels: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
     """A dot round the innermost pixel of each object, with its number."""
-    from skimage.segmentation import find_boundaries
-
     dots = np.zeros_like(labels)
     if not labels.any():
         return dots
-    depth = ndimage.distance_transform_edt((labels > 0) & ~find_boundaries(labels), spacing)
-    pixels = np.flatnonzero(labels)
-    deepest = np.zeros(labels.max() + 1)
-    np.maximum.at(deepest, labels.flat[pixels], depth.flat[pixels])
-    tops = pixels[depth.flat[pixels] == deepest[labels.flat[pixels]]]
+    inner = labels > 0
+    pixels = np.flatnonzero(inner)
+    for offset in np.eye(labels.ndim, dtype=int):
+        here, there = edge_slices(offset, labels.shape)
+        alike = labels[here] == labels[there]
+        inner[here] &= alike
+        inner[there] &= alike
+    depths, owners = distance_inside(inner, spacing).take(pixels), labels.take(pixels)
+    deepest = np.zeros(labels.max() + 1, np.float32)
+    np.maximum.at(deepest, owners, depths)
+    tops = pixels[depths == deepest[owners]]
     numbers, first = np.unique(labels.flat[tops], return_index=True)
     centres = np.transpose(np.unravel_index(tops[first], labels.shape))
     offsets = np.argwhere(np.ones((2 * _DOT_RADIUS + 1,) * labels.ndim)) - _DOT_RADIUS

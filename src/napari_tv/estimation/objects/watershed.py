@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from ...core.jit import kernel, subroutine
 from ...solvers.maxflow.borrowing import borrowing
 from ...solvers.maxflow.union_find import find_root
+from .filters import distance_inside, gaussian
 from .grids import descending, unpadded
 
 _DEPTH_BLUR = 0.7  # pixels; evens out the steps that a pixelated outline leaves in the depth
@@ -35,8 +35,7 @@ def split_objects(
 
 def depth_in(mask: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """The distance to the outline, smoothed. Objects go on beyond the image's border."""
-    depth = ndimage.distance_transform_edt(mask, steps).astype(np.float32)
-    return np.asarray(ndimage.gaussian_filter(depth, _DEPTH_BLUR / steps))
+    return gaussian(distance_inside(mask, steps), _DEPTH_BLUR / steps)
 
 
 def split_at_necks(

@@ -8,7 +8,7 @@ Lengths are in pixels of the finest axis.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -59,12 +59,14 @@ def inflate(
     guidance: Guidance,
     settings: Inflation,
     seeds: np.ndarray,
-    from_seeds: bool,
+    start: Literal["seeds", "outlines", "objects"],
     monitor: Monitor,
 ) -> Steps:
     """Move the balloons until they rest. Afterwards `front.moving` tells which did not.
 
-    A growing balloon never leaves its `seeds`. If it starts from them, it first gets a boost.
+    A growing balloon never leaves its `seeds`. If its `start` is those, it first gets a boost.
+    From "outlines" round them it may move either way. "objects" are their own seeds, so they can
+    only fill their dents, and each is done with the first step in which it gains no pixel.
     """
     front.moving &= front.counts > 0
     metric, share = guidance
@@ -78,7 +80,8 @@ def inflate(
     limit = settings.max_num_iter or _STEPS_PER_PIXEL * sum(front.grid) + _SPARE_STEPS
     history, now = [front.volumes], 0.0
     for number in range(1, limit + 1):
-        boost = max(1, curved * _FIRST_BOOST / number) if growing and from_seeds else 1
+        boost = max(1, curved * _FIRST_BOOST / number) if growing and start == "seeds" else 1
+        counts = front.counts.copy()
         front.advance(
             step / boost,
             monitor,
@@ -89,6 +92,8 @@ def inflate(
             effort=_EFFORT,
         )
         now += step / boost
+        if start == "objects":
+            front.moving &= front.counts != counts
         history = [*history[-_STILL_STEPS:], front.volumes]
         if len(history) > _STILL_STEPS:
             patch = np.minimum(front.areas, _STILL_PATCH**curved)

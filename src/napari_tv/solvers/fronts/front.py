@@ -40,6 +40,7 @@ _BAND_MARGIN = 2.2  # pixels of the coarsest axis: the two layers that give a sl
 #: Iterations of a step h: some to settle the warm start, and more for each pixel of √h, the
 #: distance over which the step smooths.
 _ITERATIONS, _ITERATIONS_PER_PIXEL = 2, 18
+_FEWEST_TO_KEEP_VOLUME = 24  # iterations; a small object's level is read off a nearly flat u
 _HALO_DEPTHS = 4.0  # times √h beyond the band's width; a slab's cut ends are not felt further
 _HALO_ROWS = 3  # on top of that: the neighbours, and theirs, that a boundary is measured by
 #: Longest lattice steps. A crystalline step is exact this far from the zero level, which takes in
@@ -180,6 +181,8 @@ class Front:
         lattice, stencil = self._lattice, self._stencil.scaled(step)
         width = self.band_width(step, travel)
         iterations = math.ceil(effort * (_ITERATIONS + _ITERATIONS_PER_PIXEL * math.sqrt(step)))
+        if targets is not None:
+            iterations = max(iterations, _FEWEST_TO_KEEP_VOLUME)
         self._steps_taken += 1
         # Forward and backward differences in turn cancel each other's drift.
         ahead, behind = self._rows[:: -1 if stencil.isotropic and self._steps_taken % 2 else 1]
@@ -239,9 +242,10 @@ class Front:
             self._add_up(parallel_map(decide, parts, monitor.poll))
             parallel_map(withdraw, rivals)
 
+        bounded = self.areas > 0
         assign_zones()
         if targets is not None:
-            self._seek_volumes(targets, assign_zones)
+            self._seek_volumes(targets, bounded, assign_zones)
         self._commit(joined([part.changes() for part in parts]))
         self.band = joined(parallel_map(Part.band, parts))
 
@@ -254,13 +258,15 @@ class Front:
         owner[changes.pixel[won]] = changes.phase[won]
         self.counts += np.bincount(owner[pixels], minlength=size)
 
-    def _seek_volumes(self, targets: np.ndarray, assign_zones: Callable[[], None]) -> None:
+    def _seek_volumes(
+        self, targets: np.ndarray, bounded: np.ndarray, assign_zones: Callable[[], None]
+    ) -> None:
         """Newton's method on each phase's level, with its area for the derivative.
 
         A small object's u is nearly flat, so its volume leaps. After an overshoot the next move
         is therefore at most half the last, as in bisection.
         """
-        kept = (np.arange(len(targets)) > 0) & (self.areas > 0)
+        kept = (np.arange(len(targets)) > 0) & bounded
         gain, move = np.ones(len(targets)), np.zeros(len(targets))
         reach = np.full(len(targets), _LONGEST_SHIFT)
         best, least = self._shifts.copy(), np.full(len(targets), np.inf)

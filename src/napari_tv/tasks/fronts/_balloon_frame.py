@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
+from threading import get_ident
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ...core.progress import Monitor
+from ...core.threads import parallel_map
 from ...estimation.objects import guidance
 from ...estimation.objects.detection import ObjectSurvey, find_objects
 from ...estimation.objects.outlines import LEAK, outline_seeds
@@ -104,10 +107,12 @@ class FrameSolver:
         """`start` holds the seeds. Objects that are found get ids of its type after `last_id`."""
         spacing, growing = self.run.spacing, self.inflation.force > 0
         found = outlines = target = None
+        read = cache(partial(guidance.read_image, frame, valid, spacing, self.inflation.sigma))
         if self.source is None:
             ids, seeds = number_phases(np.where(walls, 0, start))
         else:
-            found = self.source(frame, spacing, valid, monitor.poll)
+            find = partial(self.source, frame, spacing, valid, monitor.poll)
+            found = find() if walls.all() else _meanwhile(read, find)
             target = number_phases(_outside(walls, found.labels))[1].astype(np.int32)
             ids, seeds = (
                 _ids_after(last_id, int(target.max()), start.dtype),
@@ -118,11 +123,12 @@ class FrameSolver:
             follow(self.run.front(seeds, gaps=True), ids, iter(()), monitor)
             return Outcome(True) if found is None else Outcome(True, None, *found[1:])
 
-        metric, colours = guidance.read_image(frame, valid, spacing, self.inflation.sigma)
+        metric, features = read()
+        colours = partial(guidance.colours_of, features, spacing, self.inflation.sigma)
         by_region = self.inflation.model == "region"
         if found is None and growing and (by_region or self.separate):
             outlines = outline_seeds(
-                colours,
+                colours(),
                 seeds,
                 spacing,
                 monitor.poll,
@@ -136,12 +142,19 @@ class FrameSolver:
         if target is not None:
             guide = guidance.towards_outlines(front, metric, target)
         elif by_region:
-            guide = guidance.from_rims(front, metric, colours)
+            guide = guidance.from_rims(front, metric, colours())
         else:
             guide = guidance.against_edges(front, metric, outlines)
         # Curvature would shrink small objects, most of all in a volume, so what was found is kept.
         anchors = seeds if found is None else first
-        steps = inflate(front, guide, self.inflation, anchors, first is seeds, monitor)
+        steps = inflate(
+            front,
+            guide,
+            self.inflation,
+            anchors,
+            "seeds" if first is seeds else "outlines" if found is None else "objects",
+            monitor,
+        )
         follow(front, ids, steps, monitor)
 
         if found is not None:
@@ -158,8 +171,17 @@ class FrameSolver:
         return Outcome(True, None, 0, "", *named)
 
 
+def _meanwhile(prepare: Callable[[], object], find: Callable[[], Found]) -> Found:
+    """Run `find` on this thread, where it may report progress, and `prepare` on an idle one."""
+    caller, find = get_ident(), cache(find)
+    parallel_map(lambda _: find() if get_ident() == caller else prepare(), range(2))
+    return find()
+
+
 def _outside(walls: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """The objects without the walls. One that lies mostly in them is left out whole."""
+    if not walls.any():
+        return labels
     free = np.where(walls, 0, labels)
     sizes = np.bincount(labels.ravel())
     return np.asarray(free * (2 * np.bincount(free.ravel(), minlength=len(sizes)) >= sizes)[free])

@@ -40,5 +40,10 @@ def number_phases(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The ids in use, 0 first, and each pixel's place among them."""
     if labels.max() <= 1:
         return np.arange(2, dtype=labels.dtype), labels.astype(np.uint8, copy=False)
+    if labels.max() <= labels.size:  # a table is far quicker than sorting
+        used = np.zeros(int(labels.max()) + 1, bool)
+        used[0] = used[labels[labels > 0]] = True
+        places = np.cumsum(used, dtype=np.int32) - np.int32(1)
+        return np.flatnonzero(used).astype(labels.dtype), places[labels]
     ids = np.union1d(np.zeros(1, labels.dtype), labels[labels > 0])
     return ids, np.searchsorted(ids, labels)
