@@ -46,8 +46,8 @@ def open_measure(viewer, **fields):
     return dock
 
 
-def side_by_side(viewer, count=2):
-    viewer.canvas.grid.shape, viewer.canvas.grid.stride = (1, count), 1
+def side_by_side(viewer, shape=(1, 2)):
+    viewer.canvas.grid.shape, viewer.canvas.grid.stride = shape, 1
     viewer.canvas.grid.enabled = True
 
 
@@ -147,15 +147,13 @@ def movie(viewer):
     shoot(viewer, dock, "movie")
 
 
-def denoise(viewer):
-    viewer.open_sample("napari-tv", "noisy_camera")
+def too_smooth(viewer):
+    (image,) = viewer.open_sample("napari-tv", "noisy_camera")
+    image.data = image.data[95:205, 130:420]
     dock = open_dock(viewer, "Denoise")
-    (chosen,) = run(dock)
-    shoot(viewer, dock, "denoise")
-    viewer.layers.remove(chosen)
     run(dock, strength=6)[0].name = "Strength 6"
     run(dock, strength=0.7)[0].name = "Strength 0.7"
-    side_by_side(viewer, 3)
+    side_by_side(viewer, (3, 1))
     shoot(viewer, dock, "too-smooth")
 
 
@@ -177,11 +175,12 @@ def facet(viewer):
     shoot(viewer, dock, "facet")
 
 
-SCENES = {each.__name__: each for each in (tutorial, count, touching, track, movie, denoise)}
-SCENES |= {"deconvolve": deconvolve, "facet": facet}
+SCENES = {each.__name__: each for each in (tutorial, count, touching, track, movie, deconvolve)}
+SCENES |= {"too-smooth": too_smooth, "facet": facet}
 SCENES |= {
     name: partial(of_sample, name, sample, title, **fields)
     for name, sample, title, fields in (
+        ("denoise", "noisy_camera", "Denoise", {}),
         ("examples", "crowded_cells", COUNT, {}),
         ("balloon", "coins_with_seeds", COUNT, {}),
         ("large-data", "time_lapse", "Denoise", {"frames": False}),
