@@ -87,6 +87,7 @@ class User:
         before = list(self.viewer.layers)
         self.click(self.dock.run_button)
         self.until(self.dock.run_button.isEnabled)
+        print(self.status)  # which pytest shows if the test fails
         return [layer for layer in self.viewer.layers if layer not in before]
 
     def work(self, button):

@@ -33,3 +33,12 @@ def test_the_preview_takes_in_neighbouring_frames(viewer, movie, open_dock):
     user.until(lambda: user.dock.live.layer is not None, 15)
     expected = tv.denoise(movie[2:9], strength=1.2, time_axis=0).image
     np.testing.assert_allclose(user.dock.live.layer.data, expected, atol=0.5)
+
+
+def test_a_movie_on_disk_is_solved_when_viewed_unless_its_frames_are_linked(viewer, open_dock):
+    viewer.open_sample("napari-tv", "time_lapse")
+    user = open_dock("Denoise", live=False)
+    assert user.dock.values("frames", "output") == {"frames": False, "output": "lazy"}
+    user.pick("frames", "Use neighbouring frames")
+    assert user.dock.value("output") == "disk"
+    assert "lazy" not in user.dock.fields["output"].choices

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from app_model import Application
+from napari._app_model import get_app_model
 from qtpy.QtWidgets import QPushButton
 
 RADIUS = np.hypot(*(np.indices((60, 60)) - 30))
@@ -30,7 +30,7 @@ def test_all_docks_open_as_short_tabs_with_their_page(viewer, open_dock, qtbot):
         assert (window.width(), window.height()) == (1280, 720)
         assert dock.height() > 500
         assert not dock.run_button.visibleRegion().isEmpty()
-        shown = [x for x in dock.fields.values() if x.visible and x.name != "live"]
+        shown = [x for x in dock.form if x.name in dock.fields and x.visible and x.name != "live"]
         assert len(shown) <= 4, name
         footer = [x for x in dock.children() if isinstance(x, QPushButton) and x.isVisible()]
         assert len(footer) <= 4
@@ -110,7 +110,7 @@ def test_folded_fields_are_counted_and_unfold_when_they_are_wrong(viewer, open_d
 def test_split_channels_are_measured_in_micrometres(opened_first, viewer, open_dock):
     viewer.add_image(np.stack([TWO_DISCS] * 2), scale=(1, 0.5, 0.5), units=("pixel", "um", "um"))
     user = open_dock("Balloon") if opened_first else None
-    Application.get_app("napari").commands.execute_command("napari.layer.split_stack").result()
+    get_app_model().commands.execute_command("napari.layer.split_stack").result()
     assert len(viewer.layers) == 2
     if user is None:  # no dock has seen the units go
         user = open_dock("Balloon")

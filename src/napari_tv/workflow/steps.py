@@ -70,7 +70,7 @@ def require_runnable(settings: Settings, seeded: bool = False) -> None:
 
 
 def bind(
-    settings: Settings, image: CalibratedImage, beads: Beads | None = None, **per_image: Any
+    settings: Settings, image: CalibratedImage, /, beads: Beads | None = None, **per_image: Any
 ) -> Call:
     """The call that these settings mean for this image.
 
@@ -105,6 +105,7 @@ def bind(
 def run_step(
     settings: Settings,
     image: CalibratedImage,
+    /,
     progress: ProgressCallback | None = None,
     *,
     scratch: Path | None = None,

@@ -55,11 +55,13 @@ class Destination:
         if offered and self._source.layer.value is not None:
             region = self._source.nearest_region()
             frame = math.prod(region.shape[axis] for axis in region.solved_axes)
-            if region.is_lazy and math.prod(region.shape) > frame:
+            is_linked = self._source.linked_axis is not None
+            if region.is_lazy and math.prod(region.shape) > frame and not is_linked:
                 entries["Solve when viewed"] = default = "lazy"
             if self._disk:
                 entries["Write to disk"] = "disk"
-                default = "disk" if region.is_lazy and frame > _LARGE_FRAME else default
+                at_once = math.prod(region.shape) if is_linked else frame
+                default = "disk" if region.is_lazy and at_once > _LARGE_FRAME else default
         self._kind.offer(entries, default, keep=not self._kind.at_default)
         self._kind.visible = len(entries) > 1
         if self._disk:

@@ -139,9 +139,9 @@ class Source:
         entries, default = {"Each by itself": False}, False
         if (axis := self._time_axis()) is not None:
             entries[_LINKING[self._automatic.spec.produces][0]] = True
-            default = self.calibration().axes[axis] == "T"
-            if self._automatic.spec.produces == "labels":  # which takes all frames at once
-                default &= isinstance(self.layer.value.data, np.ndarray)
+            # Linking solves all frames at once, which a movie on disk may be too long for.
+            is_loaded = isinstance(self.layer.value.data, np.ndarray)
+            default = is_loaded and self.calibration().axes[axis] == "T"
             if self.loaded is not None:
                 default = self.loaded.across_time or "time_axis" in self.loaded.parameters
         with self.frames.changed.blocked():
