@@ -119,3 +119,11 @@ def test_nothing_is_found_in_nothing(shape, noise, rng):
 def test_bad_arguments(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         tv.balloon(IMAGE, **options)
+
+
+def test_the_level_set_is_a_distance_round_balloons_that_rested_early():
+    result = tv.balloon(data.coins())
+    assert result.report.iterations > 1
+    inside = result.labels > 0
+    rim = inside & ~ndimage.binary_erosion(inside, border_value=1)
+    assert result.level_set[rim].min() > -1.5

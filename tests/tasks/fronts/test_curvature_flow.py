@@ -270,3 +270,30 @@ def test_a_crystal_grows_in_3d():
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         tv.curvature_flow(**{"shape": np.eye(4, dtype=bool), "time": 1, **options})
+
+
+@pytest.mark.parametrize("anisotropy", ["isotropic", "square"])
+def test_labels_that_do_not_touch_move_as_if_alone(anisotropy):
+    labels = np.zeros((70, 70), np.uint8)
+    labels[10:50, 5:20], labels[10:50, 20:35], labels[10:50, 36:60] = 4, 7, 5
+    together, pair, alone = (
+        tv.curvature_flow(labels * np.isin(labels, ids), 20, step=4, anisotropy=anisotropy)
+        for ids in ([4, 5, 7], [4, 7], [5])
+    )
+    np.testing.assert_array_equal(together.labels, pair.labels + alone.labels)
+    np.testing.assert_allclose(together.volumes, pair.volumes + alone.volumes, rtol=1e-5)
+    np.testing.assert_allclose(together.perimeters, pair.perimeters + alone.perimeters, rtol=1e-5)
+
+
+@pytest.mark.parametrize("as_labels", [False, True])
+def test_a_long_band_moves_as_its_short_pieces_do(as_labels):
+    """Its slabs must leave no seams."""
+    disc = (ball((41, 40), 10.4) < 0) * np.uint16(1)
+    many = np.tile(disc, (130, 2))
+    many = ndimage.label(many)[0] if as_labels else many
+    one, result = (tv.curvature_flow(each, 3, step=1, force=0.3) for each in (disc, many))
+    np.testing.assert_allclose(result.volumes, 260 * one.volumes, rtol=1e-4)
+    np.testing.assert_allclose(result.perimeters, 260 * one.perimeters, rtol=1e-4)
+    wanted = np.tile(one.level_set, (130, 2))
+    near = abs(wanted) < 1
+    np.testing.assert_allclose(result.level_set[near], wanted[near], atol=0.01)

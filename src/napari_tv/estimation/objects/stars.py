@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial import KDTree
 
 from .ray_kernels import FREE, OUTSIDE, best_loops, paint_stars, sample_rays, trace_rays
 
@@ -149,6 +148,8 @@ def _directions(shape: tuple[int, ...]) -> np.ndarray:
 
 def _halfway(places: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, float]:
     """Where each ray leaves its seed's Voronoi cell, and the median distance between seeds."""
+    from scipy.spatial import KDTree  # slow to import, and not needed without seeds
+
     distances, nearest = KDTree(places).query(places, range(2, _NEIGHBOURS + 2))
     towards = places[nearest.clip(max=len(places) - 1)] - places[:, None]
     along = (towards @ directions.T).clip(1e-9)

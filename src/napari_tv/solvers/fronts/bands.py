@@ -23,7 +23,7 @@ PART_NODES = 32_000  # about as many as fit the cache of one core
 
 _FEWEST_NODES = 4_000  # in a part; with fewer, Python would take longer than the kernels
 _PARTS = 8  # of a smaller band, so that threads finish at about the same time
-_SLAB_HALOS = 8  # a slab is this many times thicker than its halo, which is work done twice
+_SLAB_HALOS = 12  # a slab is this many times thicker than its halo, which is work done twice
 
 
 class Band(NamedTuple):
@@ -35,6 +35,9 @@ class Band(NamedTuple):
 
     def take(self, nodes: slice | np.ndarray) -> "Band":
         return Band(*(each[nodes] for each in self))
+
+    def within(self, start: int, stop: int) -> np.ndarray:
+        return (self.pixel >= start) & (self.pixel < stop)
 
     def starts(self) -> np.ndarray:
         """Where each phase's nodes begin, and at last where they all end."""
@@ -50,14 +53,18 @@ def joined(bands: Sequence[Band]) -> Band:
 
 
 class Share(NamedTuple):
-    """A thread's share of a band. Of a slab, only the pixels in `core` count."""
+    """A thread's share of a band. A slab is the pixels within `halo` of `core`, which counts."""
 
     band: Band
     core: range | None = None
+    halo: int = 0
 
     def nodes(self) -> Band:
         """With the dummy in front, which as node 0 stands for every missing neighbour."""
-        return joined([DUMMY, self.band])
+        band = self.band
+        if self.core is not None:
+            band = band.take(band.within(self.core.start - self.halo, self.core.stop + self.halo))
+        return joined([DUMMY, band])
 
 
 def shares(band: Band, halo: int | None) -> list[Share]:
@@ -88,8 +95,7 @@ def _slabs(band: Band, halo: int) -> list[Share]:
         near = blocks[(highs >= start - halo) & (lows < stop + halo)]
         if len(near):
             run = band.take(slice(near[0], near[-1] + _FEWEST_NODES))
-            within = np.flatnonzero((run.pixel >= start - halo) & (run.pixel < stop + halo))
-            found.append(Share(run.take(within), range(start, stop)))
+            found.append(Share(run, range(start, stop), halo))
     return found
 
 
@@ -109,6 +115,8 @@ class Lattice:
         self.vectors = np.zeros((len(self.jumps), 3), np.float32)
         self.vectors[:, : self.ndim] = anisotropy.steps * spacing
         self.lengths = anisotropy.lengths.astype(np.float32)
+        self.longest_step = float(self.lengths.max())
+        self._flat_rate = self.ndim * float((np.abs(self.jumps) / self.lengths).max())
         self._tables: list[np.ndarray] = []
 
     def pad(self, array: np.ndarray, filler: float = 0, dtype: type = np.float32) -> np.ndarray:
@@ -148,8 +156,7 @@ class Lattice:
 
     def flat_reach(self, distance: float) -> int:
         """More than two pixels' indices can differ if they lie within `distance` and a step."""
-        rate = float((np.abs(self.jumps) / self.lengths).max())
-        return math.ceil(self.ndim * rate * (distance + float(self.lengths.max())))
+        return math.ceil(self._flat_rate * (distance + self.longest_step))
 
     @contextmanager
     def window(self, pixel: np.ndarray, starts: np.ndarray, width: float) -> Iterator[np.ndarray]:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from itertools import chain
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -39,10 +39,10 @@ _BAND_DEPTHS = 1.5
 _BAND_MARGIN = 2.2  # pixels of the coarsest axis: the two layers that give a slope, with slack
 #: Iterations of a step h: some to settle the warm start, and more for each pixel of √h, the
 #: distance over which the step smooths.
-_ITERATIONS, _ITERATIONS_PER_PIXEL = 2, 18
+_ITERATIONS, _ITERATIONS_PER_PIXEL = 1, 18
 _FEWEST_TO_KEEP_VOLUME = 24  # iterations; a small object's level is read off a nearly flat u
 _HALO_DEPTHS = 4.0  # times √h beyond the band's width; a slab's cut ends are not felt further
-_HALO_ROWS = 3  # on top of that: the neighbours, and theirs, that a boundary is measured by
+_HALO_ROWS = 2  # on top of that: the neighbours, and theirs, that a boundary is measured by
 #: Longest lattice steps. A crystalline step is exact this far from the zero level, which takes in
 #: the pixels that place the boundary.
 _EXACT_REACH = 1.75
@@ -68,8 +68,8 @@ def count_steps(time: float, longest: float) -> int:
 class Front:
     """Phases 1, 2, … and the background 0.
 
-    With `gaps` the phases only keep out of each other. Without, the background is a phase like
-    any other, so that neighbours stay in touch.
+    If `contact` is "kept", the background is a phase like any other, so that neighbours stay in
+    touch. With "gaps" the phases only keep out of each other, and with "none" they never meet.
     """
 
     def __init__(
@@ -79,7 +79,7 @@ class Front:
         anisotropy: Anisotropy,
         *,
         level_set: np.ndarray | None = None,
-        gaps: bool = False,
+        contact: Literal["kept", "gaps", "none"] = "kept",
     ) -> None:
         self.grid, self.spacing, self._stencil = phases.shape, spacing, anisotropy.stencil
         self._lattice = lattice = Lattice(phases, spacing, anisotropy)
@@ -92,8 +92,8 @@ class Front:
         count = max(int(phases.max()), 1) + 1
         self.counts = np.bincount(lattice.owner[lattice.owner > 0], minlength=count)
         self.counts[0] = np.count_nonzero(lattice.owner == 0)
-        self._gaps = gaps or count == 2
-        self.moving = np.arange(count) >= self._gaps
+        self._contact = "none" if count == 2 else contact
+        self.moving = np.arange(count) >= (self._contact != "kept")
         self._shifts, self._steps_taken = np.zeros(count, np.float32), 0
         self.band = lattice.first_band(self.moving, level_set)
         self._rested: list[Band] = []  # the last bands of the phases that no longer move
@@ -103,6 +103,11 @@ class Front:
     @property
     def phases(self) -> np.ndarray:
         return self.unpad(self._lattice.owner)
+
+    @property
+    def perimeter(self) -> float:
+        """Of all boundaries. If the background is a phase, each is measured from both sides."""
+        return float(self.areas.sum()) / (2 if self._contact == "kept" else 1)
 
     def at_rest(self) -> bool:
         return not self.moving.any()
@@ -124,7 +129,7 @@ class Front:
         What cannot be cut small is left to the calling thread, where it can be cancelled.
         """
         jump, length = int(self._lattice.jumps[0]), float(self._lattice.lengths[0])
-        cut = shares(band, None if halo is None else math.ceil(halo / length + _HALO_ROWS) * jump)
+        cut = shares(band, None if halo is None else (int(halo / length) + _HALO_ROWS) * jump)
         is_large = [each.core is None and len(each.band.pixel) > 4 * PART_NODES for each in cut]
         small = [each for each, large in zip(cut, is_large, strict=True) if not large]
         done = iter(
@@ -200,7 +205,7 @@ class Front:
             sparse.iterate(problem, iterations, monitor)
             part.u = u = problem.u
             if not stencil.isotropic:
-                near = np.abs(u - self._shifts[phase]) < _EXACT_REACH * lattice.lengths.max()
+                near = np.abs(u - self._shifts[phase]) < _EXACT_REACH * lattice.longest_step
                 sparse.finish_exactly(problem, near, _EXACT_TOL, monitor)
             if anchors is not None:
                 # With values of ∓½, the boundary rests on the faces of the pixels that hold it.
@@ -219,24 +224,24 @@ class Front:
     def _settle(self, parts: list[Part], targets: np.ndarray | None, monitor: Monitor) -> None:
         """Keep the zero level or, as in §6.2, the levels that give each phase its volume."""
         owner, resting = self._lattice.owner, ~self.moving
-        resting[0] = False
+        resting[0], gaps = False, self._contact == "gaps"
 
         def shifted(part: Part) -> np.ndarray:
             return part.u if targets is None else part.u - self._shifts[part.phase]
 
         def decide(part: Part) -> Sizes:
-            if len(self.counts) == 2:
+            if self._contact == "none":
                 part.value = shifted(part)
             else:
                 u, bids = shifted(part), self._bids
-                compete(part.phase, part.pixel, u, bids, owner, resting, self._gaps, part.value)
+                compete(part.phase, part.pixel, u, bids, owner, resting, gaps, part.value)
             return part.sizes()
 
         def withdraw(part: Part) -> None:
             self._bids.leader[part.pixel] = NOBODY
 
         def assign_zones() -> None:
-            rivals = parts if len(self.counts) > 2 else []
+            rivals = [] if self._contact == "none" else parts
             for part in rivals:
                 bid(part.phase, part.pixel, shifted(part), part.counted, self._bids)
             self._add_up(parallel_map(decide, parts, monitor.poll))
@@ -246,7 +251,7 @@ class Front:
         assign_zones()
         if targets is not None:
             self._seek_volumes(targets, bounded, assign_zones)
-        self._commit(joined([part.changes() for part in parts]))
+        self._commit(joined([part.changes for part in parts]))
         self.band = joined(parallel_map(Part.band, parts))
 
     def _commit(self, changes: Band) -> None:
@@ -322,8 +327,7 @@ class Front:
             band = redistanced(self._lattice, share.nodes(), width)
             if share.core is None:
                 return band.take(slice(1, None))
-            within = (band.pixel >= share.core.start) & (band.pixel < share.core.stop)
-            return band.take(within)
+            return band.take(band.within(share.core.start, share.core.stop) & (band.phase >= 0))
 
         # The background's boundaries are the other phases' too.
         objects = self.band.take(slice(np.searchsorted(self.band.phase, 1), None))

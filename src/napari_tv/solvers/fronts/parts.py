@@ -29,9 +29,10 @@ class Part:
         self._held, self._is_slab = self.value < 0, core is not None
         self.counted = np.ones(len(self.pixel), bool)
         if core is not None:
-            self.counted = (self.pixel >= core.start) & (self.pixel < core.stop)
+            self.counted = nodes.within(core.start, core.stop)
         self.counted[0] = False
         self.u = self.value  # the step's minimiser, before phases compete
+        self.changes = nodes.take(slice(0))  # the nodes that `sizes` found across the boundary
 
     def drop_stencil(self) -> None:
         """Keep only the links along the axes."""
@@ -39,13 +40,8 @@ class Part:
             self.links = self.links[: 2 * self._ndim].copy()
 
     def band(self) -> Band:
-        kept = np.flatnonzero(self.counted) if self._is_slab else slice(1, None)
+        kept = self.counted if self._is_slab else slice(1, None)
         return Band(self.phase, self.pixel, self.value).take(kept)
-
-    def changes(self) -> Band:
-        """The nodes that have crossed the boundary."""
-        crossed = np.flatnonzero(((self.value < 0) != self._held) & self.counted)
-        return Band(self.phase, self.pixel, self.value).take(crossed)
 
     def boundary(self) -> tuple[np.ndarray, np.ndarray]:
         """The nodes next to the boundary, and the three rows that `measure` gives for them."""
@@ -65,7 +61,9 @@ class Part:
 
     def sizes(self) -> Sizes:
         first, count = int(self.phase[:2][-1]), int(self.phase[-1] - self.phase[:2][-1]) + 1
-        (nodes, (_, shares, areas)), changes = self.boundary(), self.changes()
+        crossed = np.flatnonzero(((self.value < 0) != self._held) & self.counted)
+        self.changes = changes = Band(self.phase, self.pixel, self.value).take(crossed)
+        nodes, (_, shares, areas) = self.boundary()
         phase = self.phase.take(nodes) - first
         gains = np.bincount(
             phase, np.where(self.value.take(nodes) < 0, shares - 1, 1 - shares), count

@@ -33,6 +33,7 @@ def redistanced(lattice: Lattice, old: Band, width: float) -> Band:
         _first_layer(
             owner, jumps, lengths, lattice.vectors, ndim, table,
             phases, starts, old.pixel, old.value, ends, layer, depth, normal,
+            np.empty(len(jumps), np.uint8),
         )  # fmt: skip
         room, done = int(ends[-1]) * math.ceil(width + 1) + _SPARE_NODES, False
         radius = _PATCH_RADIUS * lengths[:ndim].max()
@@ -68,6 +69,7 @@ def _first_layer(
     layer: np.ndarray,
     depth: np.ndarray,
     normal: np.ndarray | None,
+    crossed: np.ndarray,
 ) -> None:
     """List in `layer` the pixels that have a neighbour across the boundary, phase by phase up to
     `ends`, with their distance from it and the direction in which that grows.
@@ -81,16 +83,16 @@ def _first_layer(
             i, u = pixel[n], value[n]
             inside, crossings = owner[unsigned(i)] == phase, 0
             for s in range(len(jumps)):
-                other = owner[unsigned(i + jumps[s])]
+                other, crossed[unsigned(crossings)] = owner[unsigned(i + jumps[s])], s
                 crossings += ((other == phase) != inside) & (other != WALL)
             if crossings == 0:
                 continue
-            slope, across = _ZERO, 0
-            for s in range(len(jumps)):
-                other, m = owner[unsigned(i + jumps[s])], table[unsigned(i + jumps[s] & bits)]
-                rise = (abs(u) + abs(value[m if m else n]) + TINY) / lengths[s]
-                rise *= np.float32(((other == phase) != inside) & (other != WALL))
-                across = s if rise > slope else across
+            slope, across, value[0] = _ZERO, crossed[0], u  # a missing neighbour has this value
+            for k in range(crossings):
+                step = crossed[k]
+                m = table[unsigned(i + jumps[step] & bits)]
+                rise = (abs(u) + abs(value[m]) + TINY) / lengths[step]
+                across = step if rise > slope else across
                 slope = rise if rise > slope else slope
             new = unsigned(count)
             if normal is not None:
@@ -98,13 +100,13 @@ def _first_layer(
                 for axis in range(ndim):
                     ahead = table[unsigned(i + jumps[axis] & bits)]
                     behind = table[unsigned(i - jumps[axis] & bits)]
-                    rise = value[ahead if ahead else n] - value[behind if behind else n]
+                    rise = value[ahead] - value[behind]
                     normal[new, axis] = rise = rise / (lengths[axis] + lengths[axis])
                     square += rise * rise
                 size = np.sqrt(square)
                 for axis in range(ndim):
                     if size + size > slope:
-                        normal[new, axis] /= -size if inside else size
+                        normal[new, axis] /= size * np.float32(1 - 2 * inside)
                     else:  # on a ridge the central difference says nothing
                         normal[new, axis] = -vectors[across, axis] / lengths[across]
                 slope = size if size > slope else slope
@@ -142,7 +144,7 @@ def _spread(
     `starts`, `pixel` and `value`. Returns False if those are too short.
 
     With normals, `foot` leads to a node from the nearest patch, which belongs to `source` in the
-    layer, and values are squared on the way.
+    layer, and values are squared on the way. The first layer's are negated, so that they stay.
     """
     bits, ring, count = len(table) - 1, len(queue) - 1, 1
     value[0] = width if normal is None else width * width  # the dummy's value is the limit
@@ -152,28 +154,27 @@ def _spread(
             return False
         for old in range(unsigned(ends[run]), unsigned(ends[run + 1])):
             new = unsigned(count)
-            pixel[new], value[new], queue[tail] = layer[old], depth[old], new
+            pixel[new], value[new], queue[tail] = layer[old], -depth[old], new
             table[unsigned(layer[old] & bits)] = new
             if normal is not None:
-                value[new], source[new] = depth[old] * depth[old], old
+                value[new], source[new] = -depth[old] * depth[old], old
                 for axis in range(3):
                     foot[new, axis] = normal[old, axis] * depth[old]
             count, tail = count + 1, tail + 1
-        fixed = count
         while head < tail:
             n = queue[unsigned(head & ring)]
-            i, here, waiting[n], head = pixel[n], value[n], False, head + 1
+            i, here, waiting[n], head = pixel[n], abs(value[n]), False, head + 1
+            if normal is not None:
+                foot_z, foot_y, foot_x, patch = foot[n, 0], foot[n, 1], foot[n, 2], source[n]
             for s in range(len(jumps)):
                 j = i + jumps[s]
                 m = table[unsigned(j & bits)]
                 if normal is None:
                     reach = here + lengths[s]
                 else:
-                    z, y = foot[n, 0] + vectors[s, 0], foot[n, 1] + vectors[s, 1]
-                    x = foot[n, 2] + vectors[s, 2]
+                    z, y, x = foot_z + vectors[s, 0], foot_y + vectors[s, 1], foot_x + vectors[s, 2]
                     reach = z * z + y * y + x * x
-                is_free = (m == 0) | ((m >= fixed) & (value[m] > here))
-                if not (is_free & (reach < value[m] * _IMPROVEMENT)):
+                if not (reach if reach > here else here) < value[m] * _IMPROVEMENT:
                     continue
                 if m == 0:
                     if owner[unsigned(j)] == WALL:
@@ -184,18 +185,19 @@ def _spread(
                     table[unsigned(j & bits)], pixel[m], waiting[m] = m, j, False
                 value[m] = reach
                 if normal is not None:
-                    source[m], foot[m, 0], foot[m, 1], foot[m, 2] = source[n], z, y, x
+                    source[m], foot[m, 0], foot[m, 1], foot[m, 2] = patch, z, y, x
                 queue[unsigned(tail & ring)] = m
                 tail, waiting[m] = tail + 1 - waiting[m], True
         for node in range(unsigned(first), unsigned(count)):
-            distance = value[node]
+            distance = abs(value[node])
             if normal is not None:
                 height = _ZERO
                 for axis in range(3):
                     height += foot[node, axis] * normal[source[node], axis]
                 aside = np.sqrt(abs(distance - height * height)) - radius
                 distance = np.sqrt(height * height + (aside * aside if aside > 0 else _ZERO))
-            value[node] = -distance - TINY if owner[pixel[node]] == phases[run] else distance
+            inside = owner[unsigned(pixel[node])] == phases[run]
+            value[node] = (distance + TINY) * np.float32(1 - 2 * inside)
             table[unsigned(pixel[node] & bits)] = 0
         starts[run + 1] = count
     return True

@@ -129,19 +129,13 @@ def _spread_along_trees(
 
 
 @subroutine
-def _settle_at_mean(
-    network: Network, plateaus: Plateaus, work: Workspace, members: np.ndarray, start: int
-) -> bool:
-    """§4.3.2: the level to cut at is the mean. Returns True if no cut is needed."""
+def _mean_level(network: Network, plateaus: Plateaus, members: np.ndarray) -> tuple[float, int]:
+    """§4.3.2: the level to cut at is the mean. Returns it and the number of pixels."""
     base, total, pixels = plateaus.level[members[0]], 0.0, 0
     for i in members:
         total += network.excess[i] + (plateaus.level[i] - base) * plateaus.is_pixel[i]
         pixels += plateaus.is_pixel[i]
-    mean = base + total / pixels if pixels else base
-    if _measure_from(network, plateaus, members, mean) or pixels == 0:
-        return True
-    _spread_along_trees(network, plateaus, work, members, start)
-    return _measure_from(network, plateaus, members, mean)
+    return base + total / pixels if pixels else base, pixels
 
 
 @subroutine
@@ -222,7 +216,11 @@ def solve_regions(
             if ladder is not None:
                 settled = _settle_quantised(network, plateaus, members, ladder)
             else:
-                settled = _settle_at_mean(network, plateaus, work, members, start)
+                mean, pixels = _mean_level(network, plateaus, members)
+                settled = _measure_from(network, plateaus, members, mean) or pixels == 0
+                if not settled:
+                    _spread_along_trees(network, plateaus, work, members, start)
+                    settled = _measure_from(network, plateaus, members, mean)
             if settled:
                 job[START] = job[STOP]
                 continue

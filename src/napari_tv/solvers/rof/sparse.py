@@ -57,6 +57,7 @@ def new_problem(
 @fast_kernel
 def _sweep(
     problem: SparseRof,
+    rates: tuple[np.float32, ...],
     steps: np.ndarray,
     relaxes: np.ndarray,
     halves: tuple[int, int],
@@ -75,10 +76,11 @@ def _sweep(
                     target += weights[k] * (p[k, i] - p[k, behind[k, i]])
                 u[i] += relax * (target - u[i])
             continue
-        for k in range(len(weights)):
-            step = steps[n, k]
-            for i in range(first, last):
-                p[k, i] += step * (u[ahead[k, i]] - u[i])
+        step = steps[n]
+        for i in range(first, last):
+            here = u[i]
+            for k in range(len(weights)):
+                p[k, i] += step * rates[k] * (u[ahead[k, i]] - here)
         # The projection has loops of its own, which can be vectorised as they follow no links.
         if isotropic:
             for i in range(first, last):
@@ -107,9 +109,13 @@ def iterate(problem: SparseRof, count: int, monitor: Monitor) -> None:
     """
     weights, (steps, relaxes) = np.array(problem.weights, float), _schedule(count)
     rates = weights / (weights @ weights) if problem.isotropic else weights**0 / weights.sum()
-    steps = np.outer(np.append(_SATURATING_STEP * weights.sum(), steps), rates / 4)
+    steps = np.append(_SATURATING_STEP * weights.sum(), steps)
     sweep = partial(
-        _sweep, problem, steps.astype(np.float32), np.append(0, relaxes).astype(np.float32)
+        _sweep,
+        problem,
+        tuple((rates / 4).astype(np.float32)),
+        steps.astype(np.float32),
+        np.append(0, relaxes).astype(np.float32),
     )
     parts = spans(len(problem.u), len(problem.u) // (2 * _NODES_PER_CALL) * 2)
     if len(parts) == 1:

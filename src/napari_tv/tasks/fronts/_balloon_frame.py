@@ -120,7 +120,7 @@ class FrameSolver:
             )
         seeds = np.where(walls, WALL, seeds.astype(np.int32))
         if seeds.max() <= 0:
-            follow(self.run.front(seeds, gaps=True), ids, iter(()), monitor)
+            follow(self.run.front(seeds, contact="gaps"), ids, iter(()), monitor)
             return Outcome(True) if found is None else Outcome(True, None, *found[1:])
 
         metric, features = read()
@@ -138,7 +138,7 @@ class FrameSolver:
             )
             target = outlines.labels if by_region else None
         first = seeds if target is None or self.from_seeds else np.where(walls, WALL, target)
-        front = self.run.front(first, gaps=True)
+        front = self.run.front(first, contact="gaps")
         if target is not None:
             guide = guidance.towards_outlines(front, metric, target)
         elif by_region:

@@ -16,6 +16,7 @@ from ...core.progress import Monitor
 from ...core.results import FlowResult, Report
 from ...solvers.fronts.anisotropy import make_anisotropy
 from ...solvers.fronts.front import BYTES_PER_PIXEL, Front
+from ...solvers.fronts.groups import Groups
 from ._recording import Index, Recording
 from .specs import ANISOTROPIES
 
@@ -58,6 +59,9 @@ class Evolution:
 
     def front(self, phases: np.ndarray, **options: Any) -> Front:
         return Front(phases, self.spacing, self._anisotropy, **options)
+
+    def groups(self, phases: np.ndarray) -> Groups:
+        return Groups(phases, self.spacing, self._anisotropy)
 
     def solve(
         self,

@@ -10,6 +10,7 @@ from ...core.layout import Layout
 from ...core.progress import Monitor
 from ...core.results import FlowResult, Report
 from ...solvers.fronts.front import Front, Steps
+from ...solvers.fronts.groups import Groups
 
 Index = tuple[int, ...]
 
@@ -38,7 +39,7 @@ class Recording:
     def follow(
         self,
         index: Index,
-        front: Front,
+        front: Front | Groups,
         ids: np.ndarray,
         steps: Steps,
         monitor: Monitor,
@@ -47,7 +48,8 @@ class Recording:
         plane, cell = self.layout.plane(self.labels, index), math.prod(self.layout.spacing)
 
         def store() -> np.ndarray:
-            np.copyto(plane, ids[front.phases], where=front.phases >= 0)
+            phases = front.phases
+            np.copyto(plane, ids[phases], where=phases >= 0)
             return plane
 
         def preview() -> np.ndarray:
@@ -55,12 +57,7 @@ class Recording:
             return self.labels.copy()
 
         def sizes(now: float) -> tuple[float, float, float]:
-            shared = 2 if front.moving[0] else 1  # each boundary is measured from both sides
-            return (
-                now,
-                front.volumes[1:].sum() * cell,
-                front.areas.sum() * cell / self._unit / shared,
-            )
+            return now, front.volumes[1:].sum() * cell, front.perimeter * cell / self._unit
 
         curve, alive = [sizes(0.0)], front.counts > 0
         kept, interval = [plane.copy()], 1

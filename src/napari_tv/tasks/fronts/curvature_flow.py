@@ -93,6 +93,11 @@ def curvature_flow(
         record.start(labels, arrays.result_dtype(shape))
         for index, part in frames.each_frame(monitor):
             ids, phases = number_phases(frames.plane(labels, index))
+            if force is None and not preserve_volume and len(ids) > 2:
+                groups = run.groups(phases)
+                move = partial(flow, time=time, step=length, unit=run.unit, monitor=part)
+                record.follow(index, groups, ids, groups.steps(move), part)
+                continue
             values = None if level_set is None else frames.plane(level_set, index)
             front = run.front(phases, level_set=values)
             push = (
