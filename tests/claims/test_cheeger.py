@@ -1,6 +1,6 @@
 """Everything `cheeger_sets` claims, against all subsets of small domains.
 
-The perimeter is written out here from its definition in docs/balloon.md.
+The perimeter is written out here from its definition in docs/math-objects.md.
 """
 
 import itertools

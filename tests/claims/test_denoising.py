@@ -96,7 +96,7 @@ def solved_by_cvxpy(frame, stabilize=False, **model):
 
 
 def allowed_excess(frame, model, tol):
-    """What docs/denoise.md says that `converged` means for the energy, without a bound."""
+    """What docs/math-restoration.md says that `converged` means for the energy, without a bound."""
     if model.get("fidelity") == "l1":
         return frame.size * tol / 10
     if model.get("fidelity") == "poisson":  # twice, since masked pixels change the mean

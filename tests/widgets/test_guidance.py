@@ -118,3 +118,29 @@ def test_split_channels_are_measured_in_micrometres(opened_first, viewer, open_d
         user.click(user.dock.offer.button)
     user.run()
     assert "µm²" in user.status
+
+
+def test_a_region_of_interest_is_no_seed(viewer, open_dock):
+    viewer.add_image(TWO_DISCS)
+    region = viewer.add_shapes([[[2, 2], [57, 57]]], shape_type="rectangle")
+    user = open_dock("Balloon")
+    user.pick("mask", region.name)
+    assert user.dock.value("seeds") is None
+    labels = user.run()[0].data
+    assert np.mean((labels > 0) == TWO_DISCS * (np.arange(120) < 60)) > 0.99
+
+
+def test_examples_stay_with_their_image(viewer, open_dock, rng):
+    viewer.add_image(rng.normal(TWO_DISCS, 0.05))
+    user = open_dock("Balloon")
+    user.click(user.dock.examples.draw_button)
+    viewer.layers[-1].data = np.hstack([RADIUS < 10, 2 * (RADIUS < 15)]).astype(np.uint8)
+    taught = user.run()[0]
+    moved = np.roll(TWO_DISCS, 12, axis=1)
+    viewer.add_image(rng.normal(moved, 0.05))
+    assert user.dock.values("examples", "seeds", "learned") == {
+        "examples": None,
+        "seeds": None,
+        "learned": taught,
+    }
+    assert np.mean((user.run()[0].data > 0) == moved) > 0.98

@@ -62,7 +62,7 @@ def test_later_steps_follow_a_tuned_one(viewer, open_dock, cells, tmp_path):
     first.run()
     first.follow_link("Update the 2 later steps")
     first.dock.wait()
-    user = open_dock("Balloon")
+    user = open_dock("Find and count objects")
     new = user.dock.results.main
     assert not old.visible
     assert (new.data != old.data).any()

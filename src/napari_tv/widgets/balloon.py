@@ -160,6 +160,7 @@ class BalloonDock(FrontDock):
         self.inspection = InspectionFields(self, self.source)
         self.source.can_link = self._can_link
         self.source.layer.changed.connect(self._forget_found_seeds)
+        self.source.layer.changed.connect(self.examples.leave_with_their_image)
         self.source.channel.changed.connect(self._forget_found_seeds)
 
     def _can_link(self) -> bool:
@@ -167,7 +168,8 @@ class BalloonDock(FrontDock):
         return self.value("mode") == "balloon" and parents_in(self.value("seeds")) is None
 
     def _guess_seeds(self, layers: list[Any]) -> Any:
-        return topmost_input([x for x in layers if x not in self.examples.layers])
+        taken = [*self.examples.layers, *self.values("mask", "frozen", "barriers").values()]
+        return topmost_input([x for x in layers if x not in taken and x not in self.examples.drawn])
 
     @property
     def _is_taught(self) -> bool:

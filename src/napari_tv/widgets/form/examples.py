@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 from napari.layers import Labels, Shapes
 
 from ..layers.classes import learned_in
+from ..layers.lineage import image_key, root_layer
 from ..layers.painting import add_paint_layer
 from ..layers.seeds import SEED_LAYERS
 from .choices import LayerChoice
@@ -27,6 +29,9 @@ class ExampleFields:
     def __init__(self, dock: Any) -> None:
         self._dock = dock
         self._picked_from: Any = None
+        #: The layers that the buttons have added.
+        self.drawn: WeakSet[Any] = WeakSet()
+        self._image: Any = None  # which they were drawn on
         dock.add(
             "examples",
             "Examples",
@@ -75,13 +80,29 @@ class ExampleFields:
         self.draw_button.setVisible(offered)
         self.mark_button.setVisible(teaching)
 
+    def leave_with_their_image(self) -> None:
+        """Outlines fit the image that they were drawn on. Another gets what they have taught."""
+        dock, image = self._dock, self._image_key()
+        if image in (None, self._image) or not any(x in self.drawn for x in self.layers):
+            return
+        dock.set(examples=None, background=None)
+        if (last := dock.results.main) is not None and learned_in(last, "balloon"):
+            dock.set(learned=last)
+            dock.set_status(f"Run will apply what was learned in “{last.name}” to this image.")
+
+    def _image_key(self) -> Any:
+        layer = self._dock.source.layer.value
+        root = None if layer is None else root_layer(layer)
+        return None if root is None else image_key(root, self._dock.viewer.layers)
+
     def _layer_for(self, name: str) -> Any:
         """The field's Labels layer, or a new one."""
         dock = self._dock
         if not isinstance(layer := dock.value(name), Labels):
             region = dock.source.nearest_region()
             layer = add_paint_layer(dock.viewer, region, f"{region.layer.name} {name}")
-            layer.opacity = _OPACITY
+            layer.opacity, self._image = _OPACITY, self._image_key()
+            self.drawn.add(layer)
             dock.set(**{name: layer})
         dock.viewer.layers.selection.active, layer.visible = layer, True
         return layer

@@ -27,7 +27,7 @@ def manual_folder() -> Path:
 class _Pages(QTextBrowser):
     def loadResource(self, kind: int, name: QUrl) -> object:
         if kind == QTextDocument.ResourceType.ImageResource.value:
-            picture = QImage(str(manual_folder() / name.toString()))
+            picture = QImage(str(manual_folder() / (name.toLocalFile() or name.path())))
             if picture.width() > _PICTURE_WIDTH:
                 return picture.scaledToWidth(
                     _PICTURE_WIDTH, Qt.TransformationMode.SmoothTransformation

@@ -135,7 +135,8 @@ def _describe(table: Table, output: MeasuredOutput) -> str:
     if "track" in table:
         divisions = len(set(output.tracking["parents"].values()))
         tracks = len(np.unique(table["track"]))
-        return f"Followed through {frames:,} frames: {tracks:,} tracks. Divisions: {divisions:,}."
+        followed = f"{tracks:,} {'track' if tracks == 1 else 'tracks'}"
+        return f"Followed through {frames:,} frames: {followed}. Divisions: {divisions:,}."
     count = f"{count_of(table)} in {frames:,} frames." if frames > 1 else f"{count_of(table)}."
     title = next((name for name in table if name.startswith(("area (", "volume ("))), None)
     if title is None or not len(table[title]):
