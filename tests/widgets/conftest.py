@@ -62,7 +62,7 @@ class User:
             return
         if self.dock.advanced.isAncestorOf(button):
             self.dock.advanced.expand(animate=False)
-            self.qtbot.wait(20)
+            self.until(lambda: button.height() > 10)
         self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
 
     def type(self, field, text):
@@ -80,14 +80,16 @@ class User:
         self.qtbot.keyClick(box.view(), Qt.Key.Key_Return)
 
     def until(self, condition, seconds=120):
-        self.qtbot.waitUntil(lambda: bool(condition()), timeout=seconds * 1000)
+        try:
+            self.qtbot.waitUntil(lambda: bool(condition()), timeout=seconds * 1000)
+        finally:
+            print(self.status)  # which pytest shows if the test fails
 
     def run(self):
         """Click Run and return the new layers, the main one first."""
         before = list(self.viewer.layers)
         self.click(self.dock.run_button)
         self.until(self.dock.run_button.isEnabled)
-        print(self.status)  # which pytest shows if the test fails
         return [layer for layer in self.viewer.layers if layer not in before]
 
     def work(self, button):

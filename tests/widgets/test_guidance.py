@@ -24,11 +24,10 @@ def test_all_docks_open_as_short_tabs_with_their_page(viewer, open_dock, qtbot):
     viewer.add_image(TWO_DISCS)
     for name in MENU:
         user = open_dock(name)
-        qtbot.wait(50)
         dock, window = user.dock, user.dock.window()
+        user.until(lambda dock=dock: dock.height() > 500, 10)
         assert len(window.tabifiedDockWidgets(user.frame)) == MENU.index(name)
         assert (window.width(), window.height()) == (1280, 720)
-        assert dock.height() > 500
         assert not dock.run_button.visibleRegion().isEmpty()
         shown = [x for x in dock.form if x.name in dock.fields and x.visible and x.name != "live"]
         assert len(shown) <= 4, name

@@ -99,7 +99,7 @@ def test_strokes_correct_a_number_of_classes(viewer, user, truth):
     user.until(lambda: user.dock.live.exists and user.dock.live.layer.data[24, 24] == 1)
     assert user.run()[0].data[24, [24, 30]].tolist() == [1, 2]
     strokes.paint((4, 4), 5)
-    user.until(lambda: "strokes use label 5, but the classes are 1 to 2" in user.status)
+    user.until(lambda: "“Strokes” uses id 5, but the classes are 1 to 2" in user.status)
 
 
 def test_layers_as_channels_with_objects_counted_and_saved(viewer, open_dock, truth, rng, tmp_path):

@@ -230,3 +230,9 @@ def test_shift_scale_and_transposition(shape, regularizer, weight, shift, scale)
 def test_bad_arguments(options, message, rng):
     with pytest.raises(ValueError, match=message):
         tv.denoise(blocks((5, 6), rng), **options)
+
+
+def test_the_darkest_pixel_of_noise_is_no_padding(rng):
+    image = rng.normal(size=(40, 50))
+    image[15, 0] = image.min() - 0.5
+    assert tv.denoise(image).parameters["inspection"]["padding"] is None

@@ -78,8 +78,9 @@ def find_padding(planes: list[np.ndarray]) -> float | None:
     )
     values, counts = np.unique(runs[np.isfinite(runs)], return_counts=True)
     darkest = min(float(np.fmin.reduce(plane, axis=None)) for plane in planes)
-    # A missing inner tile touches no rim.
-    for value in dict.fromkeys(map(float, [*values[np.argsort(-counts)[:2]], darkest])):
+    # A missing inner tile touches no rim. One darkest pixel is only noise.
+    inner = [darkest] if any(np.count_nonzero(p[0] == darkest) >= _RUN for p in planes) else []
+    for value in dict.fromkeys(map(float, [*values[np.argsort(-counts)[:2]], *inner])):
         verdicts = [_pads(plane, value) for plane in planes]
         if verdicts.count(True) > verdicts.count(False):
             return value

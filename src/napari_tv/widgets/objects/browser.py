@@ -83,7 +83,8 @@ class Browser(QWidget):
             text = f"{kept.sum():,} of {text} kept; the others are grey"
         if "track" in table.columns:
             tracks = len(np.unique(table.columns["track"][kept]))
-            text += f", in {tracks:,} tracks. Click an object to plot it over time"
+            text += f", in {tracks:,} {'track' if tracks == 1 else 'tracks'}"
+            text += ". Click an object to plot it over time"
         elif len(np.unique(table.columns["label"])) < table.row_count:
             text += ". Each frame counts apart"
         self._say(f"{text}.", False)
