@@ -39,33 +39,77 @@ def semi_global(left, right, highest):
     return fill_from_background(found, found >= 0)
 
 
+def middlebury_2014(folder, name):
+    folder = folder / "middlebury_2014"
+    left, right = (
+        np.array(Image.open(folder / "images" / f"{name}_{side}.png").convert("RGB"))
+        for side in ("left", "right")
+    )
+    truth = np.array(Image.open(folder / "truth" / f"{name}.png")) / 256
+    return left, right, np.where(truth > 0, truth, np.nan)
+
+
 # Each pair's truth scale, highest disparity and target for bad pixels, where it has its own.
-TUNED_ON = {"books": (3, 79, None), "teddy": (4, 59, 5.5), "venus": (8, 19, 1.0)}
-HELD_OUT = {"art": (3, 79, None), "laundry": (3, 79, None), "tsukuba": (16, 15, 1.8)}
+TUNED_ON = {
+    "books": (3, 79, None),
+    "teddy": (4, 59, 5.5),
+    "tsukuba": (16, 15, 1.8),
+    "venus": (8, 19, 1.0),
+}
+HELD_OUT = {"art": (3, 79, None), "laundry": (3, 79, None)}
+# Each pair's highest disparity.
+TUNED_ON_2014 = {"Piano": 64, "Playtable": 72, "Shelves": 59}
+HELD_OUT_2014 = {"Adirondack": 72, "Jadeplant": 159, "Pipes": 74}
+HEADER = "Pair", "SGBM's bad pixels", "Its time", "Our bad pixels", "Our time", "Time ÷ SGBM's"
 
 
-def beside_semi_global(name, left, right, truth, highest, target):
+def beside_semi_global(name, left, right, truth, highest, target, slowest=6):
     """A row of the table, and the two shares of bad pixels."""
     ours = partial(tv.disparity, left, right, (0, highest), channel_axis=-1)
     (short, theirs), (long, result) = race(partial(semi_global, left, right, highest), ours)
     peer, bad = bad_pixels(theirs, truth), bad_pixels(result, truth)
     row = name, f"{peer:.3g} %", duration(short), at_most(bad, target or round(peer, 1), " %")
-    return (*row, duration(long), at_most(long / short, 6)), (peer, bad)
+    return (*row, duration(long), at_most(long / short, slowest)), (peer, bad)
 
 
-def accuracy(folder):
-    yield "Pair", "SGBM's bad pixels", "Its time", "Our bad pixels", "Our time", "Time ÷ SGBM's"
+def by_halves(halves, compare, target):
     scores = []
-    for half, pairs in (("tuned on", TUNED_ON), ("held out", HELD_OUT)):
-        for name, (scale, *rest) in pairs.items():
-            row, score = beside_semi_global(name.title(), *middlebury(folder, name, scale), *rest)
+    for half, pairs in zip(("tuned on", "held out"), halves, strict=True):
+        for name, details in pairs.items():
+            row, score = compare(name, details)
             scores.append(score)
             yield row
         peer, bad = np.mean(scores[-len(pairs) :], axis=0)
         yield f"Mean, {half}", f"{peer:.3g} %", "", f"{bad:.3g} %", "", ""
     peer, bad = np.mean(scores, axis=0)
-    yield "Mean of the six", f"{peer:.3g} %", "", at_most(bad, 5.0, " %"), "", ""
+    yield "Mean of the six", f"{peer:.3g} %", "", at_most(bad, target, " %"), "", ""
+
+
+def accuracy(folder):
+    def compare(name, details):
+        return beside_semi_global(name.title(), *middlebury(folder, name, details[0]), *details[1:])
+
+    yield HEADER
+    yield from by_halves((TUNED_ON, HELD_OUT), compare, 4.6)
     yield beside_semi_global("Motorcycle", *data.stereo_motorcycle(), 63, 8.5)[0]
+
+
+def accuracy_2014(folder):
+    def compare(name, highest):
+        return beside_semi_global(name, *middlebury_2014(folder, name), highest, None, 2.5)
+
+    yield HEADER
+    yield from by_halves((TUNED_ON_2014, HELD_OUT_2014), compare, 11.5)
+
+
+def bands():
+    yield "Band asked for", "Band used", "Bad pixels", "Time"
+    left, right, truth = data.stereo_motorcycle()
+    solve, widths = partial(tv.disparity, left, right, (0, 63), channel_axis=-1), (None, 1, 8)
+    runs = race(*(partial(solve, band=width) for width in widths))
+    for width, (seconds, result) in zip(widths, runs, strict=True):
+        bad = f"{bad_pixels(result, truth):.3g} %"
+        yield width or "none", result.parameters["band"] or "none", bad, duration(seconds)
 
 
 def large_pair():
@@ -114,4 +158,4 @@ def baeza(folder):
         yield cost, "exact cut", 1, bad, "", duration(exact.report.seconds)
 
 
-TABLES = [accuracy, large, baeza]
+TABLES = [accuracy, accuracy_2014, bands, large, baeza]

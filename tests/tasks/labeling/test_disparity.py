@@ -187,6 +187,15 @@ def test_a_pair_too_large_for_memory_takes_the_band(texture, monkeypatch):
     assert np.median(result.disparity) == 4
 
 
+def test_a_wide_band_gives_way_to_the_whole_volume_if_that_fits(texture, monkeypatch):
+    pair = shifted(texture, 4)
+    whole, wide = (tv.disparity(*pair, (0, 30), band=band) for band in (None, 8))
+    np.testing.assert_array_equal(wide, whole)
+    assert wide.parameters["band"] is None
+    monkeypatch.setattr("napari_tv.tasks.labeling.disparity.available_bytes", lambda: 1e6)
+    assert tv.disparity(*pair, (0, 30), band=8).parameters["band"] == 8
+
+
 def test_frames_containers_and_missing_pixels(texture):
     left, right = (
         np.stack(views, -1) for views in zip(shifted(texture, 1), shifted(texture, 4), strict=True)

@@ -25,7 +25,7 @@ _VALUES_PER_TILE = 1 << 17
 _ROUNDING = 32 * 2.0**-24  # relative: a message enters two pixels, and up to 16 roundings in each
 
 
-def _wavefronts(shape: tuple[int, ...], width: int) -> list[list[np.ndarray]]:
+def wavefronts(shape: tuple[int, ...], width: int) -> list[list[np.ndarray]]:
     """Tiles in anti-diagonals. Those of one diagonal are independent of each other."""
     first, second = sorted(np.argsort(shape)[1:])
     count = math.ceil(math.sqrt(math.prod(shape) * width / _VALUES_PER_TILE))
@@ -83,7 +83,7 @@ def pass_messages(
     )
     names = None if candidates is None else _to_width(candidates, width, 0)
     labels = np.zeros(len(capacity), np.float32)
-    fronts = _wavefronts(shape, width)
+    fronts = wavefronts(shape, width)
 
     def forwards(box: np.ndarray) -> float:
         return send_messages(field, names, np.full(SCRATCH_ROWS * width, NEVER), box, 1)

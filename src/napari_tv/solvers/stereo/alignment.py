@@ -1,10 +1,12 @@
 """What rectification and standardising leave between two views, measured on rough matches."""
 
 import numpy as np
-from scipy import ndimage
 
+from ...core.threads import parallel_map
 from ..labeling.blocks import enlarge, shrink
 from .costs import filled
+from .filters import box_mean, match_indices, shifts, slope
+from .pair import Pair
 
 _BLOCK = (8, 8)  # pixels that share one measurement
 _MISMATCH = 0.1  # standard deviations of the image; a larger residual is mostly a wrong match
@@ -14,20 +16,12 @@ _DAMPING = 0.3  # well-textured blocks that vote for no offset
 _LARGEST_OFFSET = 0.5  # pixels; no more can be measured from slopes
 _OFFSET_ROUNDS = 2  # one step falls short, since large residuals count less
 _CLEARLY_WORSE = 1.02  # times the misfit; whole-pixel matches cannot judge a finer difference
-_SHADING_REACH = 1.5  # blocks
-_DERIVATIVE = np.array([1, -8, 0, 8, -1]) / 12
+_SHADING_ROUNDS = 3  # of a mean over 3 × 3 blocks, which come close to a Gaussian
+_EXACT_SLOPE = 2 / 3  # for polynomials up to the fourth degree
 
 
-def _matches(right: np.ndarray, disparity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The right view moved onto the left one, and where that stays inside it."""
-    height, width = disparity.shape
-    target = np.arange(width) - disparity
-    flat = target.clip(0, width - 1) + width * np.arange(height)[:, None]
-    return right.reshape(len(right), -1).take(flat, axis=1), (target >= 0) & (target < width)
-
-
-def _quadratics(y: np.ndarray, x: np.ndarray) -> np.ndarray:
-    return np.stack(np.broadcast_arrays(1.0, x, y, x * y, x * x, y * y), axis=-1)
+def _quadratics(y: np.ndarray, x: np.ndarray) -> list[np.ndarray]:
+    return [np.ones(1), x, x * x, y, y * y, x * y]
 
 
 def _centres(length: int) -> np.ndarray:
@@ -39,7 +33,7 @@ def _row_offset(left: np.ndarray, moved: np.ndarray, data_weights: np.ndarray) -
     steps. Each block has its own step along the row and its own brightness, which are eliminated.
     """
     mean, residual = (left + moved) / 2, left - moved
-    down, along = (ndimage.correlate1d(mean, _DERIVATIVE, axis) for axis in (0, 1))
+    down, along = (slope(mean, axis, _EXACT_SLOPE) for axis in (-2, -1))
     vote = data_weights / (
         down * down + along * along + residual * residual + np.float32(_FAINT**2)
     )
@@ -49,62 +43,73 @@ def _row_offset(left: np.ndarray, moved: np.ndarray, data_weights: np.ndarray) -
         sums = sums[1:, 1:] - sums[1:, :1] * sums[:1, 1:] / (sums[0, 0] + 1e-6)
     stiffness, pull = sums[0].reshape(2, -1)
     rows, columns = (_centres(length) for length in sums.shape[2:])
-    basis = _quadratics(rows[:, None], columns).reshape(-1, 6)
+    basis = np.stack(np.broadcast_arrays(*_quadratics(rows[:, None], columns)), -1).reshape(-1, 6)
     steps, weights = pull / (stiffness + 1e-6), stiffness
     for _ in range(4):
         weighted = basis.T * weights
         fit = np.linalg.solve(weighted @ basis + _DAMPING * np.eye(6), weighted @ steps)
         weights = stiffness / (1 + ((steps - basis @ fit) / _OUTLIER) ** 2)
-    offset = _quadratics(_centres(left.shape[0])[:, None], _centres(left.shape[1])) @ fit
-    return np.asarray(offset.clip(-_LARGEST_OFFSET, _LARGEST_OFFSET), np.float32)
+    y, x = _centres(left.shape[0])[:, None], _centres(left.shape[1])
+    offset = sum(factor * term for factor, term in zip(fit, _quadratics(y, x), strict=True))
+    return np.asarray(np.clip(offset, -_LARGEST_OFFSET, _LARGEST_OFFSET), np.float32)
 
 
-def _shading(residual: np.ndarray, data_weights: np.ndarray) -> np.ndarray:
-    """The slowly varying part of each channel's difference between the views."""
+def _shading(residual: np.ndarray, data_weights: np.ndarray, grid: tuple[int, ...]) -> np.ndarray:
+    """The slowly varying part of each channel's difference between the halves, on the full grid."""
     sums = shrink(np.concatenate([residual * data_weights, data_weights[None]]), _BLOCK)
-    sums = ndimage.gaussian_filter(sums, _SHADING_REACH, axes=(1, 2))
-    steps = enlarge(sums[:-1] / (sums[-1] + 1e-2), _BLOCK, data_weights.shape)
-    return np.asarray(ndimage.uniform_filter(steps, _BLOCK, axes=(1, 2)))
+    for _ in range(_SHADING_ROUNDS):
+        sums = box_mean(sums, (1, 1))
+    shading = sums[:-1] / (sums[-1] + 1e-2)
+    # Linear between the blocks' centres: steps would show in the faint gradients.
+    for axis, side, length in zip((2, 1), _BLOCK[::-1], grid[::-1], strict=True):
+        last = shading.shape[axis] - 1
+        place = ((np.arange(length, dtype=np.float32) + 0.5) / (2 * side) - 0.5).clip(0, last)
+        rises = np.diff(shading, axis=axis, append=shading.take([last], axis))
+        share, block = np.modf(place)
+        shading, rises = (each.take(block.astype(int), axis) for each in (shading, rises))
+        shading += rises * (share if axis == 2 else share[:, None])
+    return np.asarray(shading)
 
 
-def aligned(
-    left: np.ndarray, right: np.ndarray, halves: list[np.ndarray], disparity: np.ndarray
-) -> list[np.ndarray]:
+def aligned(pair: Pair, halves: Pair, disparity: np.ndarray) -> Pair:
     """The views with like brightness and level rows, from the `disparity` of their `halves`."""
-    moved, inside = _matches(halves[1], disparity)
-    residual = halves[0] - moved
+    left, right, grid = pair.left, pair.right, pair.left.shape[1:]
+    matches, inside = match_indices(disparity)
+    moved = halves.right.reshape(len(right), -1).take(matches, axis=1)
+    residual = halves.left - moved
     data_weights = inside / (1 + (residual * residual).mean(axis=0) / np.float32(_MISMATCH**2))
     unseen = np.isnan(data_weights)
     data_weights[unseen], residual[:, unseen] = 0, 0
-    mine, theirs = (filled(image).mean(axis=0, keepdims=True) for image in (halves[0], moved))
+    mine, theirs = (filled(image).mean(axis=0, keepdims=True) for image in (halves.left, moved))
     offset = np.zeros_like(data_weights)
     for _ in range(_OFFSET_ROUNDS):
         offset += _row_offset(mine[0], _lowered(theirs, offset)[0], data_weights)
-    offset = enlarge((2 * offset).clip(-1, 1), (2, 2), left.shape[1:])
+    offset = enlarge((2 * offset).clip(-1, 1), (2, 2), grid)
     lowered = _lowered(filled(right), offset)
     lowered[np.isnan(right)] = np.nan
     # Halving blurs an odd disparity into a misfit that can pass for an offset.
-    doubled = enlarge(2 * disparity, (2, 2), left.shape[1:])
-    if _CLEARLY_WORSE * _misfit(left, right, doubled) <= _misfit(left, lowered, doubled):
-        lowered = right
-    return [left - enlarge(_shading(residual, data_weights), (2, 2), left.shape[1:]), lowered]
-
-
-def _misfit(left: np.ndarray, right: np.ndarray, disparity: np.ndarray) -> float:
-    """Between the grey slopes of a typical block, at its best disparity within a pixel."""
-    mine, theirs = (
-        ndimage.correlate1d(view[:, ::2].mean(axis=0), _DERIVATIVE) for view in (left, right)
+    doubled = enlarge(2 * disparity, (1, 2), (len(disparity), grid[1]))
+    matches = [match_indices(doubled + step)[0] for step in (-1, 0, 1)]
+    mine, *others = (
+        slope(view[:, ::2].mean(axis=0), near=_EXACT_SLOPE) for view in (left, right, lowered)
     )
-    moved = (_matches(theirs[None], disparity[::2] + step)[0][0] for step in (-1, 0, 1))
-    blocks = np.min([shrink(np.abs(mine - view), (4, 8)) for view in moved], axis=0)
+    before, after = parallel_map(lambda theirs: _misfit(mine, theirs, matches), others)
+    if _CLEARLY_WORSE * before <= after:
+        lowered = right
+    return Pair(left - _shading(residual, data_weights, grid), lowered)
+
+
+def _misfit(mine: np.ndarray, theirs: np.ndarray, matches: list[np.ndarray]) -> float:
+    """Between the grey slopes of a typical block, at the best of its matches."""
+    blocks = np.min([shrink(np.abs(mine - theirs.take(at)), (4, 8)) for at in matches], axis=0)
     seen = blocks[np.isfinite(blocks)]
     return float(np.median(seen)) if seen.size else 0.0
 
 
 def _lowered(image: np.ndarray, offset: np.ndarray) -> np.ndarray:
     """Sampled `offset` rows further down, on the parabola through three rows."""
-    padded = np.pad(image, ((0, 0), (1, 1), (0, 0)), mode="edge")
-    above, below = padded[:, :-2] - image, padded[:, 2:] - image
-    return np.asarray(
-        image + above * (offset * (offset - 1) / 2) + below * (offset * (offset + 1) / 2)
-    )
+    out, upper, lower = image.copy(), offset * (offset - 1) / 2, offset * (offset + 1) / 2
+    for channel in out:
+        above, here, below = shifts(channel, 1, -2)
+        channel += (above - here) * upper + (below - here) * lower
+    return out

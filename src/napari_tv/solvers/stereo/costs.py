@@ -6,13 +6,12 @@ In the images of this package NaN marks a pixel that the camera did not see.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
-from scipy import ndimage
 
 from ...core import arrays
 from ...core.jit import fast_kernel, fast_subroutine, unsigned
 from ...core.threads import parallel_map, spans
+from .filters import match_indices, slope, without_column_pattern
+from .shorts import count_bits
 
 #: These compare the views as they are, in their own units; the others standardise them first.
 PLAIN_COSTS = ("squared", "absolute")
@@ -37,13 +36,6 @@ class View(NamedTuple):
     unseen: np.ndarray
 
 
-@intrinsic
-def _count_bits(_: Any, value: Any) -> Any:
-    return types.uint32(types.uint32), lambda _context, builder, _signature, args: builder.ctpop(
-        args[0]
-    )
-
-
 @fast_kernel
 def _census(padded: np.ndarray, out: np.ndarray) -> None:
     """One bit for each neighbour that is darker than the centre."""
@@ -56,18 +48,14 @@ def _census(padded: np.ndarray, out: np.ndarray) -> None:
                     out[y, x] = out[y, x] << np.uint32(1) | np.uint32(darker)
 
 
-def without_column_pattern(grey: np.ndarray) -> np.ndarray:
-    """Many sensors read odd and even columns with different gain, which favours even shifts."""
-    return np.asarray(ndimage.correlate1d(grey, [0.25, 0.5, 0.25], axis=1))
-
-
 def standardised(image: np.ndarray) -> np.ndarray:
     """Each channel with mean 0 and deviation 1, which undoes a difference in exposure."""
     out = np.empty(image.shape, np.float32)
     for channel, target in zip(image, out, strict=True):
         seen = _seen_values(channel)
-        mean = seen.mean(dtype=np.float64)
-        target[...] = (channel - mean) / ((seen - mean).std() or 1)
+        centred = np.subtract(channel, seen.mean(dtype=np.float64), order="C")
+        spread = _seen_values(centred).ravel()
+        np.divide(centred, np.sqrt(np.square(spread).mean()) or 1, out=target, casting="same_kind")
     return out
 
 
@@ -96,11 +84,10 @@ def make_view(colour: np.ndarray) -> View:
     grey = colour.mean(axis=0)
     census = np.zeros(grey.shape, np.uint32)
     _census(np.pad(without_column_pattern(grey), _CENSUS_RADIUS, mode="edge"), census)
-    return View(colour, ndimage.correlate1d(grey, [-0.5, 0, 0.5], axis=1), census, unseen)
+    return View(colour, slope(grey), census, unseen)
 
 
-def mirrored(view: View) -> View:
-    """Swapping and mirroring the views gives the right view's disparities."""
+def _mirrored(view: View) -> View:
     return View(*(np.ascontiguousarray(part[..., ::-1]) for part in view))
 
 
@@ -108,7 +95,7 @@ def mirrored(view: View) -> View:
 def _robust(bits: Any, colour: Any, gradient: Any, terms: np.ndarray) -> Any:
     one = np.float32(1)
     return (
-        terms[0] * min(np.float32(np.int32(_count_bits(bits))) * terms[1], one)
+        terms[0] * min(np.float32(np.int32(count_bits(bits))) * terms[1], one)
         + terms[2] * min(colour * terms[3], one)
         + terms[4] * min(abs(gradient) * terms[5], one)
     )
@@ -187,9 +174,7 @@ def _at_labels(
 
 def unseen_matches(disparity: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Where a pixel or its match is unseen, from each view's unseen pixels."""
-    width = disparity.shape[1]
-    target = (np.arange(width, dtype=np.int32) - disparity).clip(0, width - 1)
-    return np.asarray(left | np.take_along_axis(right, target, axis=1))
+    return np.asarray(left | right.take(match_indices(disparity)[0]))
 
 
 class Matcher:
@@ -210,7 +195,13 @@ class Matcher:
             for (share, cap), rate in zip((_CENSUS, _COLOUR, _GRADIENT), rates, strict=True)
             for v in (share, rate / cap)
         ]
-        self._fixed = left, mirrored(right), squared, np.array([*terms, unseen], np.float32), lowest
+        self._fixed = (
+            left,
+            _mirrored(right),
+            squared,
+            np.array([*terms, unseen], np.float32),
+            lowest,
+        )
 
     def _rows(self, depth: int) -> list[tuple[int, int]]:
         return spans(self.grid[0], 1 + self.grid[0] * self.grid[1] * depth // _VALUES_PER_CALL)

@@ -8,6 +8,7 @@ from ...core.progress import Monitor
 from ...core.results import Report
 from . import cleanup
 from .costs import filled, standardised, unseen_matches
+from .pair import Pair
 from .planes import fit_planes
 from .pyramid import StereoModel
 
@@ -23,19 +24,21 @@ class Match(NamedTuple):
 
 
 def match_pair(
-    model: StereoModel, images: list[np.ndarray], fill: bool, subpixel: bool, monitor: Monitor
+    model: StereoModel, pair: Pair, fill: bool, subpixel: bool, monitor: Monitor
 ) -> Match:
-    """`images` are the left and the right view, (channels, y, x), in their own units,
-    or already adapted if the model is adaptive.
-    """
-    left, right = images if model.plain or model.adaptive else map(standardised, images)
-    labelling = model.solve(left, right, monitor.part(0, _SOLVED))
-    labels = labelling.labels
+    """The views are in their own units, or already adapted if the model is adaptive."""
+    if not (model.plain or model.adaptive):
+        pair = Pair(standardised(pair.left), standardised(pair.right))
+    room = model.workspace(pair)
+    labelling = model.solve(pair, monitor.part(0, _SOLVED), room)
+    labels, left, right = labelling.labels, pair.left, pair.right
     checking = monitor.part(_SOLVED, _CHECKED, "Checking")
-    back = model.quick().solve(right[..., ::-1], left[..., ::-1], checking).labels[:, ::-1]
-    agreed = cleanup.consistent(labels + model.low, back + model.low)
+    back = model.quick().solve(pair.mirrored(), checking, room).labels[:, ::-1]
+    del room
+    missed = cleanup.disagreement(labels + model.low, back + model.low)
+    agreed = missed <= 1
     if model.plain:
-        left, right = map(standardised, images)
+        left, right = standardised(left), standardised(right)
     if any(map(np.any, unseen := [np.isnan(image[0]) for image in (left, right)])):
         agreed &= ~unseen_matches(labels + model.low, *unseen)
         left, right = filled(left), filled(right)
@@ -43,7 +46,8 @@ def match_pair(
     if model.adaptive:  # at a low weight, what lies outside the other view finds chance matches
         sure = agreed & cleanup.clear_of_borders(labels + model.low)
     if fill:
-        found = cleanup.snap_to_colours(cleanup.fill_from_background(labels, sure), sure, left)
+        found = cleanup.fill_from_background(labels, sure)
+        found = cleanup.snap_to_colours(found, sure, left, model.adaptive)
     monitor.update(_FILLED, "Refining")
     matched, found = sure & (found == labels), found + np.int32(model.low)
     if subpixel:
@@ -51,5 +55,5 @@ def match_pair(
             found, matched, left.mean(axis=0), right.mean(axis=0), model.adaptive
         )
         if model.adaptive:
-            found = fit_planes(found, matched, left)
+            found = fit_planes(found, matched & (missed == 0), left)
     return Match(found.clip(model.low, model.high), agreed, labelling.report, labelling.stalled_at)

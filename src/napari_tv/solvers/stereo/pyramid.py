@@ -9,12 +9,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.progress import Monitor
-from ..labeling.blocks import enlarge, shrink
+from ..labeling.blocks import enlarge
 from ..labeling.model import Interfaces, Solution
 from ..labeling.narrow_band import cheapest_labels, solve_in_band
 from ..labeling.solve import Method, solve_volume
 from .costs import PLAIN_COSTS, Matcher, make_view, standardised
-from .regions import contrast
+from .features import FeatureMatcher
+from .filters import contrast
+from .pair import Pair
+from .shorts import UNIT
+from .whole_messages import LARGEST_JUMP, LARGEST_MESSAGE, Workspace, solve_whole
 
 #: Share of the energy. The map stops improving long before the energy does.
 TOL = 0.05
@@ -22,6 +26,13 @@ ADAPTIVE_TOL = 0.2  # for a whole volume; the plane fit removes what further swe
 
 _WEAKEST_EDGE = 0.12  # of a jump's price, on the strongest edges of the image
 _EDGE_CONTRAST = 0.2  # standard deviations of the image, over which that price falls by e
+# An adapted pair has edge weights of its own.
+_HEAVY_WEIGHT = 0.12  # above it the scene is plain, so an edge needs more contrast to count
+_WEAKEST_ADAPTED_EDGE = 0.075
+_BLANK_CONTRAST = 0.015  # as _EDGE_CONTRAST, for a second price that only blank areas pay
+_BLANK_PRICE = 1.5
+_ACROSS_ROWS = 1.7  # times the price along them; an edge along the rows shows no disparity
+_LIGHTEST_WHOLE = 0.05  # weight; below it, whole numbers are too coarse for the prices
 _COARSEST_CELLS = 3e7  # pixels times disparities; a volume this small is solved whole
 _COARSEST_SWEEPS = 4  # a coarse level only has to land within the next one's band
 _COARSE_ROUNDS = 2  # likewise, where it is a band itself
@@ -55,19 +66,37 @@ class StereoModel:
         method = Method("message_passing", TOL, sweeps)
         return replace(self, isotropic=False, method=method, coarse_to_fine=True)
 
-    def solve(self, left: np.ndarray, right: np.ndarray, monitor: Monitor) -> Solution:
-        count, grid = self.high - self.low + 1, left.shape[1:]
+    def workspace(self, pair: Pair) -> Workspace | None:
+        """Memory for `solve`, if that is in whole numbers."""
+        # A smaller gap may need the expansion moves that follow `solve_volume`'s messages.
+        by_messages = self.method.name == "message_passing" and self.method.tol >= TOL
+        if self.adaptive and self.band is None and by_messages and self._is_whole:
+            return Workspace.of(pair.left.shape[1:], self.high - self.low + 1)
+        return None
+
+    def solve(self, pair: Pair, monitor: Monitor, room: Workspace | None = None) -> Solution:
+        count, grid = self.high - self.low + 1, pair.left.shape[1:]
         start, starting = None, monitor.part(0, _START_PROGRESS)
         if self.band is not None and self.coarse_to_fine:
-            start = self._coarse_labels(left, right, starting)
-        matcher = Matcher(make_view(left), make_view(right), self.low, count, self.cost)
-        interfaces = Interfaces.of(
-            grid,
-            (1.0, 1.0),
-            self.weight * self._edge_weights(left),
-            self.truncation,
-            self.isotropic,
-        )
+            doubled = 2 * self.half_size_disparity(pair.halved(), starting)
+            start = enlarge(doubled, (2, 2), grid).clip(self.low, self.high) - self.low
+        matcher: Matcher | FeatureMatcher
+        if self.adaptive:
+            matcher = FeatureMatcher(pair.features[0], pair.features[1], self.low, count)
+            prices = self._adapted_prices(pair.left)
+            if self._is_whole:
+                whole = np.rint(UNIT * prices).astype(np.int16)
+                if room := room or self.workspace(pair):
+                    matcher.whole_volume(monitor.poll, room.costs)
+                    jump = int(self.truncation)
+                    return solve_whole(room, count, whole, jump, self.method, monitor)
+                prices = whole / UNIT
+        else:
+            matcher = Matcher(
+                make_view(pair.left), make_view(pair.right), self.low, count, self.cost
+            )
+            prices = self.weight * self._edge_weights(pair.left)
+        interfaces = Interfaces.of(grid, (1.0, 1.0), prices, self.truncation, self.isotropic)
         if self.band is None:
             return solve_volume(matcher.volume(monitor.poll), interfaces, self.method, monitor)
         if start is None:
@@ -76,19 +105,35 @@ class StereoModel:
         return solve_in_band(matcher, count, interfaces, start, self.band, self.method, moving)
 
     def half_size_disparity(
-        self, halves: list[np.ndarray], monitor: Monitor, sweeps: int = _COARSEST_SWEEPS
+        self, halves: Pair, monitor: Monitor, sweeps: int = _COARSEST_SWEEPS
     ) -> np.ndarray:
         """Roughly, and in the pixels of the halved views."""
         low, high = self.low // 2, -(-self.high // 2)
-        small = halves[0][0].size * (high - low + 1) <= _COARSEST_CELLS
+        small = halves.left[0].size * (high - low + 1) <= _COARSEST_CELLS
         coarse = replace(self, low=low, high=high, band=None if small else 1).quick()
         method = replace(coarse.method, max_num_iter=sweeps if small else _COARSE_ROUNDS)
-        return replace(coarse, method=method).solve(halves[0], halves[1], monitor).labels + low
+        return replace(coarse, method=method).solve(halves, monitor).labels + low
 
-    def _coarse_labels(self, left: np.ndarray, right: np.ndarray, monitor: Monitor) -> np.ndarray:
-        halves = [shrink(np.asarray(image, np.float32), (2, 2)) for image in (left, right)]
-        doubled = 2 * self.half_size_disparity(halves, monitor)
-        return enlarge(doubled, (2, 2), left.shape[1:]).clip(self.low, self.high) - self.low
+    @property
+    def _is_whole(self) -> bool:
+        """Whether the prices of an adapted pair are rounded to whole numbers of 16 bits."""
+        tallest = self.weight * self.truncation * _ACROSS_ROWS * (1 + _BLANK_PRICE)
+        return (
+            self.weight >= _LIGHTEST_WHOLE
+            and self.truncation in range(1, LARGEST_JUMP + 1)
+            and UNIT * tallest + self.truncation <= LARGEST_MESSAGE
+        )
+
+    def _adapted_prices(self, left: np.ndarray) -> np.ndarray:
+        rate = self.sensitivity / max(self.weight / _HEAVY_WEIGHT, 1)
+        steps = contrast(left)
+        steps *= -rate
+        np.fmax(steps, -80 * _EDGE_CONTRAST, out=steps)  # what is unseen pulls on nothing
+        blank = np.exp(np.maximum(steps / _BLANK_CONTRAST, -80))  # below, float32 gets slow
+        prices = (1 - _WEAKEST_ADAPTED_EDGE) * np.exp(steps / _EDGE_CONTRAST)
+        prices += _WEAKEST_ADAPTED_EDGE + _BLANK_PRICE * blank
+        prices[0] *= _ACROSS_ROWS
+        return np.asarray(prices * (self.weight if self._is_whole else np.float64(self.weight)))
 
     def _edge_weights(self, left: np.ndarray) -> np.ndarray:
         image = standardised(left) if self.plain else left

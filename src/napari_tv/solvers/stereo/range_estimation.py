@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ..labeling.blocks import shrink
-from .cleanup import consistent
-from .costs import Matcher, make_view, mirrored, unseen_matches
+from .cleanup import disagreement
+from .costs import unseen_matches
+from .features import FeatureMatcher, Features, features_of
+from .filters import spread
 
 _COARSE_WIDTH = 192
 _ROW_SHIFTS = (0, -0.5, 0.5, -1, 1, -2, 2, -4, 4)  # in coarse pixels
@@ -26,33 +27,34 @@ class RangeEstimate(NamedTuple):
 
 def estimate_range(left: np.ndarray, right: np.ndarray) -> RangeEstimate:
     """Block matching on small copies of two (channels, y, x) images, over a third of the width."""
+    from scipy import ndimage
+
     factor = -(-left.shape[2] // _COARSE_WIDTH)
-    mine = make_view(shrink(left, (factor, factor)))
-    reach = mine.census.shape[1] // 3
+    mine = features_of(shrink(left, (factor, factor)))
+    reach = mine.planes.shape[2] // 3
 
     def shifted(rows: int) -> np.ndarray:
         return shrink(
             right.take(np.arange(right.shape[1]) + rows, 1, mode="clip"), (factor, factor)
         )
 
-    def block_costs(matcher: Matcher) -> np.ndarray:
-        return np.asarray(ndimage.uniform_filter(matcher.volume(), (7, 7, 1)))
+    def volume(one: Features, other: Features) -> np.ndarray:
+        return FeatureMatcher(one, other, -reach, 2 * reach + 1).volume()
 
     def misfit(rows: int) -> float:
-        matcher = Matcher(mine, make_view(shifted(rows)), -reach, 2 * reach + 1, "robust")
-        volume = matcher.volume()
-        return float(shrink(np.moveaxis(volume, -1, 0), (5, 5)).min(axis=0).mean())
+        costs = volume(mine, features_of(shifted(rows)))
+        return float(shrink(np.moveaxis(costs, -1, 0), (5, 5)).min(axis=0).mean())
 
     row_shift = min(dict.fromkeys(int(shift * factor) for shift in _ROW_SHIFTS), key=misfit)
-    theirs = make_view(shifted(row_shift))
+    theirs = features_of(shifted(row_shift))
     forth, back = (
-        block_costs(Matcher(a, b, -reach, 2 * reach + 1, "robust")).argmin(axis=-1) - reach
-        for a, b in ((mine, theirs), (mirrored(theirs), mirrored(mine)))
+        ndimage.uniform_filter(volume(a, b), (7, 7, 1)).argmin(axis=-1) - reach
+        for a, b in ((mine, theirs), (theirs.mirrored(), mine.mirrored()))
     )
-    level = ndimage.maximum_filter(forth, 3) - ndimage.minimum_filter(forth, 3) <= 1
-    seen = ~unseen_matches(forth, mine.unseen, theirs.unseen)
-    patches, _ = ndimage.label(consistent(forth, back[:, ::-1]) & level & seen)
-    size = max(1, int(np.count_nonzero(~mine.unseen)))
+    unseen = [view.planes[:, 0] < 0 for view in (mine, theirs)]
+    level = (disagreement(forth, back[:, ::-1]) <= 1) & (spread(forth, 1) <= 1)
+    patches, _ = ndimage.label(level & ~unseen_matches(forth, *unseen))
+    size = max(1, int(np.count_nonzero(~unseen[0])))
     reliable = (patches > 0) & (np.bincount(patches.ravel())[patches] >= _SMALLEST_PATCH * size)
     found = factor * (forth[reliable] if reliable.any() else np.zeros(1))
     low, typical, high = np.percentile(found, _PERCENTILES)

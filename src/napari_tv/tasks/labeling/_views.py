@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core import arrays
 from ...core.layout import Layout
+from ...core.threads import parallel_map
 from ...estimation.inspection import cleaning
 from .specs import is_per_view
 
@@ -22,11 +23,17 @@ class Views:
         automatic: bool,
     ) -> None:
         self._layout, self._cleaned, self._found = layout, {}, {}
+        loaded = {}
         for name, source in sources.items():
-            image, mask = arrays.load(source), _checked_mask(name, masks[name], layout)
+            image, mask = loaded[name] = (
+                arrays.load(source),
+                _checked_mask(name, masks[name], layout),
+            )
             own = overrides.get(name) if is_per_view(overrides) else overrides
-            found = self._found[name] = cleaning.inspect(image, layout, own, automatic, mask)
-            self._cleaned[name] = cleaning.clean(name, image, layout, found.artifacts, mask)
+            self._found[name] = cleaning.inspect(image, layout, own, automatic, mask)
+        artifacts = parallel_map(lambda found: found.artifacts, list(self._found.values()))
+        for (name, (image, mask)), own in zip(loaded.items(), artifacts, strict=True):
+            self._cleaned[name] = cleaning.clean(name, image, layout, own, mask)
             if (valid := self._cleaned[name].known) is not None and not valid.any():
                 raise ValueError(
                     f"Every pixel of {name} is masked or padding, so nothing can be matched. "

@@ -18,6 +18,7 @@ from ...solvers.stereo import pyramid
 from ...solvers.stereo.adaptation import adapt, suitable_weight
 from ...solvers.stereo.costs import PLAIN_COSTS, standardised, variance
 from ...solvers.stereo.matching import match_pair
+from ...solvers.stereo.pair import Pair
 from ...solvers.stereo.range_estimation import estimate_range
 from ._options import LabelOptions
 from ._result import overall_report
@@ -25,12 +26,14 @@ from ._views import Views
 from .specs import DISPARITY
 
 _WEIGHT = 0.32  # for robust costs, which lie between 0 and 1; a compromise over Middlebury's pairs
+_ROUGH_WEIGHT = 0.2  # for the first look at a pair that is adapted to
 _SQUARED_WEIGHT = 0.1  # variances of the image, so that the image's units do not matter
 _ABSOLUTE_WEIGHT = 0.2  # standard deviations of the image, likewise
 _TRUNCATION = 4.0  # pixels; a larger jump is an object's edge, whatever its height
 _TALLEST_JUMP_COST = 2.5  # in robust costs; an adaptive truncation keeps near it at any weight
 _ADAPTING = 0.1  # of a frame's progress bar
 _LARGEST_VOLUME = 2e9  # bytes; beyond this the band is faster as well as smaller
+_WIDEST_BAND = 2  # labels; with a wider one, message passing is slower than on the whole volume
 _LEAST_MATCHED = 0.25  # of the pixels; a rectified pair within range matches far more
 
 
@@ -87,6 +90,7 @@ def disparity(
         How much cheaper jumps are on the left image's edges; 0 ignores them.
     regularizer, method, band, tol, max_num_iter
         As for `solve_labeling`. With `method="auto"` a large pair takes a band by itself.
+        Message passing drops a band wider than 2 if the whole volume fits, which is faster.
     band_start : {"coarse_to_fine", "per_pixel"}
         Start a band from a smaller copy's result, or from each pixel's best match.
     fill : bool
@@ -94,8 +98,9 @@ def disparity(
     subpixel : bool
         Refine to fractions of a pixel.
     adaptive : bool, optional
-        Correct uneven brightness and rows that are up to a pixel apart, and end `subpixel` by
-        fitting slanted planes. Needs the robust cost; by default yes, unless `weight` is given.
+        Correct uneven brightness and rows that are up to a pixel apart, match the faint shading
+        of blank areas too, and end `subpixel` by fitting slanted planes. Needs the robust cost;
+        by default yes, unless `weight` is given.
     left_mask, right_mask : array, optional
         True on a view's pixels to ignore. No match from or to them is valid.
     inspection : bool or dict, optional
@@ -149,10 +154,10 @@ def disparity(
         adaptive=adaptive,
     )
     # The first look is the same whatever the weight, so that `parameters` repeat the run.
-    rough_model, adapted = replace(model, weight=_WEIGHT, truncation=_TRUNCATION), None
+    rough_model, adapted = replace(model, weight=_ROUGH_WEIGHT, truncation=_TRUNCATION), None
     if adaptive and weight is None:
         adapted = adapt(rough_model, middle, monitor.part(0, 0))
-        model = replace(model, weight=suitable_weight(adapted))
+        model = replace(model, weight=suitable_weight(model, adapted))
     if adaptive and truncation is None and asked["penalty"] == "truncated":
         asked["truncation"] = _adaptive_truncation(model.weight)
         options = _options((low, high), layout, grid, asked, adaptive)
@@ -164,9 +169,12 @@ def disparity(
         if adapted is not None and index == sampled:
             pair = adapted.views
         else:
-            pair = views.pair(index, grid)
-            if adaptive:
-                pair = adapt(rough_model, pair, part.part(0, _ADAPTING)).views
+            images = views.pair(index, grid)
+            pair = (
+                adapt(rough_model, images, part.part(0, _ADAPTING)).views
+                if adaptive
+                else Pair(*images)
+            )
         match = match_pair(model, pair, fill, subpixel, part.part(_ADAPTING if adaptive else 0, 1))
         layout.plane(result, index)[...] = match.disparity.reshape(layout.grid)
         layout.plane(valid, index)[...] = match.valid.reshape(layout.grid)
@@ -226,15 +234,20 @@ def _options(
     asked: dict[str, Any],
     adaptive: bool,
 ) -> LabelOptions:
-    """Those `asked` for, or a band if the choice is ours and the whole volume is too large."""
+    """Those `asked` for, but with a band if the choice is ours and the whole volume is too large,
+    and without a wide one if it is not.
+    """
     options = LabelOptions.of(limits[1] - limits[0] + 1, **asked)
-    size = math.prod(grid) * options.bytes_per_pixel(2)
-    ours_to_choose = asked["band"] is None and asked["method"] == "auto"
-    if ours_to_choose and size > min(_LARGEST_VOLUME, available_bytes() / 2):
+    size = math.prod(grid) * replace(options, band=None).bytes_per_pixel(2)
+    fits = size <= min(_LARGEST_VOLUME, available_bytes() / 2)
+    if options.band is None and asked["method"] == "auto" and not fits:
         return _options(limits, layout, grid, asked | {"band": 1}, adaptive)
+    by_messages = options.method.name == "message_passing"
+    if fits and by_messages and (options.band or 0) > _WIDEST_BAND:
+        options = replace(options, band=None)
     besides = 5 * math.prod(layout.pixel_shape) + 20 * layout.frame_size
     options.require_memory(grid, besides, "Use band=1, a narrower range or smaller images.")
-    if asked["tol"] is None and options.method.name == "message_passing":
+    if asked["tol"] is None and by_messages:
         tol = pyramid.ADAPTIVE_TOL if adaptive and options.band is None else pyramid.TOL
         return replace(options, method=replace(options.method, tol=tol))
     return options
