@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.jit import kernel, subroutine
+from ...core.jit import kernel, subroutine, unsigned
 from ...solvers.maxflow.borrowing import borrowing
 from ...solvers.maxflow.union_find import find_root
 from .filters import distance_inside, gaussian
@@ -92,7 +92,7 @@ def _flood(
                 continue
             first = find_root(parent, np.int64(basins[pixel]))
             second = find_root(parent, np.int64(basins[pixel + offset]))
-            high, low = min(first, second), max(first, second)
+            high, low = (first, second) if first < second else (second, first)
             height = depth[peaks[low]]
             if (
                 depth[pixel] > (1 - narrowing) * height - _RAGGED
@@ -108,9 +108,9 @@ def _flood(
 @subroutine
 def _distance(here: int, there: int, offsets: np.ndarray, steps: np.ndarray) -> float:
     """Between two pixels that are given by their flat indices."""
-    square = 0.0
+    square, one, other = 0.0, unsigned(here), unsigned(there)
     for axis in range(len(steps)):
-        stride = offsets[2 * axis + 1]
-        square += ((here // stride - there // stride) * steps[axis]) ** 2
-        here, there = here % stride, there % stride
+        stride = unsigned(offsets[2 * axis + 1])
+        gap = (float(one // stride) - float(other // stride)) * steps[axis]
+        square, one, other = square + gap * gap, one % stride, other % stride
     return math.sqrt(square)

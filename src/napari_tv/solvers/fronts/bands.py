@@ -69,6 +69,8 @@ class Share(NamedTuple):
 
 def shares(band: Band, halo: int | None) -> list[Share]:
     """Cut a band up. Slabs overlap by `halo` flat pixels. If that is None, phases stay whole."""
+    if 0 < len(band.pixel) <= _FEWEST_NODES:
+        return [Share(band)]
     starts, found = band.starts(), []
     size = min(max(len(band.pixel) // _PARTS, _FEWEST_NODES), PART_NODES)
     large = np.flatnonzero(np.diff(starts) > 2 * PART_NODES)

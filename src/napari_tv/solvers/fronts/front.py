@@ -245,14 +245,15 @@ class Front:
             for part in rivals:
                 bid(part.phase, part.pixel, shifted(part), part.counted, self._bids)
             self._add_up(parallel_map(decide, parts, monitor.poll))
-            parallel_map(withdraw, rivals)
+            if rivals:
+                parallel_map(withdraw, rivals)
 
         bounded = self.areas > 0
         assign_zones()
         if targets is not None:
             self._seek_volumes(targets, bounded, assign_zones)
         self._commit(joined([part.changes for part in parts]))
-        self.band = joined(parallel_map(Part.band, parts))
+        self.band = joined([part.band() for part in parts])
 
     def _commit(self, changes: Band) -> None:
         """Make the owners agree with the values' signs. Pixels that nobody wins go to phase 0."""

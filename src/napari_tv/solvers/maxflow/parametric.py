@@ -49,10 +49,12 @@ def solve_parametric(
     *,
     values: np.ndarray | None = None,
     is_pixel: np.ndarray | None = None,
+    trees: bool = True,
 ) -> Levels:
     """Minimise ½ Σ(u − data)² + Σ capacity(i → j) (uᵢ − uⱼ)⁺, the data given as the excess.
 
     Either `values` restricts u to a sorted set, or `is_pixel` is False at nodes without data.
+    Evening plateaus out along spanning `trees` pays on images, but not in a narrow band.
     """
     size = len(network.excess)
     ladder = None
@@ -73,7 +75,7 @@ def solve_parametric(
         plateaus.group[nodes] = nodes[0]  # helper nodes have no value yet to guess groups from
 
     def work(job: np.ndarray) -> None:
-        solve_regions(network, plateaus, space, nodes, job, BUDGET, ladder)
+        solve_regions(network, plateaus, space, nodes, job, BUDGET, ladder, trees or None)
 
     def regroup(count: int, arc_step: int) -> int:
         for start in range(0, count, BUDGET):

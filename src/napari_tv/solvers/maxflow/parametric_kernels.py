@@ -4,7 +4,7 @@ A node's value under the present flow is `level + excess`. Regions are runs of `
 region's id is one of its own nodes, so ids are unique without any shared counter.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -202,10 +202,12 @@ def solve_regions(
     job: np.ndarray,
     budget: int,
     ladder: np.ndarray | None,
+    trees: Literal[True] | None,
 ) -> None:
     """Settle a job's regions in turn, cutting those that are not flat.
 
     `ladder` holds the allowed values and their midpoints in rising order, if u is quantised.
+    Without it, plateaus are first evened out along `trees`. What is None is not compiled.
     """
     while job[START] < job[END] and budget > 0:
         start = job[START]
@@ -218,7 +220,7 @@ def solve_regions(
             else:
                 mean, pixels = _mean_level(network, plateaus, members)
                 settled = _measure_from(network, plateaus, members, mean) or pixels == 0
-                if not settled:
+                if trees is not None and not settled:
                     _spread_along_trees(network, plateaus, work, members, start)
                     settled = _measure_from(network, plateaus, members, mean)
             if settled:

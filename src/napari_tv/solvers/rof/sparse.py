@@ -4,7 +4,7 @@ Node 0 is a dummy that stands for every missing neighbour.
 """
 
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -57,6 +57,7 @@ def new_problem(
 @fast_kernel
 def _sweep(
     problem: SparseRof,
+    isotropic: Literal[True] | None,
     rates: tuple[np.float32, ...],
     steps: np.ndarray,
     relaxes: np.ndarray,
@@ -64,7 +65,7 @@ def _sweep(
     span: tuple[int, int],
 ) -> None:
     """Half 2n of the iteration moves p by `steps[n]`, and half 2n + 1 moves u by `relaxes[n]`."""
-    ahead, behind, weights, isotropic, metric, g, u, p = problem
+    ahead, behind, weights, _, metric, g, u, p = problem
     first, last = unsigned(span[0]), unsigned(span[1])
     for half in range(halves[0], halves[1]):
         n = unsigned(half >> 1)
@@ -82,7 +83,7 @@ def _sweep(
             for k in range(len(weights)):
                 p[k, i] += step * rates[k] * (u[ahead[k, i]] - here)
         # The projection has loops of its own, which can be vectorised as they follow no links.
-        if isotropic:
+        if isotropic is not None:  # decided when compiling
             for i in range(first, last):
                 square = _TINY
                 for k in range(len(weights)):
@@ -113,6 +114,7 @@ def iterate(problem: SparseRof, count: int, monitor: Monitor) -> None:
     sweep = partial(
         _sweep,
         problem,
+        problem.isotropic or None,
         tuple((rates / 4).astype(np.float32)),
         steps.astype(np.float32),
         np.append(0, relaxes).astype(np.float32),
@@ -135,17 +137,21 @@ def finish_exactly(problem: SparseRof, chosen: np.ndarray, tol: float, monitor: 
     nodes = np.append(0, np.flatnonzero(chosen[1:]) + 1)
     number = np.zeros(len(u), np.uint32)
     number[nodes] = np.arange(len(nodes))
-    links = np.empty((len(nodes), 2 * len(weights)), np.uint32)
-    residual, excess = np.empty(links.shape), g[nodes].astype(float)
-    for k, weight in enumerate(np.array(weights, float)):
-        for arc, others in ((2 * k, ahead[k, nodes]), (2 * k + 1, behind[k, nodes])):
-            tails, sign = (others, -weight) if arc % 2 else (nodes, weight)
-            others = np.where(others == 0, nodes, others)
-            links[:, arc] = heads = number[others] * (others != nodes)
-            capacity = weight * metric[tails]
-            inflow = np.where(heads, sign * p[k, tails], capacity * np.sign(u[others] - u[nodes]))
-            residual[:, arc] = (capacity + inflow) * (heads > 0)
-            excess += inflow
+    # By direction, way along it and node. An edge's capacity and flow are kept at its tail.
+    others = np.stack([ahead.take(nodes, 1), behind.take(nodes, 1)], axis=1).astype(np.intp)
+    others = np.where(others, others, nodes)
+    tails, exists = others.copy(), others != nodes
+    tails[:, 0] = nodes
+    heads, scale = number[others] * exists, np.array(weights, float)[:, None, None]
+    capacity = scale * metric[tails]
+    inflow = scale * [[1], [-1]] * p.take(tails + len(u) * np.arange(len(p))[:, None, None])
+    inflow = np.where(heads, inflow, capacity * np.sign(u[others] - u[nodes]))
+    links, residual = (
+        np.ascontiguousarray(each.reshape(-1, len(nodes)).T)
+        for each in (heads, (capacity + inflow) * (heads > 0))
+    )
+    excess = g[nodes] + inflow.sum(axis=(0, 1))
     region = np.zeros(len(nodes), np.int32)
     region[0] = OUTSIDE
-    u[nodes] = solve_parametric(Network(links, residual, excess, region), tol, monitor).level
+    network = Network(links, residual, excess, region)
+    u[nodes] = solve_parametric(network, tol, monitor, trees=False).level
