@@ -29,6 +29,7 @@ SUITES = (
     "noise",
     "folders",
     "papers",
+    "first_result",
 )
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 

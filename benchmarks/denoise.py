@@ -1,6 +1,5 @@
 """TV denoising beside scikit-image, prox_tv and PyMaxflow."""
 
-import tempfile
 import warnings
 from functools import partial
 
@@ -10,7 +9,7 @@ from skimage.restoration import denoise_tv_chambolle
 
 import napari_tv as tv
 
-from .measure import at_least, at_most, duration, in_new_process, peak_bytes, race, rms
+from .measure import at_least, at_most, duration, peak_bytes, race, rms
 
 
 def noisy(clean):
@@ -147,35 +146,15 @@ def graph_cut():
             yield name, tol, label, duration(slow), far, duration(fast), near, speed
 
 
-FIRST_RESULT = """
-import time
-start = time.perf_counter()
-import numpy as np, napari_tv as tv
-tv.denoise(np.random.default_rng(0).normal(0, 20, (512, 512)), 20, method={method!r})
-print(time.perf_counter() - start)
-"""
-
-
 def resources():
-    yield (
-        "Method",
-        "Peak memory a pixel",
-        "Time a pixel, 2048² ÷ 512²",
-        "First result ever",
-        "In a later process",
-    )
+    yield "Method", "Peak memory a pixel", "Time a pixel, 2048² ÷ 512²"
     for method, memory in (("dual", 32), ("graph_cut", 96)):
         small, large = (partial(tv.denoise, image, 20, method=method) for image in (CAMERA, LARGE))
         (short, _), (long, _) = race(small, large)
-        with tempfile.TemporaryDirectory() as cache:
-            code = FIRST_RESULT.format(method=method)
-            first, *later = (in_new_process(code, NUMBA_CACHE_DIR=cache) for _ in range(4))
         yield (
             f"`{method}`",
             at_most(peak_bytes(large) / LARGE.size, memory, " B"),
             at_most(long / short / 16, 1.5),
-            at_most(first, 10, " s"),
-            at_most(min(later), 1.5, " s"),
         )
 
 

@@ -41,6 +41,10 @@ def block_powers(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 @cache
 def _cosines(shape: tuple[int, ...]) -> np.ndarray:
     """The orthonormal transform of flattened blocks. At this size it is faster than an FFT."""
-    from scipy import fft
 
-    return reduce(np.kron, [fft.dct(np.eye(n), norm="ortho") for n in shape]).astype(np.float32)
+    def along(length: int) -> np.ndarray:
+        place, frequency = np.ogrid[:length, :length]
+        waves = np.cos(np.pi / length * (place + 0.5) * frequency)
+        return np.asarray(waves / np.linalg.norm(waves, axis=0))
+
+    return reduce(np.kron, map(along, shape)).astype(np.float32)

@@ -1,7 +1,7 @@
 """The level of a bead image where there is no bead, and telling faint light from its noise."""
 
 import numpy as np
-from scipy import ndimage
+import scipy  # its subpackages load on first use
 
 _OUTLIER = 4.0  # deviations; noise goes beyond this too rarely to bias a mean
 _CLIPPING_ROUNDS = 20
@@ -44,13 +44,15 @@ def without_noise(psf: np.ndarray, noise: np.ndarray, scales: tuple[int, ...]) -
     centre = tuple(n // 2 for n in psf.shape)
     for scale in scales:
         sigma = [scale * (n > 1) for n in psf.shape]
-        light, share = (ndimage.gaussian_filter(x * faint, sigma) for x in (psf, 1.0))
+        light, share = (scipy.ndimage.gaussian_filter(x * faint, sigma) for x in (psf, 1.0))
         # A Gaussian's square is a narrower Gaussian, divided by this many voxels.
         voxels = np.prod([2 * np.sqrt(np.pi) * s for s in sigma if s])
-        variance = ndimage.gaussian_filter(noise**2 * faint, np.divide(sigma, np.sqrt(2))) / voxels
+        variance = (
+            scipy.ndimage.gaussian_filter(noise**2 * faint, np.divide(sigma, np.sqrt(2))) / voxels
+        )
         found = faint & (light > _SIGNIFICANT * np.sqrt(variance))
         found[centre] = faint[centre]
-        parts, _ = ndimage.label(found | ~faint, np.ones((3,) * psf.ndim))
+        parts, _ = scipy.ndimage.label(found | ~faint, np.ones((3,) * psf.ndim))
         found &= parts == parts[centre]
         result[found] = light[found] / share[found]
         if result[found].sum() > 0:  # averaging carries light outwards; keep the sum as measured

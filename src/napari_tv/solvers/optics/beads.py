@@ -4,7 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy  # its subpackages load on first use
 
 from .background import level_and_noise
 
@@ -32,16 +32,16 @@ class Bead(NamedTuple):
 def find_beads(image: np.ndarray, valid: np.ndarray) -> list[Bead]:
     """Brightest first. `image` is 0, but for noise, where there is no light."""
     sigma = [_SMOOTHING * (n > 1) for n in image.shape]
-    smooth = ndimage.gaussian_filter(image, sigma)
+    smooth = scipy.ndimage.gaussian_filter(image, sigma)
     # Hot pixels would pass for the brightest beads, but light no neighbour in their plane.
-    beside = ndimage.maximum_filter(
+    beside = scipy.ndimage.maximum_filter(
         image, footprint=[[[1, 1, 1], [1, 0, 1], [1, 1, 1]]], mode="mirror"
     )
-    solid = ndimage.gaussian_filter(np.minimum(image, beside), sigma)
+    solid = scipy.ndimage.gaussian_filter(np.minimum(image, beside), sigma)
     steps = np.diff(image, axis=-1)[valid[..., 1:] & valid[..., :-1]]
     noise = min(level_and_noise(steps)[1] / np.sqrt(2), _deviation_below(image[valid]))
     noise /= np.sqrt(np.prod([2 * np.sqrt(np.pi) * s for s in sigma if s]))
-    peaks = (smooth == ndimage.maximum_filter(smooth, 3)) & (solid > _SIGNIFICANT * noise)
+    peaks = (smooth == scipy.ndimage.maximum_filter(smooth, 3)) & (solid > _SIGNIFICANT * noise)
     peaks &= solid > _SOLID * smooth
     peaks &= smooth > _DIMMEST * smooth[peaks].max(initial=0)
     beads: list[Bead] = []
@@ -91,7 +91,7 @@ def _belongs_to(bead: Bead, peak: np.ndarray, smooth: np.ndarray) -> bool:
     on_its_axis = offset[1:].max() < 0.5  # where spherical aberration puts bright lobes
     if on_its_axis or height < _LOBE_HEIGHT * bead.height:
         return True
-    between = ndimage.map_coordinates(smooth, np.linspace(peak, bead.centre).T, order=1)
+    between = scipy.ndimage.map_coordinates(smooth, np.linspace(peak, bead.centre).T, order=1)
     return bool(between.min() > _VALLEY * height)
 
 
@@ -109,5 +109,5 @@ def _measure(smooth: np.ndarray, peak: np.ndarray) -> Bead:
     start = np.maximum(peak - np.ceil(widths), 0).astype(int)
     box = smooth[tuple(map(slice, start, (peak + np.ceil(widths) + 1).astype(int)))]
     # Squared, so that a voxel enters the centroid gradually as the bead moves.
-    centre = start + ndimage.center_of_mass(np.maximum(box - height / 3, 0) ** 2)
+    centre = start + scipy.ndimage.center_of_mass(np.maximum(box - height / 3, 0) ** 2)
     return Bead(centre, height, widths, cut)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import interpolate, ndimage
+import scipy  # its subpackages load on first use
 
 from .background import level_and_noise, recorded, without_noise
 from .beads import Bead, choose_beads, find_beads
@@ -80,7 +80,7 @@ def _far_from(beads: list[Bead], valid: np.ndarray) -> np.ndarray:
     empty = np.ones(valid.shape, bool)
     for bead in beads:
         empty[tuple(np.rint(bead.centre[1:]).astype(int))] = False
-    distance = ndimage.distance_transform_edt(empty)
+    distance = scipy.ndimage.distance_transform_edt(empty)
     return np.asarray(distance >= np.quantile(distance[valid], 1 - _FAR_SHARE))
 
 
@@ -130,7 +130,7 @@ def _resampled(
         edges = np.clip(middle + 0.5 + step * (np.arange(-radius, radius + 2) - 0.5), 0, length)
         start = max(int(edges[0]) - _SPLINE_DEGREE, 0)
         count = min(int(edges[-1]) + _SPLINE_DEGREE, length) - start
-        integral = interpolate.make_interp_spline(
+        integral = scipy.interpolate.make_interp_spline(
             start + np.arange(count + 1), np.tri(count + 1, count, -1), min(_SPLINE_DEGREE, count)
         )
         part = np.moveaxis(light, axis, 0)[start : start + count]

@@ -163,6 +163,7 @@ def iterate_trapezoid(
     relaxes: np.ndarray,
     semi_implicit: bool,
     scratch: np.ndarray | None,
+    group: int | None,
     trapezoid: tuple[int, int, int, int],
 ) -> None:
     """Run `len(steps)` iterations on slabs top..bottom, whose ends move by their slopes.
@@ -171,7 +172,8 @@ def iterate_trapezoid(
     grow to fill what was left. Together they equal plain sweeps over the whole grid, bit for
     bit. Within one, iteration t trails iteration t − 1 closely, so its data is still in cache.
 
-    Without `scratch` the single-pass steps are taken, and the general one is never compiled.
+    Without `scratch` the single-pass steps are taken, and without the grid's `group` the planar
+    one. numba leaves out the branches that a None rules out, so only those in use are compiled.
     """
     top, top_slope, bottom, bottom_slope = trapezoid
     reach, count = grid.reach, steps.size
@@ -187,10 +189,10 @@ def iterate_trapezoid(
             )
             if scratch is not None:
                 _ascend_coupled(u, p, grid, rows, steps[t], semi_implicit, scratch)
-            elif grid.group == 1:
-                _ascend_separable(u, p, grid, rows, steps[t])
-            elif grid.group == 2:
+            elif group is None:
                 _ascend_planar(u, p, grid, rows, steps[t])
+            elif group == 1:
+                _ascend_separable(u, p, grid, rows, steps[t])
             else:
                 _ascend_spatial(u, p, grid, rows, steps[t])
             rows = (grid.rows * max(low, first), grid.rows * min(high, stop))

@@ -101,11 +101,12 @@ class RofState:
         steps, relaxes = steps.astype(self._u.dtype), relaxes.astype(self._u.dtype)
         x_is_last = grid.group == 1 or self._axes[2] == grid.group - 1
         single_pass = grid.channels == 1 and x_is_last and not semi_implicit
+        group = grid.group if single_pass and grid.group != 2 else None
 
         def run(block: slice, trapezoid: tuple[int, int, int, int]) -> None:
             schedule = steps[block], relaxes[block], semi_implicit
             scratch = None if single_pass else np.empty(grid.width, steps.dtype)
-            iterate_trapezoid(self._g, self._u, self._p, grid, *schedule, scratch, trapezoid)
+            iterate_trapezoid(self._g, self._u, self._p, grid, *schedule, scratch, group, trapezoid)
 
         for span in spans(len(steps), -(-len(steps) // depth)):
             parallel_map(partial(run, slice(*span)), shrinking, poll)

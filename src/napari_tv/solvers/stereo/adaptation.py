@@ -19,8 +19,8 @@ _SAMPLED_ROWS = 48
 _WELL_MATCHED = 25  # percentile of those costs; below it lies noise, not occlusion or mismatch
 _LARGEST_JUMP = 4  # pixels of the halved pair; a mismatch counts no more than an object's edge
 _LEAST_ROUGHNESS = 0.12  # mean jump of a few planes; a plainer scene may still hide small objects
-_WEIGHT_SCALE = 0.023  # fitted to the pairs that `benchmarks/stereo.py` tunes on
-_WEIGHT_LIMITS = (0.085, 0.4)  # about their best weights; beyond, nothing is known
+_WEIGHT_SCALE = 0.027  # fitted to the pairs that `benchmarks/stereo.py` tunes on
+_WEIGHT_LIMITS = (0.09, 0.45)  # about their best weights; beyond, nothing is known
 
 
 class AdaptedPair(NamedTuple):

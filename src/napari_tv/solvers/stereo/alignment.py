@@ -89,11 +89,11 @@ def aligned(pair: Pair, halves: Pair, disparity: np.ndarray) -> Pair:
     lowered[np.isnan(right)] = np.nan
     # Halving blurs an odd disparity into a misfit that can pass for an offset.
     doubled = enlarge(2 * disparity, (1, 2), (len(disparity), grid[1]))
-    matches = [match_indices(doubled + step)[0] for step in (-1, 0, 1)]
+    nearby = [match_indices(doubled + step)[0] for step in (-1, 0, 1)]
     mine, *others = (
         slope(view[:, ::2].mean(axis=0), near=_EXACT_SLOPE) for view in (left, right, lowered)
     )
-    before, after = parallel_map(lambda theirs: _misfit(mine, theirs, matches), others)
+    before, after = parallel_map(lambda theirs: _misfit(mine, theirs, nearby), others)
     if _CLEARLY_WORSE * before <= after:
         lowered = right
     return Pair(left - _shading(residual, data_weights, grid), lowered)

@@ -9,8 +9,8 @@ from .filters import box_mean, match_indices, slope, spread, without_column_patt
 _MEDIAN_RADIUS = 5  # a wider window would remove small objects
 _MEDIAN_COLOUR = 0.06  # standard deviations of the image
 _FILLED_WEIGHT = 0.2  # of a matched pixel's vote, since a filled one is a guess
-_LENIENCE = 2.0  # times those two, for the finer labels of an adapted pair
-_POOL_RADIUS, _NARROW_POOL_RADIUS = 4, 3
+_LENIENCE = 3.0  # times those two, for the finer labels of an adapted pair
+_POOL_RADIUS, _NARROW_POOL_RADIUS = 4, 2
 _FAINT = 0.02  # slopes and residuals below this are mostly noise
 _SMALLEST_STEP = 0.15  # pixels; about the refinement's own error
 _DAMPING = 0.3  # votes for no step, which decide where a window has no texture

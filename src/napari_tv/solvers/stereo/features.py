@@ -30,16 +30,16 @@ class _Shading(NamedTuple):
 
 
 _COLOUR = _Term(0.15, 0.3)
-_GRADIENT = _Term(0.19, 0.05)
+_GRADIENT = _Term(0.26, 0.05)
 _NEAR_SHADING = _Shading(_Term(0.12, 0.0025), (1, 2), 0.12)
 _WIDE_SHADING = _Shading(_Term(0.05, 0.002), (5, 5), 0.02)
 _STEEPEST_SHADING = 0.02  # a steeper mean is texture, which the other features match better
 _TEXTURE = 0.3  # a window's root mean square gradient, beyond which its shading fades out
 _KNEE = 0.1  # steeper gradients are compressed, since they differ more between the views
-_CENSUS_BIT = 8  # in 1 / UNIT
+_CENSUS_BIT = 11  # in 1 / UNIT
 _CENSUS_MARGIN = 0.009  # a neighbour must be darker by this, or noise would set the bits
 _CENSUS_OFFSETS = [(-2, 0), (2, 0), *((y, x) for y in (-1, 0, 1) for x in range(-2, 3) if y or x)]
-_UNSEEN = 0.4  # the cost of a match outside the other view
+_UNSEEN = 0.47  # the cost of a match outside the other view
 
 _LARGEST_FEATURE = (1 << 14) - 1  # so that a difference fits 16 bits
 _VALUES_PER_CALL = 1 << 21

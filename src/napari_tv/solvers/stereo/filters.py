@@ -5,10 +5,14 @@ import numpy as np
 
 def shifts(image: np.ndarray, radius: int, axis: int) -> list[np.ndarray]:
     """Views of each pixel's neighbours along the axis, −1 or −2, from −`radius` to `radius`."""
-    length, after = image.shape[axis], (slice(None),) * (-1 - axis)
-    first, last = image[..., :1, *after], image[..., -1:, *after]
-    padded = np.concatenate([*[first] * radius, image, *[last] * radius], axis)
-    return [padded[..., start : start + length, *after] for start in range(2 * radius + 1)]
+    length = image.shape[axis]
+    if axis == -1:
+        padded = np.concatenate(
+            [*[image[..., :1]] * radius, image, *[image[..., -1:]] * radius], -1
+        )
+        return [padded[..., start : start + length] for start in range(2 * radius + 1)]
+    padded = image.take(np.arange(-radius, length + radius), axis, mode="clip")
+    return [padded[..., start : start + length, :] for start in range(2 * radius + 1)]
 
 
 def over_box(image: np.ndarray, radii: tuple[int, int], combine: np.ufunc = np.add) -> np.ndarray:

@@ -12,7 +12,9 @@ from .features import Features, features_of
 class Pair:
     """Images are (channels, y, x)."""
 
-    def __init__(self, left: np.ndarray, right: np.ndarray, mirrors: "Pair | None" = None) -> None:
+    def __init__(
+        self, left: np.ndarray, right: np.ndarray, *, mirrors: "Pair | None" = None
+    ) -> None:
         self.left, self.right, self._mirrors = left, right, mirrors
 
     @cached_property
@@ -21,9 +23,15 @@ class Pair:
             return [view.mirrored() for view in self._mirrors.features[::-1]]
         return parallel_map(features_of, [self.left, self.right])
 
+    def forget_features(self) -> None:
+        """Free their memory. They are worked out again if needed."""
+        vars(self).pop("features", None)
+        if self._mirrors is not None:
+            self._mirrors.forget_features()
+
     def mirrored(self) -> "Pair":
         """Its disparities are those of the right view, mirrored."""
-        return Pair(self.right[..., ::-1], self.left[..., ::-1], self)
+        return Pair(self.right[..., ::-1], self.left[..., ::-1], mirrors=self)
 
     def halved(self) -> "Pair":
         views = [np.asarray(view, np.float32) for view in (self.left, self.right)]

@@ -13,7 +13,7 @@ from .filters import contrast
 
 _REACH = 75.0  # pixels, over which a link fades by e where the image is flat
 _COLOUR_STEP = 0.35  # standard deviations of the image, likewise
-_SURFACE_STEP = 2.2  # pixels of disparity; a larger jump starts another surface
+_SURFACE_STEP = 1.5  # pixels of disparity; a larger jump starts another surface
 _SMALLEST_CHANGE = 0.01  # pixels; so that an exact match stays exact
 _LARGEST_CHANGE = 1.0  # pixels; a plane may be poorly held far from its matches
 _FILLED_WEIGHT = 0.0005  # of a matched pixel's vote

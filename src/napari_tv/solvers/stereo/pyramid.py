@@ -31,7 +31,7 @@ _HEAVY_WEIGHT = 0.12  # above it the scene is plain, so an edge needs more contr
 _WEAKEST_ADAPTED_EDGE = 0.075
 _BLANK_CONTRAST = 0.015  # as _EDGE_CONTRAST, for a second price that only blank areas pay
 _BLANK_PRICE = 1.5
-_ACROSS_ROWS = 1.7  # times the price along them; an edge along the rows shows no disparity
+_ACROSS_ROWS = 1.5  # times the price along them; an edge along the rows shows no disparity
 _LIGHTEST_WHOLE = 0.05  # weight; below it, whole numbers are too coarse for the prices
 _COARSEST_CELLS = 3e7  # pixels times disparities; a volume this small is solved whole
 _COARSEST_SWEEPS = 4  # a coarse level only has to land within the next one's band
@@ -83,20 +83,23 @@ class StereoModel:
         matcher: Matcher | FeatureMatcher
         if self.adaptive:
             matcher = FeatureMatcher(pair.features[0], pair.features[1], self.low, count)
+            if self.band is not None:  # the pair may be very large
+                pair.forget_features()
             prices = self._adapted_prices(pair.left)
             if self._is_whole:
-                whole = np.rint(UNIT * prices).astype(np.int16)
+                prices = np.rint(UNIT * prices).astype(np.int16)
                 if room := room or self.workspace(pair):
                     matcher.whole_volume(monitor.poll, room.costs)
                     jump = int(self.truncation)
-                    return solve_whole(room, count, whole, jump, self.method, monitor)
-                prices = whole / UNIT
+                    return solve_whole(room, count, prices, jump, self.method, monitor)
+                prices = prices / UNIT
         else:
             matcher = Matcher(
                 make_view(pair.left), make_view(pair.right), self.low, count, self.cost
             )
             prices = self.weight * self._edge_weights(pair.left)
         interfaces = Interfaces.of(grid, (1.0, 1.0), prices, self.truncation, self.isotropic)
+        del prices
         if self.band is None:
             return solve_volume(matcher.volume(monitor.poll), interfaces, self.method, monitor)
         if start is None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy import ndimage
+import scipy  # its subpackages load on first use
 
 from ...core import arrays
 from ...core.layout import Layout
@@ -101,7 +101,7 @@ def _distance_off_centre(light: np.ndarray, peak: tuple[Any, ...]) -> float:
     centre, height = np.array(light.shape) // 2, light[peak]
     if light[tuple(centre)] >= _CENTRE_HEIGHT * height or height <= 0:
         return 0.0
-    parts, _ = ndimage.label(light > _SKIRT * height)
+    parts, _ = scipy.ndimage.label(light > _SKIRT * height)
     spot = parts == parts[peak]
     core = np.argwhere(spot & (light > height / 2))
     if core.min() == 0 or (core == np.subtract(light.shape, 1)).any():
@@ -109,7 +109,7 @@ def _distance_off_centre(light: np.ndarray, peak: tuple[Any, ...]) -> float:
     if spot.sum() < 1.5 * len(core):
         return 0.0
     # Rings and pairs of lobes are centred as a whole.
-    whole = ndimage.center_of_mass(light * (parts > 0))
+    whole = scipy.ndimage.center_of_mass(light * (parts > 0))
     distances = [float(np.linalg.norm(at - centre)) for at in (core.mean(axis=0), whole)]
     return distances[0] if min(distances) > _OFF_CENTRE else 0.0
 
