@@ -39,18 +39,25 @@ def fill_from_background(disparity: np.ndarray, valid: np.ndarray) -> np.ndarray
 
 @fast_kernel
 def _weighted_median(
-    labels: np.ndarray, table: np.ndarray, offsets: np.ndarray, votes: np.ndarray, at: np.ndarray
+    labels: np.ndarray,
+    table: np.ndarray,
+    columns: tuple[int, ...],
+    offsets: np.ndarray,
+    votes: np.ndarray,
+    at: np.ndarray,
 ) -> None:
-    """Replace each flat index in `at` by its median. A row of `table` has a pixel's weight, then
-    its colour. `votes` is a zero for each label.
+    """Replace each flat index in `at` by its median. `votes` is a zero for each label.
+
+    A row of `table` has a pixel's weight, then its colour. `columns` numbers them: a tuple, so
+    that the loop over the channels is unrolled.
     """
     for n in range(len(at)):
         here, total = unsigned(at[n]), 0.0
         low = high = labels[here]
         for k in range(len(offsets)):
             there, unlike = unsigned(at[n] + offsets[k]), np.float32(1)
-            for channel in range(1, table.shape[1]):
-                difference = table[there, channel] - table[here, channel]
+            for channel in range(1, len(columns)):
+                difference = table[there, unsigned(channel)] - table[here, unsigned(channel)]
                 unlike += difference * difference
             label, vote = labels[there], table[there, 0] / (unlike * unlike)
             votes[unsigned(label)] += vote
@@ -79,7 +86,7 @@ def snap_to_colours(
     y, x = np.mgrid[-radius : radius + 1, -radius : radius + 1]
     offsets = (y * padded.shape[1] + x)[(y + x) % 2 == 0]  # half of them will do
     found, count = np.flatnonzero(np.pad(chosen, radius)), int(labels.max()) + 1
-    fixed = padded.ravel(), table.reshape(padded.size, -1), offsets
+    fixed = padded.ravel(), table.reshape(padded.size, -1), tuple(range(len(inner))), offsets
     parts = np.array_split(found, 1 + len(found) // 10_000)
     parallel_map(lambda part: _weighted_median(*fixed, np.zeros(count), part), parts)
     out = labels.copy()

@@ -92,13 +92,17 @@ def features_of(image: np.ndarray) -> Features:
 
 @kernel
 def _volume(
-    left: np.ndarray, flipped: np.ndarray, terms: np.ndarray, fence: np.ndarray, out: np.ndarray
+    left: np.ndarray,
+    flipped: np.ndarray,
+    terms: tuple[int, ...],
+    fence: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """`flipped` is the right view mirrored, from the match of the last column's first label on.
-    No cost is below its slot's `fence`.
+    No cost is below its slot's `fence`. `terms` is a tuple, so that its loop is unrolled.
     """
     height, row, width = out.shape
-    _, planes, length = flipped.shape
+    planes, length = len(terms), flipped.shape[2]
     unseen_cost, per_bit = splat(terms[0]), splat(terms[1])
     for y in range(height):
         for x in range(row):
@@ -150,9 +154,10 @@ class FeatureMatcher:
         out = np.empty((*self.grid, self._slots), np.int16) if room is None else room
         dearest = self._terms.sum() + len(_CENSUS_OFFSETS) * _CENSUS_BIT
         fence = np.where(np.arange(self._slots) < self.count, 0, dearest).astype(np.int16)
+        terms = tuple(self._terms)
 
         def price(rows: slice) -> None:
-            _volume(self._left[rows], self._flipped[rows], self._terms, fence, out[rows])
+            _volume(self._left[rows], self._flipped[rows], terms, fence, out[rows])
 
         parallel_map(price, self._strips(self._slots), poll)
         return out

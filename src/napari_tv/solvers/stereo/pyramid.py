@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.progress import Monitor
+from ...core.threads import parallel_map, spans
 from ..labeling.blocks import enlarge
 from ..labeling.model import Interfaces, Solution
 from ..labeling.narrow_band import cheapest_labels, solve_in_band
@@ -33,6 +34,9 @@ _BLANK_CONTRAST = 0.015  # as _EDGE_CONTRAST, for a second price that only blank
 _BLANK_PRICE = 1.5
 _ACROSS_ROWS = 1.5  # times the price along them; an edge along the rows shows no disparity
 _LIGHTEST_WHOLE = 0.05  # weight; below it, whole numbers are too coarse for the prices
+_FADED = -80  # exponent; the results of lower ones are subnormal in float32, which is slow
+_PIXELS_PER_STRIP = 1 << 16
+
 _COARSEST_CELLS = 3e7  # pixels times disparities; a volume this small is solved whole
 _COARSEST_SWEEPS = 4  # a coarse level only has to land within the next one's band
 _COARSE_ROUNDS = 2  # likewise, where it is a band itself
@@ -129,14 +133,20 @@ class StereoModel:
 
     def _adapted_prices(self, left: np.ndarray) -> np.ndarray:
         rate = self.sensitivity / max(self.weight / _HEAVY_WEIGHT, 1)
-        steps = contrast(left)
-        steps *= -rate
-        np.fmax(steps, -80 * _EDGE_CONTRAST, out=steps)  # what is unseen pulls on nothing
-        blank = np.exp(np.maximum(steps / _BLANK_CONTRAST, -80))  # below, float32 gets slow
-        prices = (1 - _WEAKEST_ADAPTED_EDGE) * np.exp(steps / _EDGE_CONTRAST)
-        prices += _WEAKEST_ADAPTED_EDGE + _BLANK_PRICE * blank
-        prices[0] *= _ACROSS_ROWS
-        return np.asarray(prices * (self.weight if self._is_whole else np.float64(self.weight)))
+        prices = np.empty((2, *left.shape[1:]), np.float32 if self._is_whole else float)
+
+        def price(span: tuple[int, int]) -> None:
+            top, bottom = span
+            steps = -rate * contrast(left[:, top : bottom + 1])[:, : bottom - top]
+            np.fmax(steps, _FADED * _EDGE_CONTRAST, out=steps)  # what is unseen pulls on nothing
+            shares = (1 - _WEAKEST_ADAPTED_EDGE) * np.exp(steps / _EDGE_CONTRAST)
+            blank = np.exp(np.maximum(steps / _BLANK_CONTRAST, _FADED))
+            shares += _WEAKEST_ADAPTED_EDGE + _BLANK_PRICE * blank
+            shares[0] *= _ACROSS_ROWS
+            np.multiply(shares, self.weight, out=prices[:, top:bottom], dtype=prices.dtype)
+
+        parallel_map(price, spans(left.shape[1], left[0].size // _PIXELS_PER_STRIP))
+        return prices
 
     def _edge_weights(self, left: np.ndarray) -> np.ndarray:
         image = standardised(left) if self.plain else left
