@@ -32,8 +32,9 @@ def checkouts():
 
 
 def seconds(code, checkout, cache):
+    path = os.pathsep.join([str(checkout / "src"), *filter(None, [os.environ.get("PYTHONPATH")])])
     start = time.perf_counter()
-    in_new_process(code, str, PYTHONPATH=str(checkout / "src"), NUMBA_CACHE_DIR=cache)
+    in_new_process(code, str, PYTHONPATH=path, NUMBA_CACHE_DIR=cache)
     return time.perf_counter() - start
 
 
