@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from itertools import chain
+from threading import Lock
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -219,7 +220,10 @@ class Front:
         self._set_resting_aside()
         # A facet moves as one, however wide it is, so it cannot be cut into slabs.
         halo = width + _HALO_DEPTHS * math.sqrt(step) if stencil.isotropic else None
-        self._settle(self._each_share(solve, self.band, halo, monitor), targets, monitor)
+        parts = self._each_share(solve, self.band, halo, monitor)
+        self.band = joined([])  # the old band, the parts and the new band need not all fit at once
+        self._settle(parts, targets, monitor)
+        self.band = joined([parts.pop(0).band() for _ in range(len(parts))])
 
     def _settle(self, parts: list[Part], targets: np.ndarray | None, monitor: Monitor) -> None:
         """Keep the zero level or, as in §6.2, the levels that give each phase its volume."""
@@ -253,7 +257,6 @@ class Front:
         if targets is not None:
             self._seek_volumes(targets, bounded, assign_zones)
         self._commit(joined([part.changes for part in parts]))
-        self.band = joined([part.band() for part in parts])
 
     def _commit(self, changes: Band) -> None:
         """Make the owners agree with the values' signs. Pixels that nobody wins go to phase 0."""
@@ -323,16 +326,17 @@ class Front:
 
     def distance(self, width: float, monitor: Monitor) -> np.ndarray:
         """To the nearest boundary, those at rest included: at most `width`, and never quite 0."""
+        flat, lock = np.full(self._lattice.owner.size, width, np.float32), Lock()
 
-        def rebuild(_: Monitor, share: Share) -> Band:
+        def lower(_: Monitor, share: Share) -> None:
             band = redistanced(self._lattice, share.nodes(), width)
-            if share.core is None:
-                return band.take(slice(1, None))
-            return band.take(band.within(share.core.start, share.core.stop) & (band.phase >= 0))
+            if share.core is not None:
+                band = band.take(band.within(share.core.start, share.core.stop))
+            with lock:  # the dummy's pixel lies in the padding
+                np.minimum.at(flat, band.pixel, np.abs(band.value))
 
         # The background's boundaries are the other phases' too.
         objects = self.band.take(slice(np.searchsorted(self.band.phase, 1), None))
-        flat = np.full(self._lattice.owner.size, width, np.float32)
-        for band in self._each_share(rebuild, joined([*self._rested, objects]), width, monitor):
-            np.minimum.at(flat, band.pixel, np.abs(band.value))
+        for band in [*self._rested, objects]:
+            self._each_share(lower, band, width, monitor)
         return np.maximum(self.unpad(flat), TINY)
