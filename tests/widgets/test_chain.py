@@ -170,7 +170,7 @@ def test_what_no_pipeline_can_hold_is_named(viewer, open_dock, cells):
 
     _, points = user.run()
     assert not caveats()
-    user.dock.set(diameter=30)
+    user.dock.set(seeds=points, diameter=30)
     assert "with other settings" in caveats()
     points.add([2, 2])
     assert "edited by hand" in caveats()

@@ -72,6 +72,7 @@ def test_features_follow_edits_of_an_earlier_result(viewer, open_dock, qtbot):
     user = open_dock("Curvature flow", time=0.5)
     (labels,) = user.run()
     user.run()
+    labels.visible = True
 
     def shows(title, cell=1):
         areas = [cell * (labels.data == n).sum() for n in np.unique(labels.data)[1:]]
@@ -129,8 +130,8 @@ def test_status_and_plots_are_in_the_layer_s_units(viewer, open_dock):
     assert labels.features["volume (µm³)"][1] == pytest.approx(200, rel=0.01)
     volume, surface = user.dock.plots
     assert (volume.title, surface.title) == (
-        "Volume (µm³) over time",
-        "Surface area (µm²) over time",
+        "Total volume (µm³) by solver time",
+        "Total surface area (µm²) by solver time",
     )
     assert volume.points[-1, 1] == pytest.approx(200, rel=0.02)
     assert surface.points[0, 1] == pytest.approx(2 * 25 + 4 * 40, rel=0.2)

@@ -27,7 +27,7 @@ def test_the_reader_is_offered_for_its_formats_only():
 @pytest.mark.parametrize("is_large", [False, True])
 def test_each_channel_is_a_calibrated_layer(opened, tmp_path, rng, monkeypatch, is_large):
     if is_large:
-        monkeypatch.setattr(napari_reader, "_LOADED_BYTES", 0)
+        monkeypatch.setattr(napari_reader, "LOADED_BYTES", 0)
     truth = rng.integers(100, 200, (1, 2, 3, 64, 64), np.uint16)
     truth[..., 0, 0] = 60000
     path = write_czi(tmp_path / "a.czi", [truth], ["DAPI", "GFP"], [(0, 51, 255), (0, 255, 0)])
@@ -96,8 +96,10 @@ def test_units_of_another_registry_in_every_dock(name, rng, viewer, open_dock):
     place = {"scale": (0.2, 0.2), "units": (pint.UnitRegistry().micrometer,) * 2}
     if name == "Stereo":
         viewer.add_image(np.roll(image, -2, axis=1), name="right", **place)
-    viewer.add_image(image, name="left", **place)
+    viewer.add_image(image > 120 if name == "Curvature flow" else image, name="left", **place)
     user = open_dock(name)
+    if name == "Deconvolve":
+        user.pick("psf_from", "Gaussian")
     if name == "Segment":
         user.pick("classes_from", "Number of classes")
         user.dock.set(n_classes=2)
