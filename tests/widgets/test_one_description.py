@@ -136,7 +136,12 @@ def test_where_a_folder_must_differ_the_dock_says_so_first(viewer, open_dock, tm
 @pytest.mark.parametrize(
     ("title", "loaded"),
     [
-        ("Denoise", files.Settings("denoise", {"weight": 9, "delta": 2}, scope="slices")),
+        (
+            "Denoise",
+            files.Settings(
+                "denoise", {"weight": 9, "regularizer": "huber", "delta": 2}, scope="slices"
+            ),
+        ),
         ("Denoise", files.Settings("denoise", {"weight": 9}, voxel_size=(1, 1, 2), channel=1)),
         (
             "Segment",

@@ -1,6 +1,7 @@
 """Finding objects in overlapping tiles, and storing them as one label image with its table."""
 
 import json
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -40,7 +41,7 @@ def tiling_for(layout: Layout, sides: Sequence[int], halo: Sequence[int]) -> Til
     if sides:
         return Tiling(layout.grid, tuple(np.minimum(sides, layout.grid).tolist()))
     least = [2 * reach for reach in halo]
-    return Tiling.fitting(layout.grid, lambda shape: np.prod(shape) <= _TILE_PIXELS, least)
+    return Tiling.fitting(layout.grid, lambda shape: math.prod(shape) <= _TILE_PIXELS, least)
 
 
 @dataclass(frozen=True)
@@ -127,11 +128,11 @@ def objects_in_tiles(
         index = layout.index(tile.frame, tiling.box(tile.place, job.halo))
         return [(image, index), (mask, tuple(index[axis] for axis in layout.pixel_axes))]
 
-    size = _BYTES_PER_PIXEL * np.prod(np.add(tiling.shape, np.multiply(2, job.halo)))
+    size = _BYTES_PER_PIXEL * float(np.prod(np.add(tiling.shape, np.multiply(2, job.halo))))
     calls = ((partial(job.find, tile), cuts(tile)) for tile in tiles)
     run_calls(calls, len(tiles), size, monitor.part(0, _SOLVING_SHARE, "Finding objects in tiles"))
     ids, sums, notes = _stitched(job, tiles, monitor)
-    writes = ((partial(job.write, tile, ids[tile]), []) for tile in tiles)
+    writes: Any = ((partial(job.write, tile, ids[tile]), []) for tile in tiles)
     run_calls(writes, len(tiles), size, monitor.part(_SOLVING_SHARE, 1, "Writing the objects"))
     store.finish(checksum=arrays.unique_token())
     return TiledObjects(store.levels(temporary), _table(sums, layout), notes)
@@ -167,7 +168,7 @@ def _stitched(
 def _sums(labels: np.ndarray, channels: np.ndarray, corner: list[int]) -> np.ndarray:
     """For each object: its pixels, their places, and each channel's sum and count of values."""
     places = np.nonzero(labels)
-    values = channels[:, *places].astype(float)
+    values = channels[:, labels != 0].astype(float)
     known = np.isfinite(values)
     columns = [np.ones(len(places[0])), *np.add(places, np.array(corner)[:, None])]
     columns += [*np.where(known, values, 0), *known]

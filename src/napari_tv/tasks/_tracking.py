@@ -69,8 +69,9 @@ def tracked(
     for at, (own, tracks) in renamed.items():
         plane = layout.plane(labels, at)
         plane[...] = ids_by_track[tracks][plane]
+        pixels = (Ellipsis, *layout.pixel_index(at))
         for array in others:  # these still hold the frame's own ids
-            part = array[..., *layout.pixel_index(at)]
+            part = array[pixels]
             numbers = np.searchsorted(own, part).clip(max=len(own) - 1)
             part[...] = ids_by_track[tracks][numbers] * (own[numbers] == part)
     lineage = {int(ids_by_track[c]): int(ids_by_track[m]) for c, m in parents.items()}

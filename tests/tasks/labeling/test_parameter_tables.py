@@ -70,7 +70,7 @@ def test_the_tables_are_read_without_numba():
         (SEGMENT, {"n_classes": 2, "channel_scales": [0]}, "channel_scales"),
         (SEGMENT, {"n_classes": 3, "method": "graph_cut"}, "method"),
         (SEGMENT, {"n_classes": 2, "split": 3}, "split is 3"),
-        (SEGMENT, {"n_classes": 2, "tile_shape": 16}, "tile_shape needs learned"),
+        (SEGMENT, {"n_classes": 2, "tile_shape": 16}, "tile_shape needs split, or else learned"),
         (SEGMENT, {"n_classes": 2, "inspection": {"paddin": 0}}, "inspection"),
         (SEGMENT, {"learned": [1]}, "learned"),
         (SEGMENT, {"learned": {"format": 3}}, "Update"),
@@ -92,7 +92,7 @@ def test_wrong_settings_are_refused_without_an_image(spec, parameters, words):
     [
         ({"n_classes": 2}, {}, "Give learned, or"),
         ({"split": 1}, {}, r"split is 1, but the classes are \[2, 5\]"),
-        ({"split": True, "tile_shape": 16}, {}, "tile_shape"),
+        ({"connected": True, "tile_shape": 16}, {}, "tile_shape"),
         ({"tile_shape": [16, 0]}, {}, "tile_shape"),
         ({}, {"mean": []}, "damaged"),
         ({}, {"ndim": "two"}, "damaged"),
@@ -140,7 +140,7 @@ THREAD = np.indices(DISC.shape)[0] == 9
             IMAGE,
             {"prototypes": [100, 150], "weight": 2000, **SHORT},
         ),
-        (tv.balloon, np.zeros(DISC.shape), IMAGE, {"max_num_iter": 2}),
+        (tv.balloon, np.zeros(DISC.shape), IMAGE, {"max_num_iter": 1, "smoothing": 10}),
         (
             tv.curvature_flow,
             DISC & False,

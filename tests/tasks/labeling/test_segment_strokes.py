@@ -269,7 +269,11 @@ def test_refusals_name_the_cause(rng):
         (image, {"learned": learned, "scribbles": 7 * (strokes == 1)}, r"id 7.*\[1, 2\]"),
         (volume, {"learned": learned, "channel_axis": 0}, "1 channel.*has 2"),
         (volume, {"learned": learned}, "2D.*3D"),
-        (image, {"scribbles": strokes, "tile_shape": 64}, "tile_shape needs learned"),
+        (
+            image,
+            {"scribbles": strokes, "tile_shape": 64},
+            "tile_shape needs split, or else learned",
+        ),
         (image, {"learned": learned, "tile_shape": 64, "split": True}, "without split"),
         (image, {"learned": learned, "tile_shape": (1, 2, 3)}, "2 spatial axes"),
         (image, {"scribbles": strokes, "split": 3}, r"split is 3.*\[1, 2\]"),

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
@@ -167,7 +167,15 @@ class Dock(Panel):
         values = self.applying(*plain)
         if self.inspection is not None and "inspection" in values:
             values["inspection"] = self.inspection.value
+            loaded = self.source.loaded.parameters if self.source.loaded else {}
+            is_implied = values["inspection"] is self.inspects_unasked(values)
+            if is_implied and loaded.get("inspection") is not values["inspection"]:
+                del values["inspection"]
         return values
+
+    def inspects_unasked(self, parameters: Mapping[str, Any]) -> bool:
+        """Whether the task, given these parameters, allows for flaws by itself."""
+        return True
 
     def field_values(self, settings: Settings) -> dict[str, Any]:
         """The fields that show these settings, in the order in which to set them."""

@@ -205,11 +205,9 @@ class RestorationDock(Dock):
         values = super().parameters()
         if values.get("strength") == 1:
             del values["strength"]
-        if values["inspection"] is self._inspects_unasked(values):
-            del values["inspection"]
         return values
 
-    def _inspects_unasked(self, parameters: Mapping[str, Any]) -> bool:
+    def inspects_unasked(self, parameters: Mapping[str, Any]) -> bool:
         if self.task == "posterior_mean":
             return parameters.get("weight") is None
         return _is_automatic(parameters) or bool(parameters.get("adaptive"))
@@ -218,7 +216,7 @@ class RestorationDock(Dock):
         given = settings.parameters
         implied: dict[str, Any] = {
             "mode": next((name for name in ("window", "sigma") if name in given), "weight"),
-            "inspection": self._inspects_unasked(given),
+            "inspection": self.inspects_unasked(given),
         }
         for regularizer, name in _OWN_FIELDS.items():
             if name in given:

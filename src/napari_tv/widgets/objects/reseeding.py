@@ -28,7 +28,7 @@ class Reseeding:
         self._region: Region = finished.job.region
         sizes = np.unique(labels.data[labels.data > 0], return_counts=True)[1]
         spacing = np.array(finished.result.parameters["spacing"])
-        diameter = width_of(np.median(sizes), spacing)
+        diameter = width_of(np.asarray(np.median(sizes)), spacing)
         self._reach = np.ceil(_REACH * diameter / spacing).astype(int)
         settings = finished.job.settings
         fixed = {"diameter": float(diameter), **settings.parameters, "inspection": False}
