@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -310,6 +311,10 @@ class SegmentDock(Dock):
         if (label := self.applying("split_class").get("split_class")) is not None:
             values["split"] = label
         return values
+
+    def inspects_unasked(self, parameters: Mapping[str, Any]) -> bool:
+        loaded = self._loaded_classes() if self.value("classes_from") == "loaded" else {}
+        return "prototypes" not in {*parameters, *loaded} or parameters.get("weight") is None
 
     def field_values(self, settings: Settings) -> dict[str, Any]:
         values, given = super().field_values(settings), settings.parameters

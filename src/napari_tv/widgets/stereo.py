@@ -1,5 +1,6 @@
 """The Stereo dock."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -191,6 +192,11 @@ class StereoDock(Dock):
             raise ValueError("Fill in both ends of the range, or neither.")
         values["disparity_range"] = None if None in ends else ends
         return _SOLVERS[self.value("solver")] | values
+
+    def inspects_unasked(self, parameters: Mapping[str, Any]) -> bool:
+        ends = parameters.get("disparity_range") or [None]
+        is_fixed = None not in (parameters.get("weight"), *ends)
+        return parameters.get("cost", "robust") == "robust" or not is_fixed
 
     def job(self, preview: bool) -> Job:
         left = self.source.region()

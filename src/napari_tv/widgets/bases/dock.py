@@ -180,7 +180,8 @@ class Dock(Panel):
     def field_values(self, settings: Settings) -> dict[str, Any]:
         """The fields that show these settings, in the order in which to set them."""
         defaults = {p.name: p.default for p in settings.spec.params if p.default is not None}
-        values = defaults | dict(settings.parameters)
+        implied = {"inspection": self.inspects_unasked(settings.parameters)}
+        values = implied | defaults | dict(settings.parameters)
         if isinstance(found := values.get("inspection"), dict):
             values |= {"inspection": True, "padding": found.get("padding")}
         return {name: values[name] for name in values if name != "spacing"}

@@ -216,7 +216,6 @@ class RestorationDock(Dock):
         given = settings.parameters
         implied: dict[str, Any] = {
             "mode": next((name for name in ("window", "sigma") if name in given), "weight"),
-            "inspection": self.inspects_unasked(given),
         }
         for regularizer, name in _OWN_FIELDS.items():
             if name in given:
