@@ -11,8 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, sparse
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
-from scipy.spatial import KDTree
 
 _REACH = 4.0  # radii that an object may move in a frame, beyond the shift of the whole field
 _NO_LINK = 2.0  # the cost of a link that goes that far, without overlap or change of size
@@ -119,6 +117,8 @@ class Linker:
         radii = self._radii(old.sizes)
         radii = np.maximum(radii, np.median(radii))
         before, after = self._places(old), self._places(new)
+        from scipy.spatial import KDTree  # slow to import
+
         near = KDTree(after).query_ball_point(before, _REACH * radii * old.is_open)
         rows = np.repeat(np.arange(len(near)), [len(each) for each in near])
         columns = np.array([number for each in near for number in each], int)
@@ -148,6 +148,8 @@ class Linker:
     ) -> None:
         """An object with no past may be one that was hidden in another, or a second daughter."""
         before, after, radii = self._places(old), self._places(new), self._radii(old.sizes)
+        from scipy.spatial import KDTree  # slow to import
+
         radii, tree, found = np.maximum(radii, np.median(radii)), KDTree(before), []
         usual = np.median(old.sizes)
         for second in np.flatnonzero(new.tracks == 0).tolist():
@@ -226,5 +228,7 @@ def _assignment(costs: sparse.csr_array) -> np.ndarray:
     """Each row's column, or −1, such that the costs of all links and lone rows sum to least."""
     rows, columns = costs.shape
     choices = sparse.hstack([costs, _NO_LINK * sparse.eye_array(rows)]).tocsr()
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching  # slow to import
+
     partners = min_weight_full_bipartite_matching(choices)[1]
     return np.where(partners < columns, partners, -1)
