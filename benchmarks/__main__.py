@@ -21,6 +21,7 @@ SUITES = (
     "labeling",
     "stereo",
     "flows",
+    "fronts_speed",
     "objects",
     "clicks",
     "examples",

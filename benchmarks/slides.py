@@ -1,4 +1,4 @@
-"""Objects in tiles, from zarr to zarr, and the update after one seed is moved."""
+"""Objects in tiles, from zarr to zarr."""
 
 import tempfile
 import warnings
@@ -9,7 +9,7 @@ import tifffile
 
 import napari_tv as tv
 
-from .measure import at_least, at_most, duration, in_new_process, timed
+from .measure import at_least, at_most, duration, in_new_process
 
 
 def mirrored(data, side):
@@ -62,16 +62,4 @@ def whole_slide(data):
     yield "16384", f"{count:,.0f}", duration(seconds), at_most(peak / 1e9, 2, " GB")
 
 
-def one_seed(data):
-    """What the dock solves when a seed is added: a window of four diameters."""
-    image = mirrored(data, 512)
-    whole = tv.balloon(image)
-    y, x = np.argwhere(whole.seeds == whole.seeds.max() // 2)[0]
-    box, label = np.s_[y - 24 : y + 25, max(x - 24, 0) : x + 25], whole.labels[y, x]
-    seeds, frozen = whole.seeds[box] == label, whole.labels[box] * (whole.labels[box] != label)
-    seconds, _ = timed(lambda: tv.balloon(image[box], seeds, frozen=frozen, inspection=False))
-    yield ("Update round one seed",)
-    yield (at_most(seconds, 0.1, " s"),)
-
-
-TABLES = [against_one_piece, whole_slide, one_seed]
+TABLES = [against_one_piece, whole_slide]

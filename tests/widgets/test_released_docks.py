@@ -28,6 +28,7 @@ from release.file_cases import (
 
 import napari_tv as tv
 from napari_tv import files, widgets
+from napari_tv.workflow.steps import with_defaults
 
 RELEASED = json.loads(Path(__file__).with_name("released_docks.json").read_text(encoding="utf-8"))
 RUN = RELEASED["run"]
@@ -171,7 +172,10 @@ def test_settings_keep_their_meaning_through_a_dock(release, title, open_dock, t
         assert_same_results(tmp_path / name / "out", release, name)
         dock.files.save_settings(tmp_path / name / "saved.json")
         saved = files.load_settings(tmp_path / name / "saved.json")
-        assert settings_as_data(saved) == runs[name]["settings"], name
+        # A field cannot be empty for a value that the task needs, so the dock spells it out.
+        released = files.load_settings(release / "settings" / f"{name}.json")
+        assert settings_as_data(released) == runs[name]["settings"], name
+        assert saved == with_defaults(released), name
 
 
 @each_use

@@ -140,7 +140,7 @@ THREAD = np.indices(DISC.shape)[0] == 9
             IMAGE,
             {"prototypes": [100, 150], "weight": 2000, **SHORT},
         ),
-        (tv.balloon, np.zeros(DISC.shape), IMAGE, {"max_num_iter": 1, "smoothing": 10}),
+        (tv.balloon, np.zeros(DISC.shape), IMAGE, {"max_num_iter": 1, "force": -1}),
         (
             tv.curvature_flow,
             DISC & False,

@@ -274,7 +274,7 @@ def test_refusals_name_the_cause(rng):
             {"scribbles": strokes, "tile_shape": 64},
             "tile_shape needs split, or else learned",
         ),
-        (image, {"learned": learned, "tile_shape": 64, "split": True}, "without split"),
+        (image, {"learned": learned, "tile_shape": 64, "connected": True}, "without connected"),
         (image, {"learned": learned, "tile_shape": (1, 2, 3)}, "2 spatial axes"),
         (image, {"scribbles": strokes, "split": 3}, r"split is 3.*\[1, 2\]"),
         (image, {"scribbles": strokes, "appearance": "forest"}, "appearance"),

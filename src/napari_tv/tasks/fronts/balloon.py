@@ -30,7 +30,7 @@ from ._recording import Index, Recording
 from ._shapes import read_ids
 from .specs import BALLOON
 
-_FEATURE_BYTES, _CHANNEL_BYTES = 110, 8  # a pixel: for features, metric and objects; for a channel
+_FEATURE_BYTES, _CHANNEL_BYTES = 140, 8  # a pixel: for features, metric and objects; for a channel
 _OTHER_BYTES = 100  # a pixel: for the front and the result, and some to spare
 
 
