@@ -7,7 +7,6 @@ one is timed. Each figure comes from a process of its own.
 import json
 import os
 import tempfile
-import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -63,17 +62,6 @@ def report(case, *arguments):
     before = process_peak_bytes()
     seconds, result = timed(partial(call, data), rounds=1, seconds=2)
     print(json.dumps([seconds, process_peak_bytes() - before, int(result.labels.max())]))
-
-
-def report_first(case):
-    """Print the seconds of a first call on a small input."""
-    shape = np.linalg.norm(np.indices((16,) * 3 if case == "flow" else (96, 96)) % 16 - 8, axis=0)
-    start = time.perf_counter()
-    if case == "flow":
-        tv.curvature_flow(shape < 6, 1, anisotropy="square")
-    else:
-        tv.balloon((shape < 5) + np.random.default_rng(0).normal(0, 0.1, shape.shape))
-    print(time.perf_counter() - start)
 
 
 def run(checkout, function, *arguments, **environment):
@@ -163,19 +151,6 @@ def one_seed(folder):
     yield "57²", at_most(1e3 * timed(partial(tv.balloon, image, seeds, **options))[0], 100, " ms")
 
 
-def first_call():
-    """With an empty cache of kernels."""
-    yield "Call", "Time", "Earlier release", "Faster by"
-
-    def cold(case, checkout):
-        with tempfile.TemporaryDirectory() as cache:
-            return run(checkout, "report_first", case, NUMBA_CACHE_DIR=cache)
-
-    for name, case in (("Balloons", "balloon"), ("Crystalline flow", "flow")):
-        seconds = cold(case, ROOT)
-        yield name, duration(seconds), *against_baseline(seconds, partial(cold, case), 2)
-
-
 TABLES = [
     balloons,
     many_balloons,
@@ -183,6 +158,5 @@ TABLES = [
     many_labels,
     crystalline,
     one_seed,
-    first_call,
     tenfold,
 ]

@@ -27,7 +27,7 @@ TileSolver = Callable[[tuple[int, ...], Layout, Any, Any, Monitor], tuple[np.nda
 
 _SOLVING_SHARE = 0.95  # of the progress bar
 _TILE_PIXELS = 1 << 21  # by default, without the halo; two such tiles fit in well under 2 GB
-_BYTES_PER_PIXEL = 200
+_BYTES_PER_PIXEL = 220
 
 
 class TiledObjects(NamedTuple):

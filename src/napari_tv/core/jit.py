@@ -17,8 +17,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 unsigned: Callable[[Any], Any] = numba.uint64
 
 
-def _compile(function: Function, *, fastmath: bool) -> Function:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+def _compile(function: Function, **chosen: bool) -> Function:
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", **chosen}
     file, name = function.__code__.co_filename, function.__qualname__
     function.__qualname__ = f"{name}.{fingerprint(file)}"  # numba names its files after this
     try:
@@ -39,6 +39,19 @@ def kernel(function: Function) -> Function:
 def fast_kernel(function: Function) -> Function:
     """Compile with relaxed arithmetic, for iterations that a certificate checks afterwards."""
     return _compile(function, fastmath=True)
+
+
+def borrowing_kernel(function: Function) -> Function:
+    """For a kernel that neither allocates nor returns an array, and whose subroutines do not.
+
+    numba counts references, with an atomic operation, whenever an array is passed on. Without that,
+    kernels on graphs run up to twice as fast. `register_jitable` documents the option.
+    """
+    return _compile(function, fastmath=False, _nrt=False)
+
+
+def fast_borrowing_kernel(function: Function) -> Function:
+    return _compile(function, fastmath=True, _nrt=False)
 
 
 def subroutine(function: Function) -> Function:

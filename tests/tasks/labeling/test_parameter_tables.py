@@ -9,6 +9,7 @@ import warnings
 import dask.array as da
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import napari_tv as tv
 from napari_tv.core.checks import ArgumentError
@@ -128,6 +129,7 @@ def test_errors_about_classes_name_their_argument(learned):
 
 
 SHORT = {"max_num_iter": 1, "tol": 1e-6, "regularizer": "isotropic"}
+SEEDS = ndimage.binary_erosion(DISC, iterations=8) * np.array([0, 1, 0])[:, None, None]
 THREAD = np.indices(DISC.shape)[0] == 9
 
 
@@ -140,7 +142,12 @@ THREAD = np.indices(DISC.shape)[0] == 9
             IMAGE,
             {"prototypes": [100, 150], "weight": 2000, **SHORT},
         ),
-        (tv.balloon, np.zeros(DISC.shape), IMAGE, {"max_num_iter": 1, "force": -1}),
+        (
+            tv.balloon,
+            np.zeros(DISC.shape),
+            IMAGE,
+            {"seeds": SEEDS, "model": "edges", "max_num_iter": 2},
+        ),
         (
             tv.curvature_flow,
             DISC & False,

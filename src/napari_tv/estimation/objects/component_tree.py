@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.jit import kernel
-from ...solvers.maxflow.borrowing import borrowing
+from ...core.jit import borrowing_kernel
 from ...solvers.maxflow.union_find import find_root
 from .grids import ball, descending, unpadded, width_of
 
@@ -95,8 +94,7 @@ def best_regions(
     return Regions(unpadded(labels, image.shape), *rows.T)
 
 
-@borrowing
-@kernel
+@borrowing_kernel
 def _grow(
     values: np.ndarray,
     order: np.ndarray,
@@ -172,8 +170,7 @@ def _grow(
             labels[pixel] = count
 
 
-@borrowing
-@kernel
+@borrowing_kernel
 def _select(order: np.ndarray, above: np.ndarray, labels: np.ndarray, rows: np.ndarray) -> int:
     """Number the outermost nodes that have a record, label their pixels, and list their `rows`."""
     count = 0

@@ -10,9 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from ...core.jit import kernel, unsigned
+from ...core.jit import borrowing_kernel, unsigned
 from ...core.threads import parallel_map, spans
-from ...solvers.maxflow.borrowing import borrowing
 
 _BLOCK = 1 << 16  # pixels; a few arrays of this size fit the cache of one core
 _TRUNCATE = 4.0  # sigmas
@@ -107,8 +106,7 @@ def distance_inside(mask: np.ndarray, steps: Sequence[float] | np.ndarray) -> np
     return np.asarray(np.sqrt(squares, out=squares))
 
 
-@borrowing
-@kernel
+@borrowing_kernel
 def _lower_envelope(
     squares: np.ndarray,
     length: int,

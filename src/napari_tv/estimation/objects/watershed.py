@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.jit import kernel, subroutine, unsigned
-from ...solvers.maxflow.borrowing import borrowing
+from ...core.jit import borrowing_kernel, subroutine, unsigned
 from ...solvers.maxflow.union_find import find_root
 from .filters import distance_inside, gaussian
 from .grids import descending, unpadded
@@ -59,8 +58,7 @@ def split_at_necks(
     return np.asarray(numbers[unpadded(basins, mask.shape)])
 
 
-@borrowing
-@kernel
+@borrowing_kernel
 def _flood(
     depth: np.ndarray,
     order: np.ndarray,

@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.jit import kernel, unsigned
+from ...core.jit import borrowing_kernel, unsigned
 from ...core.stencils import edge_slices, flat_strides
-from ..maxflow.borrowing import borrowing
 from .anisotropy import Anisotropy
 
 WALL = -1  # the owner of pixels beyond the border, or out of bounds to every phase
@@ -187,8 +186,7 @@ class Lattice:
         return links
 
 
-@borrowing
-@kernel
+@borrowing_kernel
 def _link(
     starts: np.ndarray, pixel: np.ndarray, jumps: np.ndarray, table: np.ndarray, links: np.ndarray
 ) -> None:

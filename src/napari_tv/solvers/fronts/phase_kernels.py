@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.jit import fast_kernel, unsigned
-from ..maxflow.borrowing import borrowing
+from ...core.jit import fast_borrowing_kernel, unsigned
 from .redistancing import TINY
 
 FAR = np.float32(1e30)  # the value of a rival that is not there; fastmath rules out infinity
@@ -27,8 +26,7 @@ class Bids(NamedTuple):
     values: np.ndarray  # (pixels, 2)
 
 
-@borrowing
-@fast_kernel
+@fast_borrowing_kernel
 def bid(
     phase: np.ndarray, pixel: np.ndarray, u: np.ndarray, counted: np.ndarray, bids: Bids
 ) -> None:
@@ -46,8 +44,7 @@ def bid(
             values[i, 1] = higher if higher < second else second
 
 
-@borrowing
-@fast_kernel
+@fast_borrowing_kernel
 def compete(
     phase: np.ndarray,
     pixel: np.ndarray,
@@ -77,8 +74,7 @@ def compete(
             value[n] = -abs(u[n]) if owner[i] == phase[n] else abs(u[n])
 
 
-@borrowing
-@fast_kernel
+@fast_borrowing_kernel
 def measure(
     value: np.ndarray,
     links: np.ndarray,

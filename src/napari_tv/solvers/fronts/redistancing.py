@@ -9,8 +9,7 @@ import math
 
 import numpy as np
 
-from ...core.jit import fast_kernel, unsigned
-from ..maxflow.borrowing import borrowing
+from ...core.jit import fast_borrowing_kernel, unsigned
 from .bands import WALL, Band, Lattice
 
 TINY = np.float32(1e-20)  # pixels; stands for 0 where a value must keep its sign, or divide
@@ -52,8 +51,7 @@ def redistanced(lattice: Lattice, old: Band, width: float) -> Band:
     return Band(np.repeat(phases, np.diff(starts)), pixel[: starts[-1]], value[: starts[-1]])
 
 
-@borrowing
-@fast_kernel
+@fast_borrowing_kernel
 def _first_layer(
     owner: np.ndarray,
     jumps: np.ndarray,
@@ -117,8 +115,7 @@ def _first_layer(
         ends[run + 1] = count
 
 
-@borrowing
-@fast_kernel
+@fast_borrowing_kernel
 def _spread(
     owner: np.ndarray,
     jumps: np.ndarray,

@@ -8,8 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...core.jit import kernel, subroutine
-from .borrowing import borrowing
+from ...core.jit import borrowing_kernel, subroutine
 from .graph import OUTSIDE, Network, across
 from .push_relabel import UNREACHED, Workspace, flow_phase
 from .union_find import find_root
@@ -26,8 +25,7 @@ class Plateaus(NamedTuple):
     rounding: float
 
 
-@borrowing
-@kernel
+@borrowing_kernel
 def join_groups(
     network: Network, plateaus: Plateaus, unsolved: np.ndarray, nodes: np.ndarray, arc_step: int
 ) -> None:
@@ -49,8 +47,7 @@ def join_groups(
                 unsolved[min(a, b)] = True
 
 
-@borrowing
-@kernel
+@borrowing_kernel
 def gather_groups(region: np.ndarray, group: np.ndarray, work: Workspace, nodes: np.ndarray) -> int:
     """List the marked groups in `nodes`, one region each, and return how many nodes that is."""
     unsolved, place = work.marked, work.distance
@@ -183,8 +180,7 @@ def _split(network: Network, work: Workspace, members: np.ndarray, start: int) -
     return pieces > 1
 
 
-@borrowing
-@kernel
+@borrowing_kernel
 def region_end(region: np.ndarray, nodes: np.ndarray, start: int, end: int) -> int:
     stop = start + 1
     while stop < end and region[nodes[stop]] == region[nodes[start]]:
@@ -192,8 +188,7 @@ def region_end(region: np.ndarray, nodes: np.ndarray, start: int, end: int) -> i
     return stop
 
 
-@borrowing
-@kernel
+@borrowing_kernel
 def solve_regions(
     network: Network,
     plateaus: Plateaus,

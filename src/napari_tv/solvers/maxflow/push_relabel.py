@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.jit import kernel
+from ...core.jit import borrowing_kernel
 from ...core.progress import Monitor
-from .borrowing import borrowing
 from .graph import GridGraph, Network, across
 
 UNREACHED = np.iinfo(np.int32).max - 1
@@ -35,8 +34,7 @@ def new_workspace(size: int) -> Workspace:
     return Workspace(*(np.zeros(size, dtype) for dtype in types))
 
 
-@borrowing
-@kernel
+@borrowing_kernel
 def flow_phase(network: Network, work: Workspace, nodes: np.ndarray, start: int, stop: int) -> int:
     """Move supply towards demand, and return at how many nodes it could still reach any.
 

@@ -10,7 +10,7 @@ The arrays are those of `primal_dual_kernels`. Rows of x hold u, (vz,) vy, vx, a
 """
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from ..lanes import wide_splat as splat
 _STRETCH = 4096  # pixels, a multiple of the lanes; shorter runs do not get the prefetcher going
 _ROOT_HALF = math.sqrt(0.5)
 TAU_U, TAU_V, SIGMA_P, SIGMA_Q, RELAX = range(5)  # the columns of a schedule
+#: True in 3D and None in 2D, since numba does not even compile a branch that None rules out.
+_Deep = Literal[True] | None
 
 
 class Fused(NamedTuple):
@@ -42,39 +44,43 @@ class Fused(NamedTuple):
 
 
 @fast_subroutine
-def _ascend_first(state: Fused, sigma: float, relax: float, start: int, stop: int) -> None:
+def _ascend_first(
+    state: Fused, deep: _Deep, sigma: float, relax: float, start: int, stop: int
+) -> None:
     n, _, jumps, weights, bending, radius, delta, _, _, inside, _, _, lead, p = state
-    deep, y, x = len(jumps) == 3, (len(jumps) - 2) * n, (len(jumps) - 1) * n
+    y, x = (len(jumps) - 2) * n, (len(jumps) - 1) * n
     wz, wy, wx = splat(weights[0]), splat(weights[-2]), splat(weights[-1])
     step, kept, reached = splat(sigma), splat(1 - relax), splat(relax * radius)
     least = splat((radius + sigma * delta) ** 2)
     for i in range(start, stop, WIDE_LANES):
         u = load(lead, i)
         dy, dx = wy * (load(lead, i + jumps[-2]) - u), wx * (load(lead, i + 1) - u)
-        dz = wz * (load(lead, i + jumps[0]) - u)
         if bending:
-            dz, dy, dx = (
-                dz - load(lead, n + i),
-                dy - load(lead, n + y + i),
-                dx - load(lead, n + x + i),
-            )
-        pz = load(p, i) + step * load(inside, i) * dz
+            dy, dx = dy - load(lead, n + y + i), dx - load(lead, n + x + i)
         py = load(p, y + i) + step * load(inside, y + i) * dy
         px = load(p, x + i) + step * load(inside, x + i) * dx
-        square = py * py + px * px + pz * pz if deep else py * py + px * px
+        pz = square = py * py + px * px
+        if deep is not None:
+            dz = wz * (load(lead, i + jumps[0]) - u)
+            if bending:
+                dz = dz - load(lead, n + i)
+            pz = load(p, i) + step * load(inside, i) * dz
+            square = square + pz * pz
         shrink = over_root(reached, greater(square, least))
-        if deep:
+        if deep is not None:
             store(p, i, kept * load(p, i) + shrink * pz)
         store(p, y + i, kept * load(p, y + i) + shrink * py)
         store(p, x + i, kept * load(p, x + i) + shrink * px)
 
 
 @fast_subroutine
-def _ascend_second(state: Fused, sigma: float, relax: float, start: int, stop: int) -> None:
+def _ascend_second(
+    state: Fused, deep: _Deep, sigma: float, relax: float, start: int, stop: int
+) -> None:
     n, _, jumps, weights, bending, radius, _, _, _, inside, _, _, lead, p = state
-    deep, y, x = len(jumps) == 3, (len(jumps) - 2) * n, (len(jumps) - 1) * n
+    y, x = (len(jumps) - 2) * n, (len(jumps) - 1) * n
     jz, jy, rate = jumps[0], jumps[-2], sigma * bending
-    zz, yy = 3 * n, (6 if deep else 2) * n
+    zz, yy = 3 * n, (2 if deep is None else 6) * n
     wz, wy, wx = splat(rate * weights[0]), splat(rate * weights[-2]), splat(rate * weights[-1])
     kept, reached, least = splat(1 - relax), splat(relax * radius), splat(radius**2)
     shear = splat(_ROOT_HALF)
@@ -93,7 +99,7 @@ def _ascend_second(state: Fused, sigma: float, relax: float, start: int, stop: i
         qyx = load(p, yy + n + i) + in_y * in_x * shear * eyx
         square = qyy * qyy + qyx * qyx + qxx * qxx
         qzz = qzy = qzx = square
-        if deep:
+        if deep is not None:
             vz, in_z = load(lead, n + i), load(inside, i)
             ezz = in_z * load(inside, i - jz) * wz * (vz - load(lead, n + i - jz))
             ezy = wy * (load(lead, n + i + jy) - vz) + wz * (load(lead, at_y + jz) - vy)
@@ -103,7 +109,7 @@ def _ascend_second(state: Fused, sigma: float, relax: float, start: int, stop: i
             qzx = load(p, zz + 2 * n + i) + in_z * in_x * shear * ezx
             square = square + qzz * qzz + qzy * qzy + qzx * qzx
         shrink = over_root(reached, greater(square, least))
-        if deep:
+        if deep is not None:
             store(p, zz + i, kept * load(p, zz + i) + shrink * qzz)
             store(p, zz + n + i, kept * load(p, zz + n + i) + shrink * qzy)
             store(p, zz + 2 * n + i, kept * load(p, zz + 2 * n + i) + shrink * qzx)
@@ -113,16 +119,18 @@ def _ascend_second(state: Fused, sigma: float, relax: float, start: int, stop: i
 
 
 @fast_subroutine
-def _descend_image(state: Fused, tau: float, relax: float, start: int, stop: int) -> None:
+def _descend_image(
+    state: Fused, deep: _Deep, tau: float, relax: float, start: int, stop: int
+) -> None:
     n, _, jumps, weights, _, _, _, low, high, _, g, fields, lead, p = state
-    deep, y, x = len(jumps) == 3, (len(jumps) - 2) * n, (len(jumps) - 1) * n
+    y, x = (len(jumps) - 2) * n, (len(jumps) - 1) * n
     wz, wy, wx = splat(weights[0]), splat(weights[-2]), splat(weights[-1])
     share, further, lowest, highest = splat(tau / (1 + tau)), splat(relax), splat(low), splat(high)
     for i in range(start, stop, WIDE_LANES):
         u = load(fields, i)
         div = wy * (load(p, y + i) - load(p, y + i - jumps[-2]))
         div = div + wx * (load(p, x + i) - load(p, x + i - 1))
-        if deep:
+        if deep is not None:
             div = div + wz * (load(p, i) - load(p, i - jumps[0]))
         move = lesser(greater(u + share * (load(g, i) - u + div), lowest), highest) - u
         store(fields, i, u + further * move)
@@ -130,10 +138,12 @@ def _descend_image(state: Fused, tau: float, relax: float, start: int, stop: int
 
 
 @fast_subroutine
-def _descend_slopes(state: Fused, tau: float, relax: float, start: int, stop: int) -> None:
+def _descend_slopes(
+    state: Fused, deep: _Deep, tau: float, relax: float, start: int, stop: int
+) -> None:
     n, _, jumps, weights, bending, _, _, _, _, _, _, fields, lead, p = state
-    deep, y, x = len(jumps) == 3, (len(jumps) - 2) * n, (len(jumps) - 1) * n
-    jz, jy, zz, yy = jumps[0], jumps[-2], 3 * n, (6 if deep else 2) * n
+    y, x = (len(jumps) - 2) * n, (len(jumps) - 1) * n
+    jz, jy, zz, yy = jumps[0], jumps[-2], 3 * n, (2 if deep is None else 6) * n
     zy, zx, yx, xx = zz + n, zz + 2 * n, yy + n, yy + 2 * n
     wz, wy = splat(bending * weights[0]), splat(bending * weights[-2])
     wx, shear, step, further = (
@@ -145,7 +155,7 @@ def _descend_slopes(state: Fused, tau: float, relax: float, start: int, stop: in
     for i in range(start, stop, WIDE_LANES):
         qyx = load(p, yx + i)
         across_y, across_x = wx * (qyx - load(p, yx + i - 1)), wy * (qyx - load(p, yx + i - jy))
-        if deep:
+        if deep is not None:
             qzy, qzx = load(p, zy + i), load(p, zx + i)
             across_y = across_y + wz * (qzy - load(p, zy + i - jz))
             across_x = across_x + wz * (qzx - load(p, zx + i - jz))
@@ -166,7 +176,7 @@ def _descend_slopes(state: Fused, tau: float, relax: float, start: int, stop: in
 
 @fast_kernel
 def iterate_trapezoid(
-    state: Fused, schedule: np.ndarray, trapezoid: tuple[int, int, int, int]
+    state: Fused, deep: _Deep, schedule: np.ndarray, trapezoid: tuple[int, int, int, int]
 ) -> None:
     """As in `primal_dual_kernels`, with one iteration for each row of the schedule."""
     first, first_slope, stop, stop_slope = trapezoid
@@ -177,10 +187,10 @@ def iterate_trapezoid(
             end = min(front - h * reach + _STRETCH, stop + stop_slope * h * reach)
             t, relax = h // 2, schedule[h // 2, RELAX]
             if start < end and h % 2 == 0:
-                _ascend_first(state, schedule[t, SIGMA_P], relax, start, end)
+                _ascend_first(state, deep, schedule[t, SIGMA_P], relax, start, end)
                 if state.bending:
-                    _ascend_second(state, schedule[t, SIGMA_Q], relax, start, end)
+                    _ascend_second(state, deep, schedule[t, SIGMA_Q], relax, start, end)
             elif start < end:
-                _descend_image(state, schedule[t, TAU_U], relax, start, end)
+                _descend_image(state, deep, schedule[t, TAU_U], relax, start, end)
                 if state.bending:
-                    _descend_slopes(state, schedule[t, TAU_V], relax, start, end)
+                    _descend_slopes(state, deep, schedule[t, TAU_V], relax, start, end)

@@ -135,7 +135,8 @@ class PrimalDual:
         schedule = np.column_stack([primal, dual, self._relaxes(len(balances), relax)])
 
         def run(block: slice, trapezoid: Trapezoid) -> None:
-            fused_kernels.iterate_trapezoid(fused, schedule[block], trapezoid)
+            deep = len(fused.jumps) == 3 or None
+            fused_kernels.iterate_trapezoid(fused, deep, schedule[block], trapezoid)
 
         self._sweep(run, len(balances), poll, WIDE_LANES)
 

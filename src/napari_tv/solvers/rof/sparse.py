@@ -8,11 +8,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...core.jit import fast_kernel, unsigned
+from ...core.jit import fast_borrowing_kernel, unsigned
 from ...core.progress import Monitor
 from ...core.stencils import Stencil
 from ...core.threads import parallel_map, spans
-from ..maxflow.borrowing import borrowing
 from ..maxflow.graph import OUTSIDE, Network
 from ..maxflow.parametric import solve_parametric
 from .schedules import SCHEDULES
@@ -53,8 +52,7 @@ def new_problem(
     )
 
 
-@borrowing
-@fast_kernel
+@fast_borrowing_kernel
 def _sweep(
     problem: SparseRof,
     isotropic: Literal[True] | None,
