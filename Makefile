@@ -44,7 +44,8 @@ test-bounds: $(VENV)/.all $(VENV)/.test
 		$(BIN)/pytest -q --disable-warnings tests/tasks/test_properties.py -k any_small_shape
 
 # In two halves, to keep both cores busy.
-SHARED_DOCK_TESTS := $(addprefix tests/widgets/,test_every_dock.py test_examples.py form layers)
+SHARED_DOCK_TESTS := $(addprefix tests/widgets/,test_every_dock.py test_examples.py form layers \
+	test_chain.py test_released_docks.py)
 test-docks: test-each-dock test-all-docks
 
 test-each-dock: $(VENV)/.all $(VENV)/.test

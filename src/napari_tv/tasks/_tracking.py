@@ -66,10 +66,10 @@ def tracked(
         changes = {"seeds": seeds, "snapshots": result.snapshots}
         changes = {n: x if x is None else x.astype(labels.dtype) for n, x in changes.items()}
     others = [x for x in changes.values() if x is not None]
-    for at, (own, tracks) in renamed.items():
-        plane = layout.plane(labels, at)
+    for index in renamed:
+        (own, tracks), plane = renamed[index], layout.plane(labels, index)
         plane[...] = ids_by_track[tracks][plane]
-        pixels = (Ellipsis, *layout.pixel_index(at))
+        pixels = (Ellipsis, *layout.pixel_index(index))
         for array in others:  # these still hold the frame's own ids
             part = array[pixels]
             numbers = np.searchsorted(own, part).clip(max=len(own) - 1)

@@ -41,14 +41,13 @@ from .canvas import Canvas
 from .chain_controller import ChainController
 from .file_buttons import FileButtons
 from .guidance import Guidance
+from .preview import Preview
 from .replay import Replay
 from .settings_controller import SettingsController
 from .tabs import Tab
 from .tiffs import with_tiff_output
 
-_DEBOUNCE_MS = 30  # changes this close together start one preview
 _WAIT_POLL_MS = 10  # how late `wait` may notice that a run has ended
-_STALE_SECONDS = 0.3  # an outdated preview that has run this long is dropped, not awaited
 _PLACEMENT_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 
 
@@ -97,21 +96,19 @@ class Dock(Panel):
         self._background_task: _BackgroundTask | None = None
         self._by_hand = False
         self._aside = ""  # for the next preview's status
-        self._blocked = False
+        self.is_blocked = False
         self.live = LiveLayer(napari_viewer)
         self.results = Results(napari_viewer)
         self._canvas = Canvas()
-        self._warm_up = JitWarmUp(self.main_task)
-        self._runner, self._previewer = Runner(self), Runner(self)
-        self._debounce = QTimer(self, singleShot=True, interval=_DEBOUNCE_MS)
+        self.warm_up = JitWarmUp(self.main_task)
+        self._runner = Runner(self)
         self._controller = SettingsController(self)
         self.chain = ChainController(self)
         self.replay = Replay(self)
         self.guidance = Guidance(self)
         self._splits = SplitWatcher()
         self._tab = Tab(self)
-        self._tab.covered_changed.connect(self._covered_changed)
-        self._resumes_preview = False
+        self.preview = Preview(self, self._tab)
         self.build()
         main = next(field for field in self.fields.values() if isinstance(field, LayerChoice))
         self._selection = LayerSelection(napari_viewer, main, follows=not self.source.planar)
@@ -133,14 +130,10 @@ class Dock(Panel):
         self.reset_button.clicked.connect(self._reset)
         self.compare_button.pressed.connect(self._show_input)
         self.compare_button.released.connect(self.results.show_results)
-        self._debounce.timeout.connect(self._preview)
         self._runner.progressed.connect(self._show_progress)
         self._runner.framed.connect(self.show_frame)
         self._runner.succeeded.connect(self._succeeded)
         self._runner.failed.connect(self._fail)
-        self._previewer.progressed.connect(self._show_preview_progress)
-        self._previewer.succeeded.connect(self.show_preview)
-        self._previewer.failed.connect(self.explain)
         self._links: list[tuple[Any, Any]] = []
         on_destroyed(self, lambda dock: _unlink(dock._links))
         self._layers_changed()
@@ -269,7 +262,7 @@ class Dock(Panel):
     def set(self, **values: Any) -> None:
         """Set fields by name, in the order given. A layer may be given by its name."""
         plain = (not isinstance(self.fields.get(name), LayerChoice) for name in values)
-        if any(plain) and not self._blocked:
+        if any(plain) and not self.is_blocked:
             self._controller.note_script()
         for name, value in values.items():
             if name not in self.fields:
@@ -293,8 +286,8 @@ class Dock(Panel):
             self._fail(error)
             return
         finally:
-            self._stop_preview()
-        self._warm_up.stop()
+            self.preview.stop()
+        self.warm_up.stop()
         self.set_running(True)
         self.set_status("Starting…")
         self._runner.start(self._job.run, self.title, animate=self._job.frame is not None)
@@ -315,8 +308,8 @@ class Dock(Panel):
         self._added, self.failure = [], None
         self._background_task = _BackgroundTask(then, if_cancelled, note)
         self.set_status(note)
-        self._stop_preview()
-        self._warm_up.stop()
+        self.preview.stop()
+        self.warm_up.stop()
         self.set_running(True)
         self._runner.start(work, self.title)
 
@@ -327,6 +320,10 @@ class Dock(Panel):
         else:
             self.set_running(False)
             task.then(outcome, warnings)
+
+    @property
+    def is_running(self) -> bool:
+        return self._runner.busy
 
     def set_running(self, running: bool) -> None:
         super().set_running(running)
@@ -475,17 +472,17 @@ class Dock(Panel):
     def set_status_with_preview(self, text: str) -> None:
         """Now, and again with the preview that is about to take over the status."""
         self.set_status(text)
-        self._aside = text if self._debounce.isActive() else ""
+        self._aside = text if self.preview.is_due else ""
 
     def _calibrate(self) -> None:
         if (calibration := self.offer.calibration) is not None:
-            previewing = self._previewing
-            self._stop_preview()
+            previewing = self.preview.is_on
+            self.preview.stop()
             self.live.remove()
             calibrate(self.viewer, self.source.layer.value, calibration)
             self._layers_changed()
             if previewing:
-                self._request_preview()
+                self.preview.request()
             self.set_status_with_preview(
                 f"The layer now has {calibration.describe() or 'its axes'}."
             )
@@ -493,54 +490,25 @@ class Dock(Panel):
     @contextmanager
     def signals_blocked(self) -> Iterator[None]:
         """Changes made in here are ours, and start no preview."""
-        before, self._blocked = self._blocked, True
+        before, self.is_blocked = self.is_blocked, True
         try:
             yield
         finally:
-            self._blocked = before
+            self.is_blocked = before
 
     def fields_changed(self, *_: Any) -> None:
-        if self._blocked:
+        if self.is_blocked:
             return
         self.chain.loaded = []
         self._layers_changed()
-        self._request_preview()
-
-    def _request_preview(self, *_: Any) -> None:
-        if "live" not in self.fields or self._blocked:
-            return
-        if self._tab.is_covered or not self.fields["live"].value:
-            self._stop_preview()
-            self.live.remove()
-        elif not self._runner.busy and not self._debounce.isActive():
-            self._debounce.start()
-
-    def _covered_changed(self) -> None:
-        """The preview of a covered tab would hide what the tab in front is working on."""
-        if self._tab.is_covered:
-            self._resumes_preview = self._previewing or self._debounce.isActive()
-            self._stop_preview()
-            QTimer.singleShot(0, self.live.remove)  # the window may be mid-change
-        elif self._resumes_preview:
-            self._request_preview()
-
-    @property
-    def _previewing(self) -> bool:
-        """Whether a preview is on screen or on its way."""
-        wanted = "live" in self.fields and self.value("live")
-        return bool(wanted and (self.live.exists or self._previewer.busy))
-
-    def _view_changed(self, *_: Any) -> None:
-        if self._previewing:
-            self._request_preview()
+        self.preview.request()
 
     def _source_moved(self, *_: Any) -> None:
         """The preview goes at once, since a layer with other units turns units off for all."""
         self._layers_changed()
-        if self._previewing:
-            self._previewer.cancel()
-            QTimer.singleShot(0, self.live.remove)
-            self._request_preview()
+        if self.preview.is_on:
+            self.preview.drop()
+            self.preview.request()
 
     def _before_removal(self, event: Any) -> None:
         self._splits.removing(self.viewer.layers[event.index])
@@ -556,38 +524,13 @@ class Dock(Panel):
         layer = self.source.layer.value
         if self.isVisible():
             double = isinstance(layer, Image) and layer.dtype == "float64"
-            self._warm_up.start(self.source.ndim, double)
+            self.warm_up.start(self.source.ndim, double)
 
     def _live_outdated(self) -> None:
-        self._previewer.cancel()
-        QTimer.singleShot(0, self.live.remove)  # the layer list may be mid-change
+        self.preview.drop()
         for field in self.fields.values():
             if isinstance(field, Number):
                 field.suggest(None)
-
-    def _preview(self) -> None:
-        if self._previewer.busy and self._previewer.seconds < _STALE_SECONDS:
-            self._debounce.start()
-            return
-        try:
-            self.start_preview(self.job(preview=True))
-        except ValueError as error:
-            self._previewer.cancel()
-            self.explain(error)
-
-    def start_preview(self, job: Job) -> None:
-        self._debounce.stop()
-        if not self._runner.busy:
-            self._warm_up.stop()
-            self._previewer.start(job.run, f"{self.title} preview")
-
-    def _stop_preview(self) -> None:
-        self._debounce.stop()
-        self._previewer.cancel()
-
-    def _show_preview_progress(self, fraction: float, stage: str) -> None:
-        if self._previewer.seconds > _STALE_SECONDS:
-            self.set_status(f"Preview: {stage.lower()}… {fraction:.0%}")
 
     def show_preview(self, finished: Finished, warnings: list[Warning]) -> None:
         with self.signals_blocked():
@@ -609,7 +552,7 @@ class Dock(Panel):
         self._layers_changed()
 
     def _selected(self, event: Any) -> None:
-        if event.value is not None and not self._blocked:
+        if event.value is not None and not self.is_blocked:
             self._selection.note(event.value)
             self._layers_changed()
 
@@ -651,18 +594,18 @@ class Dock(Panel):
         self._links.append((self.viewer.layers.selection.events.active, self._selected))
         for field in self.fields.values():
             if isinstance(field, LayerChoice) and (layer := field.value) is not None:
-                moved = self._source_moved if field is self.source.layer else self._view_changed
+                moved = self._source_moved if field is self.source.layer else self.preview.refresh
                 self._links += [(getattr(layer.events, name), moved) for name in _PLACEMENT_EVENTS]
         self._links += [(event, self._layers_changed) for event in structure]
         view = [dims.point, dims.order, dims.units]
         view += [camera.zoom, camera.center] if self.source.previews_visible_part() else []
-        self._links += [(event, self._view_changed) for event in view]
+        self._links += [(event, self.preview.refresh) for event in view]
         if (layer := self.drawn_on()) is not None:
             stroke = layer.events.paint if isinstance(layer, Labels) else layer.events.data
             # Undo and redo announce themselves only by redrawing.
             self._links += [
-                (stroke, self._request_preview),
-                (layer.events.set_data, self._view_changed),
+                (stroke, self.preview.request),
+                (layer.events.set_data, self.preview.refresh),
             ]
         for event, callback in self._links:
             event.connect(callback)
@@ -672,9 +615,9 @@ class Dock(Panel):
         if event is not None and event.type() == QEvent.Type.ParentChange:
             if self.parent() is None:
                 self.cancel()
-                self._stop_preview()
+                self.preview.stop()
                 self._controller.remember()
-                self._warm_up.stop()
+                self.warm_up.stop()
                 self.live.remove()
                 _unlink(self._links)
             else:

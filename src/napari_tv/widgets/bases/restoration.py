@@ -337,7 +337,7 @@ class RestorationDock(Dock):
         except ValueError as error:
             self.explain(error)
             return
-        self.start_preview(self._choosing)
+        self.preview.start(self._choosing)
 
     def job(self, preview: bool, all_channels: bool = False) -> Job:
         raise NotImplementedError
