@@ -82,8 +82,8 @@ class User:
     def until(self, condition, seconds=120):
         try:
             self.qtbot.waitUntil(lambda: bool(condition()), timeout=seconds * 1000)
-        finally:
-            print(self.status)  # which pytest shows if the test fails
+        except self.qtbot.TimeoutError:
+            pytest.fail(f"The wait ran out, with the status: {self.status}")
 
     def run(self):
         """Click Run and return the new layers, the main one first."""
