@@ -11,10 +11,12 @@ import numpy as np
 from scipy import ndimage
 
 from ..appearance.statistics import ValidMask
-from .component_tree import best_regions, quiet_slope
+from .blobs import find_blobs
+from .component_tree import best_regions
 from .doubt import doubt_about
 from .filters import over_window
 from .grids import ball, highest, slope_of, smoothed, width_of, window
+from .noise import quiet_slope
 from .survey import ObjectSurvey, survey_objects
 from .watershed import depth_in, split_at_necks
 
@@ -32,12 +34,11 @@ _SHARP = 9.0  # its width over that of its edge, unless it is bright; a blurred 
 _LEAST_WIDTH = 7.0  # pixels; blur makes anything smaller round
 _PLAIN = 5.0  # times fainter than other objects such a ball may be
 _CLEAR = 0.7  # of the typical edge; what has more is plain to see
+_PACKED = "they are so packed that only their bright centres tell them apart"
 
 
 class Detections(NamedTuple):
     labels: np.ndarray  # numbered from 1
-    depth: np.ndarray  # the distance to the background
-    relief: np.ndarray  # the same, lowered along dim seams
     diameter: float
     polarity: str
     debris: int = 0  # objects that were dropped as debris
@@ -55,6 +56,11 @@ def find_objects(
     """Detect the objects of a (channels, *grid) frame. A larger sensitivity finds dimmer ones."""
     steps, diameter = np.array(spacing, float), survey.diameter
     valid = np.ones(frame.shape[1:], bool) if valid is None else valid
+    if survey.is_packed:
+        labels = find_blobs(
+            survey.projection(frame), steps, valid, diameter, survey.blur, sensitivity
+        )
+        return Detections(labels, diameter, survey.polarity, doubt=_PACKED if labels.any() else "")
     image = smoothed(survey.projection(frame), survey.blur, steps, valid)
     slope = slope_of(image, steps)
     noise = quiet_slope(slope, valid, survey.projection.quantum, survey.blur)
@@ -72,8 +78,7 @@ def find_objects(
     chosen &= np.maximum(strength, bonus) > floor
     cores = chosen[regions.labels]
     if not cores.any():
-        flat = np.zeros(cores.shape, np.float32)
-        return Detections(flat.astype(np.int32), flat, flat, diameter, survey.polarity)
+        return Detections(np.zeros(cores.shape, np.int32), diameter, survey.polarity)
 
     height = _relative_height(image, cores, valid, steps, diameter)
     mask = _filled((cores | (height > _OUTLINE)) & valid, ball(_NEAR * diameter, steps)) & valid
@@ -94,7 +99,7 @@ def find_objects(
     labels = (np.cumsum(kept, dtype=np.int32) * kept)[pieces]
     debris = int(np.count_nonzero(~kept & (strengths > _CLEAR)))
     doubt = doubt_about(labels, merit / floor, slope, valid, steps, survey.blur)
-    return Detections(labels, depth, relief, diameter, survey.polarity, debris, doubt)
+    return Detections(labels, diameter, survey.polarity, debris, doubt)
 
 
 def _relative_height(

@@ -5,13 +5,15 @@ Lengths are in pixels of the finest axis.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..appearance.statistics import ValidMask
-from .component_tree import best_regions, quiet_slope
+from .component_tree import Regions, best_regions
 from .grids import binned, derivative, slope_of, smoothed, width_of
+from .noise import quiet_slope, white_noise, white_slope
 from .projection import Projection, brightness, nuclear_stain
 from .watershed import depth_in, split_at_necks
 
@@ -22,6 +24,8 @@ _BLUR = 0.21  # times the root of the diameter; evens out texture and spares sma
 _NOISY_BLUR = 0.28  # the same, for objects whose edges are under four times the limit of noise
 _LEAST_BLUR = 1.0  # pixel; less leaves single pixels standing out
 _MOST_BLUR = 2.0  # pixels, unless noise calls for more; small objects may lie among large ones
+_BUSY = (0.2, 0.35)  # quiet slope ÷ edge in a packed volume, at least, at the two finest scales
+_CROWD = 10  # regions; fewer may be mere shading
 _UNKNOWN_DIAMETER = 16.0  # pixels, where the samples show no objects
 
 
@@ -33,12 +37,20 @@ class ObjectSurvey(NamedTuple):
     projection: Projection  # to a grey image in which the objects are bright
     blur: float  # the sigma at which they are looked for
     edge: float  # the slope of a typical object's edge at that blur; 0 if none was seen
+    is_packed: bool = False  # whether objects fill a volume, so that they are found as blobs
 
 
 class _View(NamedTuple):
     image: np.ndarray
     valid: np.ndarray
     steps: np.ndarray
+    white: float  # in a volume, the most that noise can add to a quiet slope; inf if unknown
+
+
+class _Look(NamedTuple):
+    regions: Regions
+    quiet: float  # the slope of the flattest parts
+    noise: float  # as much of that as can be noise
 
 
 class _Sighting(NamedTuple):
@@ -49,6 +61,7 @@ class _Sighting(NamedTuple):
     weights: list[np.ndarray]  # for each view, by pixel: how surely it lies in a round object
     edges: list[np.ndarray]  # by pixel: the slope of its region's edge
     views: list[_View]
+    is_packed: bool
 
 
 def survey_objects(
@@ -92,7 +105,7 @@ def survey_objects(
     edge = _median(seen.edges, seen.weights) if seen.evidence else 0.0
     # An edge is about a pixel wide before it is blurred.
     edge *= math.hypot(seen.blur, 1) / math.hypot(blur, 1)
-    return ObjectSurvey(size, polarity, projection, blur, edge)
+    return ObjectSurvey(size, polarity, projection, blur, edge, seen.is_packed)
 
 
 def _varies(frame: np.ndarray, valid: ValidMask) -> bool:
@@ -111,9 +124,12 @@ def _pyramid(
     for frame, mask in zip(frames, valids, strict=True):
         grey, steps = projection(frame), np.array(spacing, float)
         valid = np.ones(grey.shape, bool) if mask is None else mask
+        noise = white_noise(grey, valid) if _is_volume(grey) else math.inf
+        white = partial(white_slope, noise, grey.shape, steps)
         for width, views in zip(_BINS, levels, strict=True):
             grey, valid, steps = binned(grey, valid, steps, width)
-            views.append(_View(smoothed(grey, _BIN_BLUR * width, steps, valid), valid, steps))
+            blur = _BIN_BLUR * width
+            views.append(_View(smoothed(grey, blur, steps, valid), valid, steps, white(blur)))
     return levels
 
 
@@ -125,7 +141,7 @@ def _convexity(pyramid: list[list[_View]]) -> float:
     total = 0.0
     for views in pyramid:
         votes = voters = 0.0
-        for image, valid, steps in views:
+        for image, valid, steps, _ in views:
             slope = slope_of(image, steps) + np.finfo(np.float32).tiny
             normals = (derivative(image, steps, axis) / slope for axis in range(image.ndim))
             bend = np.sum([derivative(n, steps, axis) for axis, n in enumerate(normals)], axis=0)
@@ -138,27 +154,51 @@ def _convexity(pyramid: list[list[_View]]) -> float:
 
 def _sight(pyramid: list[list[_View]], quantum: float) -> _Sighting:
     """The finest scale at which the objects show well."""
+    levels = [
+        [_look(view, _BIN_BLUR * width, quantum) for view in views]
+        for width, views in zip(_BINS, pyramid, strict=True)
+    ]
+    is_packed = all(
+        _is_volume(look.regions.labels) and _is_busy(look, _BIN_BLUR * width, view.steps, least)
+        for width, least, looks, views in zip(_BINS, _BUSY, levels, pyramid, strict=False)
+        for look, view in zip(looks, views, strict=True)
+    )
     sightings = []
-    for width, views in zip(_BINS, pyramid, strict=True):
+    for width, looks, views in zip(_BINS, levels, pyramid, strict=True):
         evidence, blur, weights, edges = 0.0, _BIN_BLUR * width, [], []
-        for image, valid, steps in views:
-            regions = best_regions(image, steps, valid)
-            noise = quiet_slope(slope_of(image, steps), valid, quantum, blur)
+        for (regions, quiet, least), (_, _, steps, _) in zip(looks, views, strict=True):
+            significance = regions.significance(least if is_packed else quiet, blur, steps)
             # The root keeps a little very bright debris from outweighing the objects.
-            sure = np.sqrt(np.maximum(regions.significance(noise, blur, steps), 1)) - 1
+            sure = np.sqrt(np.maximum(significance, 1)) - 1
             sure *= (regions.roundness * regions.seen) ** 2
             evidence += float((sure * regions.size).sum() * steps.prod())
             weights.append(sure.astype(np.float32)[regions.labels])
             edges.append(regions.edge.astype(np.float32)[regions.labels])
-        sightings.append(_Sighting(evidence, blur, weights, edges, views))
+        sightings.append(_Sighting(evidence, blur, weights, edges, views, is_packed))
     best = max(each.evidence for each in sightings)
     return next(each for each in sightings if each.evidence >= _ENOUGH * best)
+
+
+def _look(view: _View, blur: float, quantum: float) -> _Look:
+    image, valid, steps, white = view
+    quiet = partial(quiet_slope, slope_of(image, steps), valid, quantum, blur)
+    return _Look(best_regions(image, steps, valid), quiet(), quiet(white))
+
+
+def _is_volume(image: np.ndarray) -> bool:
+    return image.squeeze().ndim == 3
+
+
+def _is_busy(look: _Look, blur: float, steps: np.ndarray, least: float) -> bool:
+    """Whether there are many objects, and even the flattest parts are steep beside their edges."""
+    edges = look.regions.edge[look.regions.significance(look.noise, blur, steps) > 1]
+    return len(edges) >= _CROWD and bool(look.quiet > least * np.median(edges))
 
 
 def _diameter(seen: _Sighting) -> float:
     """The weighted median over the regions, once they are cut at their necks."""
     widths, totals = [], []
-    for weights, (_, _, steps) in zip(seen.weights, seen.views, strict=True):
+    for weights, (_, _, steps, _) in zip(seen.weights, seen.views, strict=True):
         mask, relative = weights > 0, steps / steps.min()
         if mask.any():
             pieces = split_at_necks(mask, depth_in(mask, relative), relative).ravel()
