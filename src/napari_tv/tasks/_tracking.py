@@ -66,18 +66,22 @@ def tracked(
         changes = {"seeds": seeds, "snapshots": result.snapshots}
         changes = {n: x if x is None else x.astype(labels.dtype) for n, x in changes.items()}
     others = [x for x in changes.values() if x is not None]
-    for index in renamed:
-        (own, tracks), plane = renamed[index], layout.plane(labels, index)
+    for index, (own, tracks) in renamed.items():
+        plane = layout.plane(labels, index)
         plane[...] = ids_by_track[tracks][plane]
-        pixels = (Ellipsis, *layout.pixel_index(index))
         for array in others:  # these still hold the frame's own ids
-            part = array[pixels]
-            numbers = np.searchsorted(own, part).clip(max=len(own) - 1)
-            part[...] = ids_by_track[tracks][numbers] * (own[numbers] == part)
+            _renumber(array, layout.pixel_index(index), own, ids_by_track[tracks])
     lineage = {int(ids_by_track[c]): int(ids_by_track[m]) for c, m in parents.items()}
     seconds = result.report.seconds + time.perf_counter() - started
     report = replace(result.report, seconds=seconds)
     return replace(result, labels=labels, parents=lineage, report=report, **changes)
+
+
+def _renumber(array: np.ndarray, pixels: Any, old: np.ndarray, new: np.ndarray) -> None:
+    """Replace the sorted ids `old` by `new` in these pixels of the last axes, and others by 0."""
+    part = array[..., *pixels]
+    numbers = np.searchsorted(old, part).clip(max=len(old) - 1)
+    part[...] = new[numbers] * (old[numbers] == part)
 
 
 def _track_ids(

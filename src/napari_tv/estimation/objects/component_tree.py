@@ -16,9 +16,13 @@ from ...solvers.maxflow.union_find import find_root
 from .grids import ball, descending, unpadded, width_of
 
 _BACKGROUND = 1 / 3  # of the image's border; a region that runs along more is the background
+_QUIET = 25  # percent of the pixels are taken to show nothing but noise, even in a crowd
+_PRECISION = 1e-4  # of the steepest slope; stands in for the noise of an image that has none
+_ROUNDING = 0.045  # grey levels a blur; with this, an object must stand out by about one level
 _NOISE_EDGE = 1.7  # quiet slopes; a long outline drawn through pure noise is this steep
 _NOISE_PEAK = 5.0  # quiet slopes more, over the root of its width in blurs, for a short one
 _LUCKIEST = 1.5  # times that; the best of a million ripples stays below it
+_SAMPLES = 50_000  # pixels; enough for a percentile
 _OUTSIDE, _WAITING = -2, -1
 _SIZE, _OUTLINE, _CUT, _FLUX, _TOTAL, _SCORE = range(6)
 
@@ -41,6 +45,20 @@ class Regions(NamedTuple):
         widths = np.maximum(width_of(self.size, steps) * np.sqrt(self.roundness), blur)
         ratios = self.edge / noise / (_NOISE_EDGE + _NOISE_PEAK * np.sqrt(blur / widths))
         return np.asarray(ratios if ratios.max() > _LUCKIEST else np.zeros_like(ratios))
+
+
+def quiet_slope(slope: np.ndarray, valid: np.ndarray, quantum: float, blur: float) -> float:
+    """The slope that noise leaves in a blurred image. Read there, it may be of any spectrum.
+
+    It is never less than what rounding to grey levels `quantum` apart would leave.
+    """
+    slopes = slope[valid]
+    if not slopes.any():
+        return math.inf
+    # Along a single axis the slope passes through zero far more often.
+    share = _QUIET if slope.squeeze().ndim > 1 else 100 - _QUIET
+    quiet = np.percentile(slopes[:: len(slopes) // _SAMPLES | 1], share)
+    return float(max(quiet, _PRECISION * slopes.max(), _ROUNDING * quantum / blur))
 
 
 def best_regions(

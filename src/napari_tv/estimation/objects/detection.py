@@ -12,11 +12,10 @@ from scipy import ndimage
 
 from ..appearance.statistics import ValidMask
 from .blobs import find_blobs
-from .component_tree import best_regions
+from .component_tree import best_regions, quiet_slope
 from .doubt import doubt_about
 from .filters import over_window
 from .grids import ball, highest, slope_of, smoothed, width_of, window
-from .noise import quiet_slope
 from .survey import ObjectSurvey, survey_objects
 from .watershed import depth_in, split_at_necks
 

@@ -5,15 +5,13 @@ Lengths are in pixels of the finest axis.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..appearance.statistics import ValidMask
-from .component_tree import Regions, best_regions
+from .component_tree import Regions, best_regions, quiet_slope
 from .grids import binned, derivative, slope_of, smoothed, width_of
-from .noise import quiet_slope, white_noise, white_slope
 from .projection import Projection, brightness, nuclear_stain
 from .watershed import depth_in, split_at_necks
 
@@ -24,8 +22,10 @@ _BLUR = 0.21  # times the root of the diameter; evens out texture and spares sma
 _NOISY_BLUR = 0.28  # the same, for objects whose edges are under four times the limit of noise
 _LEAST_BLUR = 1.0  # pixel; less leaves single pixels standing out
 _MOST_BLUR = 2.0  # pixels, unless noise calls for more; small objects may lie among large ones
-_BUSY = (0.2, 0.35)  # quiet slope ÷ edge in a packed volume, at least, at the two finest scales
-_CROWD = 10  # regions; fewer may be mere shading
+_BUSY = (0.3, 0.7)  # quiet slope ÷ edge; a background gives less, and ripples on a ramp more
+_LASTING = 0.55  # share of the quiet slope that twice the blur leaves; of noise, a fifth is left
+_CROWD = 20  # regions; fewer may be mere shading
+_NOISE_SHARE = 0.5  # of a packed volume's quiet slope, at most, is taken for noise
 _UNKNOWN_DIAMETER = 16.0  # pixels, where the samples show no objects
 
 
@@ -44,13 +44,11 @@ class _View(NamedTuple):
     image: np.ndarray
     valid: np.ndarray
     steps: np.ndarray
-    white: float  # in a volume, the most that noise can add to a quiet slope; inf if unknown
 
 
 class _Look(NamedTuple):
     regions: Regions
     quiet: float  # the slope of the flattest parts
-    noise: float  # as much of that as can be noise
 
 
 class _Sighting(NamedTuple):
@@ -124,12 +122,9 @@ def _pyramid(
     for frame, mask in zip(frames, valids, strict=True):
         grey, steps = projection(frame), np.array(spacing, float)
         valid = np.ones(grey.shape, bool) if mask is None else mask
-        noise = white_noise(grey, valid) if _is_volume(grey) else math.inf
-        white = partial(white_slope, noise, grey.shape, steps)
         for width, views in zip(_BINS, levels, strict=True):
             grey, valid, steps = binned(grey, valid, steps, width)
-            blur = _BIN_BLUR * width
-            views.append(_View(smoothed(grey, blur, steps, valid), valid, steps, white(blur)))
+            views.append(_View(smoothed(grey, _BIN_BLUR * width, steps, valid), valid, steps))
     return levels
 
 
@@ -141,7 +136,7 @@ def _convexity(pyramid: list[list[_View]]) -> float:
     total = 0.0
     for views in pyramid:
         votes = voters = 0.0
-        for image, valid, steps, _ in views:
+        for image, valid, steps in views:
             slope = slope_of(image, steps) + np.finfo(np.float32).tiny
             normals = (derivative(image, steps, axis) / slope for axis in range(image.ndim))
             bend = np.sum([derivative(n, steps, axis) for axis, n in enumerate(normals)], axis=0)
@@ -158,18 +153,14 @@ def _sight(pyramid: list[list[_View]], quantum: float) -> _Sighting:
         [_look(view, _BIN_BLUR * width, quantum) for view in views]
         for width, views in zip(_BINS, pyramid, strict=True)
     ]
-    is_packed = all(
-        _is_volume(look.regions.labels) and _is_busy(look, _BIN_BLUR * width, view.steps, least)
-        for width, least, looks, views in zip(_BINS, _BUSY, levels, pyramid, strict=False)
-        for look, view in zip(looks, views, strict=True)
-    )
+    is_packed = all(map(_is_packed, levels[0], levels[1]))
     sightings = []
     for width, looks, views in zip(_BINS, levels, pyramid, strict=True):
         evidence, blur, weights, edges = 0.0, _BIN_BLUR * width, [], []
-        for (regions, quiet, least), (_, _, steps, _) in zip(looks, views, strict=True):
-            significance = regions.significance(least if is_packed else quiet, blur, steps)
+        for (regions, quiet), (_, _, steps) in zip(looks, views, strict=True):
+            noise = _NOISE_SHARE * quiet if is_packed else quiet
             # The root keeps a little very bright debris from outweighing the objects.
-            sure = np.sqrt(np.maximum(significance, 1)) - 1
+            sure = np.sqrt(np.maximum(regions.significance(noise, blur, steps), 1)) - 1
             sure *= (regions.roundness * regions.seen) ** 2
             evidence += float((sure * regions.size).sum() * steps.prod())
             weights.append(sure.astype(np.float32)[regions.labels])
@@ -180,25 +171,24 @@ def _sight(pyramid: list[list[_View]], quantum: float) -> _Sighting:
 
 
 def _look(view: _View, blur: float, quantum: float) -> _Look:
-    image, valid, steps, white = view
-    quiet = partial(quiet_slope, slope_of(image, steps), valid, quantum, blur)
-    return _Look(best_regions(image, steps, valid), quiet(), quiet(white))
+    image, valid, steps = view
+    quiet = quiet_slope(slope_of(image, steps), valid, quantum, blur)
+    return _Look(best_regions(image, steps, valid), quiet)
 
 
-def _is_volume(image: np.ndarray) -> bool:
-    return image.squeeze().ndim == 3
-
-
-def _is_busy(look: _Look, blur: float, steps: np.ndarray, least: float) -> bool:
-    """Whether there are many objects, and even the flattest parts are steep beside their edges."""
-    edges = look.regions.edge[look.regions.significance(look.noise, blur, steps) > 1]
-    return len(edges) >= _CROWD and bool(look.quiet > least * np.median(edges))
+def _is_packed(fine: _Look, coarse: _Look) -> bool:
+    """Whether even a volume's flattest parts are slopes of objects, and not of noise."""
+    regions = coarse.regions
+    if regions.labels.squeeze().ndim < 3 or len(regions.size) <= _CROWD:
+        return False
+    edge = _median([regions.edge], [regions.size * regions.roundness**2])
+    return max(_BUSY[0] * edge, _LASTING * fine.quiet) < coarse.quiet < _BUSY[1] * edge
 
 
 def _diameter(seen: _Sighting) -> float:
     """The weighted median over the regions, once they are cut at their necks."""
     widths, totals = [], []
-    for weights, (_, _, steps, _) in zip(seen.weights, seen.views, strict=True):
+    for weights, (_, _, steps) in zip(seen.weights, seen.views, strict=True):
         mask, relative = weights > 0, steps / steps.min()
         if mask.any():
             pieces = split_at_necks(mask, depth_in(mask, relative), relative).ravel()
