@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from napari._app_model import get_app_model
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QPushButton
 
 RADIUS = np.hypot(*(np.indices((60, 60)) - 30))
@@ -37,6 +38,42 @@ def test_all_docks_open_as_short_tabs_with_their_page(viewer, open_dock, qtbot):
         assert len(dock.guidance.manual.pages.toPlainText()) > 1000
         assert dock.guidance.manual.pages.source().fileName() == dock.page
         dock.guidance.manual.close()
+
+
+def test_a_click_on_a_link_of_the_manual_turns_the_page(open_dock, qtbot):
+    dock = open_dock("Measure").dock
+    dock.help_link.linkActivated.emit("0")
+    pages = dock.guidance.manual.pages
+    dock.guidance.manual.show_page("index.md")
+    assert pages.find("Count cells")
+    cursor = pages.textCursor()
+    cursor.setPosition(cursor.selectionStart() + 3)
+    pages.setTextCursor(cursor)
+    qtbot.mouseClick(pages.viewport(), Qt.MouseButton.LeftButton, pos=pages.cursorRect().center())
+    assert pages.source().fileName() == "count-cells.md"
+    assert pages.horizontalScrollBar().maximum() == 0
+    dock.guidance.manual.close()
+
+
+def test_the_next_file_is_counted_in_the_same_channel(viewer, open_dock):
+    first = viewer.add_image(np.stack([TWO_DISCS] * 3), channel_axis=0)
+    user = open_dock("Balloon")
+    viewer.layers.selection.active = first[1]
+    user.run()
+    assert f"They are in “{first[1].name}”." in user.status
+    second = viewer.add_image(np.stack([TWO_DISCS] * 3), channel_axis=0)
+    assert user.dock.value("image") is second[1]
+    viewer.layers.selection.active = second[0]
+    assert user.dock.value("image") is second[0]
+
+
+def test_the_next_movie_keeps_the_choice_of_frames(viewer, open_dock):
+    viewer.add_image(np.stack([TWO_DISCS] * 4))
+    user = open_dock("Balloon")
+    user.pick("frames", "Follow objects through time")
+    viewer.layers.clear()
+    viewer.add_image(np.stack([TWO_DISCS] * 5))
+    assert user.dock.value("frames") is True
 
 
 def test_the_status_begins_with_the_objects_and_follows_edits(viewer, open_dock):

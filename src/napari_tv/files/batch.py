@@ -13,6 +13,7 @@ from ..core.results import warn
 from ..workflow.pipeline import Pipeline
 from ..workflow.pipeline_run import checked
 from ..workflow.settings import Settings
+from .channel_order import with_channel_warnings
 from .cluster import connected, side_by_side
 from .digests import recipes
 from .inputs import InputImage, list_inputs
@@ -96,6 +97,7 @@ def run_files(
         for scratch in folder.glob(f".{run.token}*.partial"):  # of a worker that was killed
             shutil.rmtree(scratch, ignore_errors=True)
         outcomes = tuple(finished[number] for number in sorted(finished))
+        outcomes = with_channel_warnings(pipeline, outcomes)
         summary = _summarize(run, outcomes) if outcomes else None
     monitor.update(1.0, Run(outcomes, summary).describe())
     return Run(outcomes, summary)

@@ -174,6 +174,10 @@ class _ImageRun:
         figures |= {"converged": converged, "seconds": round(time.perf_counter() - started, 2)}
         figures |= {} if rows is None else {"objects": len(rows) - 1}
         notes = self._results.source.notes if step.input == SOURCE else ()
+        if step.input == SOURCE:
+            source = self._results.source
+            names = [each.name for each in source.calibration.channels_of(source.data.shape)]
+            figures |= {"channels": names} if any(names) else {}
         told = list(dict.fromkeys([*notes, *map(str, raised)]))
         record["run"] = {"warnings": told, "figures": figures}
         dtype = self._results.source.data.dtype if step.settings.dtype == "input" else None

@@ -17,7 +17,7 @@ from .form.guesses import topmost_input
 from .form.inspection import InspectionFields
 from .form.numbers import LogNumber, Number
 from .layers.inputs import Input
-from .layers.lineage import image_key, root_layer
+from .layers.lineage import channel_number, image_key, root_layer
 from .layers.measurements import measured
 from .layers.originals import as_extras, intensity_sources
 from .layers.outputs import Output, in_viewers_registry, is_result
@@ -34,7 +34,7 @@ _MODES = {
     "Roundest part of the mask": "domain",
 }
 _SETTINGS = ("sensitivity", "diameter", "polarity", "separate", "model", "force", "smoothing")
-_POINTS_ACROSS = 80  # seed markers that would span the image: visible with all of it in view
+_POINTS_ACROSS = 128  # seed markers that would span the image: visible with all of it in view
 _LEAST_POINT = 4  # pixels; a smaller marker is hard to pick up again
 
 
@@ -310,6 +310,9 @@ class BalloonDock(FrontDock):
                 return self.table.adopt_tiled(finished)
             self.links.offer({"Keep good objects as examples": keep})
             guessed = _guesses(finished.result, finished.job.settings)
+            source = finished.job.region.layer
+            if channel_number(source, self.viewer.layers) is not None:
+                guessed = f" They are in “{source.name}”.{guessed}"
             return super().summary(finished) + guessed + self._follow_seeds(finished)
         ratios = finished.result.ratios
         self.table.adopt(finished)

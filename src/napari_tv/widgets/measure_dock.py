@@ -81,6 +81,7 @@ class MeasureDock(Dock):
         self.column.takeAt(self.column.count() - 1)  # the table takes the spare height
         self.column.addWidget(self.browser, 1)
         self.table.changed.connect(self._show_table)
+        self.tab.covered_changed.connect(self._show_table)
         self.browser.tools.said.connect(self.set_status)
         self.browser.tools.group.buttonClicked.connect(self._uncover)
         self.browser.save_button.clicked.connect(self._ask_to_save)
@@ -181,6 +182,8 @@ class MeasureDock(Dock):
         self.browser.save_button.setEnabled(subject is not None)
         if subject is None:
             self.browser.show_nothing("There is no Labels layer. Use “Find and count objects”.")
+        elif self.tab.is_covered:  # its filters would grey the objects, out of the user's sight
+            self.browser.show_nothing("")
         elif current is None:
             waiting = "Press Run to read these labels." if subject.region.is_lazy else "Measuring…"
             self.browser.show_nothing(self.table.problem or waiting, bool(self.table.problem))

@@ -33,6 +33,10 @@ __all__ = [
 
 _FORMAT = 1
 _LARGEST_RADIUS = 4096.0  # pixels
+_AFRESH = (
+    "Or leave the model out, and draw examples on this image to learn afresh. In the dock, set "
+    "“Learned in” to (none), or reset the settings if you have loaded them."
+)
 
 Poll = Callable[[], None]
 
@@ -123,12 +127,12 @@ class ObjectModel:
         if pixels.ndim - 1 != self.ndim:
             raise ValueError(
                 f"The objects were learned in {self.ndim}D, but this image is {pixels.ndim - 1}D. "
-                "Check which axes are space, or draw examples on this image and learn afresh."
+                f"Check which axes are space. {_AFRESH}"
             )
         if len(pixels) != self.channels:
             raise ValueError(
                 f"The objects were learned from {self.channels} channel(s), but this image has "
-                f"{len(pixels)}. Give it the same channels, or draw examples and learn afresh."
+                f"{len(pixels)}. Give it the same channels. {_AFRESH}"
             )
 
     def doubt(

@@ -21,7 +21,7 @@ from ._evolution import Evolution
 from ._shapes import number_phases
 
 _LEAST_GROWTH = 1.2  # times a seed's size; rounding off its corners alone adds this much
-_DRAW_EXAMPLES = "Outline a few whole objects with “Draw examples”, or pass them as examples."
+_DRAW_EXAMPLES = "Outline a few whole objects as examples, with “Draw examples” in the dock."
 
 
 class Found(NamedTuple):

@@ -28,6 +28,7 @@ from ..form.source import Source
 from ..form.status import duration, merged
 from ..layers.calibration import calibrate
 from ..layers.chain import Step
+from ..layers.lineage import channel_number
 from ..layers.outputs import LiveLayer, Output
 from ..layers.region import Region
 from ..layers.results import Results, overlays
@@ -107,8 +108,8 @@ class Dock(Panel):
         self.replay = Replay(self)
         self.guidance = Guidance(self)
         self._splits = SplitWatcher()
-        self._tab = Tab(self)
-        self.preview = Preview(self, self._tab)
+        self.tab = Tab(self)
+        self.preview = Preview(self, self.tab)
         self.build()
         main = next(field for field in self.fields.values() if isinstance(field, LayerChoice))
         self._selection = LayerSelection(napari_viewer, main, follows=not self.source.planar)
@@ -390,6 +391,7 @@ class Dock(Panel):
         self.viewer.layers.selection.active = added[0]
         self._added, self.result = added, finished.result
         self._last, self.solved = step, region
+        self._selection.channel = channel_number(region.layer, self.viewer.layers)
         self.copy_button.setEnabled(True)
         self._layers_changed()
         self._report(finished, [*warnings, UserWarning(kept)] if kept else warnings)
@@ -462,6 +464,7 @@ class Dock(Panel):
         self._controller.forget()
         self.chain.loaded = []
         self.source.loaded = None
+        self.source.forget_linking()
         self.set(**{n: x for n, x in self.defaults.items() if n != "live" or not keep_layers})
         self.source.reset()
         for field in self.fields.values():
@@ -518,6 +521,8 @@ class Dock(Panel):
     def showEvent(self, event: QShowEvent | None) -> None:
         self._canvas.find_from(self)  # a closed dock has left the window when its preview goes
         self._start_warm_up()
+        if event is not None and not event.spontaneous() and self.parent() is not None:
+            self.parent().raise_()  # napari's menu shows a hidden tab behind the others
         super().showEvent(event)
 
     def _start_warm_up(self) -> None:
@@ -528,6 +533,9 @@ class Dock(Panel):
 
     def _live_outdated(self) -> None:
         self.preview.drop()
+        if self.source.layer.value is None and not self.is_running:
+            self.set_status("")  # it spoke of layers that have gone
+            self.links.offer({})
         for field in self.fields.values():
             if isinstance(field, Number):
                 field.suggest(None)
@@ -553,7 +561,7 @@ class Dock(Panel):
 
     def _selected(self, event: Any) -> None:
         if event.value is not None and not self.is_blocked:
-            self._selection.note(event.value)
+            self._selection.selected(event.value)
             self._layers_changed()
 
     def _layers_changed(self, *_: Any) -> None:
@@ -621,7 +629,7 @@ class Dock(Panel):
                 self.live.remove()
                 _unlink(self._links)
             else:
-                self._tab.join_soon()
+                self.tab.join_soon()
                 self._layers_changed()
         return bool(super().event(event))
 

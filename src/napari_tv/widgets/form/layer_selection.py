@@ -4,6 +4,7 @@ from typing import Any
 
 from napari.layers import Image, Labels
 
+from ..layers.lineage import channel_layers, channel_number
 from ..layers.outputs import is_result
 from ..layers.region import level_data
 from .choices import LayerChoice
@@ -16,11 +17,23 @@ class LayerSelection:
         self._viewer, self._main, self._follows = viewer, main, follows
         self._ranks: dict[Any, int] = {}  # by id; 0 for a layer that was never selected
         self.made: set[Any] = set()  # ids of the dock's own results, which it does not feed on
+        self._opening: tuple[Any, Any] = None, None  # a new channel's id, and the one to prefer
+        #: The number of the channel layer that the dock last ran on.
+        self.channel: int | None = None
         self.note(viewer.layers.selection.active)
 
     def note(self, layer: Any) -> None:
         if layer is not None:
             self._ranks[layer.unique_id] = max([0, *self._ranks.values()]) + 1
+
+    def selected(self, layer: Any) -> None:
+        """napari selects each channel of a file as it opens it; the user has not."""
+        opened, preferred = self._opening
+        self.note(layer)
+        if layer.unique_id == opened:
+            self.note(next((x for x in self._viewer.layers if x.unique_id == preferred), None))
+        else:
+            self._opening = None, None
 
     def follow(self) -> None:
         self._main.picked = False
@@ -30,8 +43,18 @@ class LayerSelection:
         """A new image outranks an earlier pick by hand. A script's pick stays."""
         self.note(self._main.value if self._main.picked else None)
         self.note(layer)
+        self._prefer_same_channel(layer)
         if self._follows and not is_result(layer):
             self._main.give_way_to(layer)
+
+    def _prefer_same_channel(self, layer: Any) -> None:
+        """Of a new file's channels, the one with the number that was last worked on."""
+        layers = list(self._viewer.layers)
+        family = channel_layers(layer, layers)
+        same = [x for x in family if channel_number(x, layers) == self.channel]
+        if self.channel is not None and same:
+            self.note(same[0])
+            self._opening = layer.unique_id, same[0].unique_id
 
     def refresh(self, lists: list[LayerChoice]) -> None:
         others = [field for field in lists if field is not self._main]

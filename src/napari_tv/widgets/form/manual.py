@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QDialog, QHBoxLayout, QPushButton, QTextBrowser, QVBo
 
 _FIRST_PAGE = "index.md"
 _SIZE = (820, 660)  # screen pixels; fits a 1280 × 720 screen
-_PICTURE_WIDTH = 740  # screen pixels; a wider picture would make the page scroll sideways
+_PICTURE_WIDTH = 700  # screen pixels; a wider picture would make the page scroll sideways
 _STYLE = "QTextBrowser { background: white; color: black; font-size: 11pt; }"  # for Qt's dark links
 
 
@@ -62,11 +62,11 @@ class Manual(QDialog):
         self.show_page(_FIRST_PAGE)
 
     def _follow(self, link: QUrl) -> None:
-        if not link.isRelative():
+        if not (link.isRelative() or link.isLocalFile()):
             QDesktopServices.openUrl(link)
             return
         if link.path():
-            self.show_page(link.path())
+            self.show_page(link.toLocalFile() or link.path())
         # Qt gives a Markdown heading no anchor, so it is looked for by its words.
         wanted, block = link.fragment().replace("-", ""), self.pages.document().begin()
         while wanted and block.isValid():

@@ -72,6 +72,8 @@ class Source:
             "image, as for a z stack. Slices are the ones the viewer shows.",
         )
         self.frames = Choice()
+        self._links_by_hand: bool | None = None  # the user's last choice, which the next movie gets
+        self.frames.native.activated.connect(self._note_linking)
         if "time_axis" in self._automatic.spec:
             panel.add("frames", "Frames", self.frames, _LINKING[self._automatic.spec.produces][1])
         #: Whether the dock's other fields let frames be linked.
@@ -142,11 +144,19 @@ class Source:
             # Linking solves all frames at once, which a movie on disk may be too long for.
             is_loaded = isinstance(self.layer.value.data, np.ndarray)
             default = is_loaded and self.calibration().axes[axis] == "T"
+            if is_loaded and self._links_by_hand is not None:
+                default = self._links_by_hand
             if self.loaded is not None:
                 default = self.loaded.across_time or "time_axis" in self.loaded.parameters
         with self.frames.changed.blocked():
             self.frames.offer(entries, default, keep and not self.frames.at_default)
         self.frames.visible = len(entries) > 1
+
+    def _note_linking(self, _: int) -> None:
+        self._links_by_hand = self.frames.value
+
+    def forget_linking(self) -> None:
+        self._links_by_hand = None
 
     def _time_axis(self) -> int | None:
         """Of the layer, if it has several frames along one that could be linked."""

@@ -69,6 +69,11 @@ class ObjectTable(QObject):
         selected = [each for each in present if each.layer is layers.selection.active]
         return (selected or present)[-1] if present else None
 
+    def _required(self) -> Features:
+        if (chosen := self._chosen()) is None:
+            raise ValueError("There is no measured layer to save. Press Run first.")
+        return chosen
+
     def adopt(self, finished: Any) -> str:
         """Take over a finished run's measured layer, and say how many objects it has."""
         output = next((each for each in finished.outputs if isinstance(each, MeasuredOutput)), None)
@@ -114,16 +119,14 @@ class ObjectTable(QObject):
 
     def save(self, path: str | Path) -> None:
         """Labels that were edited, moved or rescaled since are measured again first."""
-        if (chosen := self._chosen()) is None:
-            raise ValueError("There is no measured layer to save. Press Run first.")
+        chosen = self._required()
         table = chosen.current()
         write_table(table, Path(path))
         self._panel.set_status(f"Saved {count_of(table)} of “{chosen.layer.name}” to {path}.")
 
     def _ask(self) -> None:
-        chosen = self._chosen()
         try:
-            if path := ask_for_csv(self._panel, chosen.layer.name if chosen else ""):
+            if path := ask_for_csv(self._panel, self._required().layer.name):
                 self.save(path)
         except (ValueError, OSError) as error:
             self._panel.set_status(str(error), problem=True)
