@@ -85,7 +85,8 @@ def other_images(data):
         for frame in frames[:2]:
             model = train([frame], (1.0, 1.0), lambda: None, model)
             found = [
-                model.find(other.pixels, (1.0, 1.0), None, lambda: None) for other in frames[2:]
+                model.search(other.pixels, (1.0, 1.0), None, lambda: None).labels
+                for other in frames[2:]
             ]
             pairs = zip(found, cases(data, kind)[2:], strict=True)
             scores.append(np.mean([f1(labels, case[1]) for labels, case in pairs]))

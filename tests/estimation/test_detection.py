@@ -7,7 +7,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import ndimage
 
 from napari_tv.estimation.objects.component_tree import best_regions
-from napari_tv.estimation.objects.detection import find_objects, survey_objects
+from napari_tv.estimation.objects.detection import find_objects
+from napari_tv.estimation.objects.survey import survey_objects
 
 Y, X = np.mgrid[:160, :160]
 DISCS = np.hypot(Y % 40 - 20, X % 40 - 20) < 8  # sixteen

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
+from napari_tv.estimation.examples.features import Grid
 from napari_tv.estimation.examples.model import (
     ExampleFrame,
     ObjectModel,
@@ -67,7 +68,7 @@ def other():
 @pytest.mark.parametrize(("gain", "offset"), [(1, 0), (900, 3000), (1e-6, -1)])
 def test_serves_another_image_at_any_gain(model, other, gain, offset):
     pixels = gain * other + offset
-    found = model.find(pixels, FLAT, None, carry_on)
+    found = model.search(pixels, FLAT, None, carry_on).labels
     assert_found(found, balls(1))
     assert model.doubt(pixels, None, found) == ""
     assert model.diameter == pytest.approx(14, rel=0.03)
@@ -76,7 +77,7 @@ def test_serves_another_image_at_any_gain(model, other, gain, offset):
 @pytest.mark.parametrize("gain", [0, 1, 50])
 def test_an_empty_field_stays_empty(model, gain):
     pixels = gain * photographed(np.zeros((88, 88)))
-    found = model.find(pixels, FLAT, None, carry_on)
+    found = model.search(pixels, FLAT, None, carry_on).labels
     assert not found.any()
     assert "empty field" in model.doubt(pixels, None, found)
 
@@ -84,7 +85,7 @@ def test_an_empty_field_stays_empty(model, gain):
 def test_a_hot_pixel_and_missing_data_change_nothing_else(model, other):
     pixels = np.pad(other, ((0, 0), (0, 0), (0, 30)), constant_values=np.nan)
     pixels[0, 22, 22] = 1e6
-    found = model.find(pixels, FLAT, np.isfinite(pixels[0]), carry_on)
+    found = model.search(pixels, FLAT, np.isfinite(pixels[0]), carry_on).labels
     assert_found(found, np.pad(balls(1), ((0, 0), (0, 30))))
 
 
@@ -92,15 +93,15 @@ def test_touching_cells_are_parted_along_their_membranes():
     truth = np.pad(balls(counts=(5, 5), radius=11, pitch=18), 20)
     membranes = ndimage.morphological_gradient(truth, 3) > 0
     pixels = photographed(membranes + 0.3 * (truth > 0))
-    assert_found(learned(pixels, truth, 5).find(pixels, FLAT, None, carry_on), truth, 0.6)
+    assert_found(learned(pixels, truth, 5).search(pixels, FLAT, None, carry_on).labels, truth, 0.6)
 
 
 def test_large_objects_get_fine_outlines():
     truth = balls(counts=(3, 3), radius=26, pitch=71)
     pixels = photographed(truth == 0)
     model = learned(pixels, truth)
-    assert model.bins(FLAT) == (4, 4)
-    assert_found(model.find(pixels, FLAT, None, carry_on), truth, 0.9)
+    assert tuple(Grid(model.radius, FLAT).bins) == (4, 4)
+    assert_found(model.search(pixels, FLAT, None, carry_on).labels, truth, 0.9)
 
 
 def test_stacks_with_thick_slices():
@@ -108,7 +109,7 @@ def test_stacks_with_thick_slices():
     truth = balls(counts=(2, 2, 3), spacing=spacing)
     pixels = photographed(truth > 0)
     model = learned(pixels, truth, spacing=spacing)
-    assert_found(model.find(pixels, spacing, None, carry_on), truth, 0.65)
+    assert_found(model.search(pixels, spacing, None, carry_on).labels, truth, 0.65)
     assert model.diameter == pytest.approx(14, rel=0.05)
 
 
@@ -116,7 +117,7 @@ def test_the_one_telling_channel_among_many():
     truth = balls()
     clutter = [photographed(np.roll(balls(n), 5 * n, (0, 1)) > 0, n) for n in range(1, 5)]
     pixels = np.concatenate([*clutter, 0.01 * photographed(truth > 0)])
-    assert_found(learned(pixels, truth, 5).find(pixels, FLAT, None, carry_on), truth)
+    assert_found(learned(pixels, truth, 5).search(pixels, FLAT, None, carry_on).labels, truth)
 
 
 def test_background_strokes_rule_out_other_things():
@@ -124,27 +125,31 @@ def test_background_strokes_rule_out_other_things():
     wanted, unwanted = truth * (truth % 2), (truth > 0) & (truth % 2 == 0)
     pixels = np.concatenate([photographed(truth > 0), photographed(unwanted, 1)])
     model = learned(pixels, wanted, 7, background=unwanted & (truth < 7))
-    assert_found(model.find(pixels, FLAT, None, carry_on), wanted)
+    assert_found(model.search(pixels, FLAT, None, carry_on).labels, wanted)
 
 
 def test_adding_to_a_stored_model_keeps_what_it_knew(model, other):
     dark = photographed(balls(2) == 0, 2)
-    assert "unlike" in model.doubt(dark, None, model.find(dark, FLAT, None, carry_on))
+    assert "unlike" in model.doubt(dark, None, model.search(dark, FLAT, None, carry_on).labels)
     both = learned(dark, balls(2), earlier=ObjectModel.read(model.plain()))
-    assert_found(both.find(dark, FLAT, None, carry_on), balls(2))
-    assert_found(both.find(other, FLAT, None, carry_on), balls(1))
+    assert_found(both.search(dark, FLAT, None, carry_on).labels, balls(2))
+    assert_found(both.search(other, FLAT, None, carry_on).labels, balls(1))
 
 
 def test_sensitivity_takes_more(model, other):
-    areas = [np.count_nonzero(model.find(other, FLAT, None, carry_on, s)) for s in (0.3, 1, 3)]
+    areas = [
+        np.count_nonzero(model.search(other, FLAT, None, carry_on, s).labels) for s in (0.3, 1, 3)
+    ]
     assert areas[0] < areas[1] < areas[2]
 
 
 def test_a_tile_sees_what_the_whole_image_does(model):
     pixels = photographed(balls(3, counts=(2, 9)) > 0)
-    whole = model.find(pixels, FLAT, None, carry_on)
+    whole = model.search(pixels, FLAT, None, carry_on).labels
     tile = pixels[..., : 44 + model.reach(FLAT)[1]]
-    part = model.find(tile, FLAT, None, carry_on, normalisation=normalisation_of(pixels, None))
+    part = model.search(
+        tile, FLAT, None, carry_on, normalisation=normalisation_of(pixels, None)
+    ).labels
     assert part[:, :44].any()
     np.testing.assert_array_equal(part[:, :44] > 0, whole[:, :44] > 0)
 
@@ -158,7 +163,7 @@ def test_one_label_value_and_bare_outlines_serve_as_examples(model):
 
 
 def test_examples_that_are_not_found_again_are_doubted(model, other):
-    found = model.find(other, FLAT, None, carry_on)
+    found = model.search(other, FLAT, None, carry_on).labels
     examples = balls(1) * (balls(1) <= 5)
     assert model.doubt(other, None, found, examples) == ""
     assert "0 of the 5" in model.doubt(other, None, 0 * found, examples)
@@ -181,9 +186,9 @@ def test_unusable_examples_are_refused(other, examples, message):
 
 def test_unsuitable_images_are_refused(model, other):
     with pytest.raises(ValueError, match="1 channel"):
-        model.find(np.concatenate([other, other]), FLAT, None, carry_on)
+        model.search(np.concatenate([other, other]), FLAT, None, carry_on)
     with pytest.raises(ValueError, match="learned in 2D"):
-        model.find(other[None], (1.0, *FLAT), None, carry_on)
+        model.search(other[None], (1.0, *FLAT), None, carry_on)
     with pytest.raises(ValueError, match="2D or 3D"):
         learned(other[:, 0], balls()[0], spacing=(1.0,))
     with pytest.raises(ValueError, match="blank"):
@@ -196,7 +201,9 @@ def test_a_stored_model_is_small_and_answers_alike(model, other):
     text = json.dumps(model.plain(), allow_nan=False)
     assert len(text) < 300_000
     stored = ObjectModel.read(json.loads(text))
-    np.testing.assert_array_equal(*(m.find(other, FLAT, None, carry_on) for m in (stored, model)))
+    np.testing.assert_array_equal(
+        *(m.search(other, FLAT, None, carry_on).labels for m in (stored, model))
+    )
 
 
 @pytest.mark.parametrize(
@@ -222,7 +229,7 @@ def test_arrays_that_belie_their_shape_or_the_features_are_refused(model):
 @given(st.integers(1, 30), st.integers(1, 30), st.integers(0, 99))
 def test_any_small_image_gets_labels_without_gaps(model, height, width, seed):
     pixels = np.random.default_rng(seed).integers(256, size=(1, height, width), dtype=np.uint8)
-    found = model.find(pixels, FLAT, None, carry_on)
+    found = model.search(pixels, FLAT, None, carry_on).labels
     assert found.shape == (height, width)
     assert np.bincount(found.ravel())[1:].all()
 

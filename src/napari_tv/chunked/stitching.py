@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..core.arrays import renumbered
 from ..core.layout import Box
 from .tiling import Place
 
@@ -23,8 +24,8 @@ class Seam(NamedTuple):
 def own_objects(labels: np.ndarray, core: Box) -> np.ndarray:
     """The objects that reach into a tile's `core`, numbered from 1. The others are 0."""
     is_own = np.zeros(int(labels.max()) + 1, bool)
-    is_own[labels[core]], is_own[0] = True, False
-    return np.asarray((np.cumsum(is_own, dtype=np.int32) * is_own)[labels])
+    is_own[labels[core]] = True
+    return renumbered(labels, is_own)
 
 
 def seam_of(labels: np.ndarray, core: Box, axis: int, at: int) -> Seam:

@@ -150,6 +150,13 @@ def value_range(array: np.ndarray) -> tuple[float, float]:
     return float(array.min()), float(array.max())
 
 
+def renumbered(labels: np.ndarray, is_kept: np.ndarray) -> np.ndarray:
+    """The labels for which `is_kept[label]` holds, as int32 from 1 in their order; others are 0."""
+    numbers = np.zeros(len(is_kept), np.int32)
+    numbers[1:] = np.cumsum(is_kept[1:]) * is_kept[1:]
+    return np.asarray(numbers[labels])
+
+
 def long_runs(flags: np.ndarray, run: int) -> np.ndarray:
     """The flags that lie in a run at least `run` long, a power of two, along the first axis."""
     steps = [1 << n for n in range(int(math.log2(run)))]

@@ -4,13 +4,14 @@ As in Jaqaman et al. (2008), each object is matched with at most one of the next
 it unmatched has a price. Lengths count in the objects' own radii, so nothing depends on the scale.
 """
 
-import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, sparse
+
+from .examples.shapes import unit_ball
 
 _REACH = 4.0  # radii that an object may move in a frame, beyond the shift of the whole field
 _NO_LINK = 2.0  # the cost of a link that goes that far, without overlap or change of size
@@ -91,9 +92,8 @@ class Linker:
         return self._count
 
     def _radii(self, sizes: np.ndarray) -> np.ndarray:
-        half = len(self._steps) / 2
-        unit_ball = math.pi**half / math.gamma(half + 1)
-        return np.asarray((sizes * self._steps.prod() / unit_ball) ** (1 / len(self._steps)))
+        ndim = len(self._steps)
+        return np.asarray((sizes * self._steps.prod() / unit_ball(ndim)) ** (1 / ndim))
 
     def _places(self, objects: _Objects) -> np.ndarray:
         return np.asarray((objects.centres - objects.drift) * self._steps)

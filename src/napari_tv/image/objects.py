@@ -95,7 +95,7 @@ def measure_objects(
             outlines, measured_box = _Outlines(frame, world, calibration, axes), box
         values = {t: x.data[_frame_box(x.data.shape, at, axes)] for t, x in planes.items()}
         parts.append(outlines.measured(at, values))
-    columns, centres, edges = _joined(parts)
+    columns, centres, edges = joined(parts)
     if labels.parents is not None and (time := calibration.time_axis(shape, axes)) is not None:
         units = [unit or "pixel" for unit in calibration.units]
         times = centres[:, time] * calibration.scale[time] + calibration.translate[time]
@@ -104,7 +104,7 @@ def measure_objects(
     return Measurements(columns, centres, edges)
 
 
-def _joined(parts: list[Measurements]) -> Measurements:
+def joined(parts: list[Measurements]) -> Measurements:
     columns = {t: np.concatenate([part.columns[t] for part in parts]) for t in parts[0].columns}
     return Measurements(columns, *(np.concatenate([part[n] for part in parts]) for n in (1, 2)))
 
@@ -133,7 +133,7 @@ def _in_blocks(
             values[title] = image.data[*(cuts.get(a, x) for a, x in enumerate(whole, -len(whole)))]
         corner = tuple(cuts[a].start if a in cuts else n for a, n in enumerate(at, -len(at)))
         parts.append(_Outlines(block, world, calibration, axes).measured(corner, values))
-    table = _joined(parts)
+    table = joined(parts)
     return table.take(np.argsort(table.columns["label"]))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image, Labels, Points
 from qtpy.QtCore import QEvent
 
-from ..workflow.settings import Settings, with_model
+from ..workflow.settings import Settings
 from .bases.fronts import FrontDock
 from .form.choices import Choice, LayerChoice, Tick
 from .form.destination import left_unread_if_large
@@ -182,12 +182,8 @@ class BalloonDock(FrontDock):
         return super().parameters() | ({} if model is None else {"learned": model})
 
     def settings_for_files(self) -> Settings:
-        settings, last = super().settings_for_files(), self._controller.last_run
-        if not self.examples.layers:
-            return settings
-        if last is None or "learned" not in last.parameters:
-            raise ValueError("Press Run first: other files need what the examples teach.")
-        return with_model(settings, last.parameters["learned"])
+        settings = super().settings_for_files()
+        return self.with_last_model(settings, "examples") if self.examples.layers else settings
 
     def differences_from_files(self) -> list[str]:
         found = super().differences_from_files()

@@ -15,7 +15,7 @@ from ..core.memory import require_memory
 from ..core.progress import Monitor, ProgressCallback
 from ..tasks.labeling._classes import TooFewLabelsError
 from ..workflow.gathering import gather
-from ..workflow.settings import Settings, with_model
+from ..workflow.settings import Settings
 from .bases.dock import Dock
 from .bases.guidance import MEASURE
 from .bases.labeling import describe_gap
@@ -338,10 +338,7 @@ class SegmentDock(Dock):
         if origin != "scribbles":
             self._require_classes()
             return settings
-        last = self._controller.last_run
-        if last is None or "learned" not in last.parameters:
-            raise ValueError("Press Run first: other files need what the strokes teach.")
-        return with_model(settings, last.parameters["learned"])
+        return self.with_last_model(settings, "strokes")
 
     def differences_from_files(self) -> list[str]:
         found = super().differences_from_files()

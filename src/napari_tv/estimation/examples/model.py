@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import renumbered
 from ..appearance.statistics import ValidMask
 from ..forest import Forest
 from .doubts import doubt_about
@@ -68,10 +69,6 @@ class ObjectModel:
         """That of a ball as large as the typical example."""
         return float(2 * (np.median(self.shapes.volumes) / unit_ball(self.ndim)) ** (1 / self.ndim))
 
-    def bins(self, spacing: tuple[float, ...]) -> tuple[int, ...]:
-        """Tiles see what the whole image does if they start at multiples of these pixel counts."""
-        return tuple(Grid(self.radius, spacing).bins.tolist())
-
     def reach(self, spacing: tuple[float, ...]) -> tuple[int, ...]:
         """How many pixels away, along each axis, the image still counts for a pixel.
 
@@ -79,18 +76,6 @@ class ObjectModel:
         """
         grid = Grid(self.radius, spacing)
         return tuple((np.ceil(grid.reach() / grid.steps).astype(int) * grid.bins).tolist())
-
-    def find(
-        self,
-        pixels: np.ndarray,
-        spacing: tuple[float, ...],
-        valid: ValidMask,
-        poll: Poll,
-        sensitivity: float = 1.0,
-        normalisation: Normalisation | None = None,
-    ) -> np.ndarray:
-        """The objects as int32 labels from 1. A larger `sensitivity` takes less certain pixels."""
-        return self.search(pixels, spacing, valid, poll, sensitivity, normalisation).labels
 
     def search(
         self,
@@ -101,7 +86,10 @@ class ObjectModel:
         sensitivity: float = 1.0,
         normalisation: Normalisation | None = None,
     ) -> Findings:
-        """The labels that `find` gives, and a confidence in them to pass to `doubt`."""
+        """The objects as int32 labels from 1, and a confidence in them to pass to `doubt`.
+
+        A larger `sensitivity` takes less certain pixels.
+        """
         self.check(pixels)
         if not 0 < sensitivity < math.inf:
             raise ValueError(f"The sensitivity must be a positive number, not {sensitivity}.")
@@ -118,9 +106,7 @@ class ObjectModel:
         labels = outlines(labels, inside, grid, pixels.shape[1:])
         if valid is not None:
             labels *= valid
-        present = np.bincount(labels.ravel()) > 0
-        present[0] = False
-        return Findings(np.cumsum(present, dtype=np.int32)[labels], float(confidence))
+        return Findings(renumbered(labels, np.bincount(labels.ravel()) > 0), float(confidence))
 
     def check(self, pixels: np.ndarray) -> None:
         """Refuse a frame of other dimensions or channels than those learned from."""
@@ -143,7 +129,7 @@ class ObjectModel:
         examples: np.ndarray | None = None,
         confidence: float = 1.0,
     ) -> str:
-        """Why the labels that `find` gave for this frame may be wrong, if there is a sign of it."""
+        """Why the labels that `search` gave may be wrong, if there is a sign of it."""
         return doubt_about(self.clarities, self.skews, pixels, valid, found, examples, confidence)
 
     def plain(self) -> dict[str, Any]:

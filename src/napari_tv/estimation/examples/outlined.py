@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ...core.arrays import renumbered
 from ..appearance.statistics import ValidMask
 
 _THINNEST = 1.5  # pixels of inner radius; a line one or two pixels wide has less
@@ -54,8 +55,7 @@ def whole_examples(frame: ExampleFrame) -> np.ndarray:
     sizes[0] = 0
     ordered = np.sort(sizes)
     typical = ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]
-    kept = sizes > _CRUMB * typical
-    return np.asarray((np.cumsum(kept, dtype=np.int32) * kept)[pieces])
+    return renumbered(pieces, sizes > _CRUMB * typical)
 
 
 def depths(labels: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

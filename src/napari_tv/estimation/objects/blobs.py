@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.segmentation import watershed
 
+from ...core.arrays import renumbered
 from .filters import over_window
 from .grids import highest, smoothed, window
 
@@ -39,6 +40,4 @@ def find_blobs(
     basins = watershed(-response, peaks, mask=valid)
     is_kept = heights > _FAINTEST / sensitivity * np.median(heights[1:])
     labels = basins * (is_kept[basins] & (image - ground > heights[basins] / 2))
-    is_used = np.bincount(labels.ravel()) > 0
-    is_used[0] = False
-    return np.asarray(np.cumsum(is_used, dtype=np.int32)[labels])
+    return renumbered(labels, np.bincount(labels.ravel()) > 0)

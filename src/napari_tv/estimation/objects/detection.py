@@ -10,16 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ...core.arrays import renumbered
 from ..appearance.statistics import ValidMask
 from .blobs import find_blobs
 from .component_tree import best_regions, quiet_slope
 from .doubt import doubt_about
 from .filters import over_window
 from .grids import ball, highest, slope_of, smoothed, width_of, window
-from .survey import ObjectSurvey, survey_objects
+from .survey import ObjectSurvey
 from .watershed import depth_in, split_at_necks
-
-__all__ = ["Detections", "ObjectSurvey", "ball", "find_objects", "highest", "survey_objects"]
 
 _SMALL = 0.75  # diameters; objects are rarely smaller, so smaller parts are rather texture
 _NEAR = 0.5  # diameters; the window in which a region is completed, and the widest hole filled
@@ -95,7 +94,7 @@ def find_objects(
     stoutness = np.minimum(2 * (highest(depth, pieces) + 1) / widths, 1)
     merit = np.maximum(strengths * (np.minimum(widths / diameter, 1) * stoutness) ** 2, bonuses)
     kept = merit > floor
-    labels = (np.cumsum(kept, dtype=np.int32) * kept)[pieces]
+    labels = renumbered(pieces, kept)
     debris = int(np.count_nonzero(~kept & (strengths > _CLEAR)))
     doubt = doubt_about(labels, merit / floor, slope, valid, steps, survey.blur)
     return Detections(labels, diameter, survey.polarity, debris, doubt)

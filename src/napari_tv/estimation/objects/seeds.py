@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ...core.stencils import edge_slices
 from .filters import distance_inside
+from .grids import highest
 
 _THRESHOLD = 0.38  # of the way from the surroundings to the object; outlines take in the glow
 _SOFTNESS = 0.2  # on the same scale; the force fades over this much, so that fronts settle
@@ -79,9 +80,7 @@ def dots_in(labels: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
         inner[here] &= alike
         inner[there] &= alike
     depths, owners = distance_inside(inner, spacing).take(pixels), labels.take(pixels)
-    deepest = np.zeros(labels.max() + 1, np.float32)
-    np.maximum.at(deepest, owners, depths)
-    tops = pixels[depths == deepest[owners]]
+    tops = pixels[depths == highest(depths, owners)[owners]]
     numbers, first = np.unique(labels.flat[tops], return_index=True)
     centres = np.transpose(np.unravel_index(tops[first], labels.shape))
     offsets = np.argwhere(np.ones((2 * _DOT_RADIUS + 1,) * labels.ndim)) - _DOT_RADIUS

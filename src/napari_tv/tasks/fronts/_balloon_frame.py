@@ -11,9 +11,10 @@ import numpy as np
 from ...core.progress import Monitor
 from ...core.threads import parallel_map
 from ...estimation.objects import guidance
-from ...estimation.objects.detection import ObjectSurvey, find_objects
+from ...estimation.objects.detection import find_objects
 from ...estimation.objects.outlines import LEAK, outline_seeds
 from ...estimation.objects.seeds import dots_in
+from ...estimation.objects.survey import ObjectSurvey
 from ...solvers.fronts.balloon import Inflation, inflate
 from ...solvers.fronts.bands import WALL
 from ...solvers.fronts.front import Front, Steps

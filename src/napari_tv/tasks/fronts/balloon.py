@@ -16,7 +16,7 @@ from ...core.progress import Monitor, ProgressCallback
 from ...core.results import ConvergenceWarning, FlowResult, warn
 from ...estimation.examples.model import ObjectModel
 from ...estimation.inspection import cleaning
-from ...estimation.objects.detection import survey_objects
+from ...estimation.objects.survey import survey_objects
 from ...estimation.objects.windows import telling_windows
 from ...solvers.fronts.balloon import Inflation
 from .._tracking import tracked

@@ -204,6 +204,13 @@ class Dock(Panel):
             raise ValueError("This mode does not run on files. Choose the dock's first one.")
         return self.source.for_files(self.settings())
 
+    def with_last_model(self, settings: Settings, taught_by: str) -> Settings:
+        """With what the last run learned from the user's strokes or examples."""
+        last = self._controller.last_run
+        if last is None or "learned" not in last.parameters:
+            raise ValueError(f"Press Run first: other files need what the {taught_by} teach.")
+        return with_model(settings, last.parameters["learned"])
+
     def differences_from_files(self) -> list[str]:
         """Sentences on how a folder run would differ from Run, but for how its layers were made."""
         layers = self.applying(*SPECS[self.task].names(Role.PER_IMAGE), "drawing")

@@ -8,12 +8,12 @@ import numpy as np
 from napari.layers import Labels, Shapes
 
 from ..layers.classes import learned_in
+from ..layers.clicks import until_release
 from ..layers.lineage import image_key, root_layer
 from ..layers.painting import add_paint_layer
 from ..layers.seeds import SEED_LAYERS
 from .choices import LayerChoice
 
-_CLICK_PIXELS = 4  # on screen; a mouse that moves further is dragging the view
 _OPACITY = 0.5  # the object shows through its example
 _DRAW = (
     "Outline about five whole objects: click round each, and double-click to close it. "
@@ -141,12 +141,9 @@ class ExampleFields:
                 layer.mouse_drag_callbacks.remove(self._pressed)
 
     def _pressed(self, layer: Any, event: Any) -> Iterator[None]:
-        start, is_click = np.array(event.pos), event.button == 1 and layer.mode == "pan_zoom"
-        yield
-        while event.type == "mouse_move":
-            is_click &= bool(np.abs(event.pos - start).max() <= _CLICK_PIXELS)
-            yield
-        if is_click and self._picked_from is not None:
+        is_ours = event.button == 1 and layer.mode == "pan_zoom"
+        is_click = yield from until_release(event)
+        if is_ours and is_click and self._picked_from is not None:
             self.keep(event.position)
 
     def keep(self, position: Any) -> None:

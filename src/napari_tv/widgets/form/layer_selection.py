@@ -49,10 +49,12 @@ class LayerSelection:
 
     def _prefer_same_channel(self, layer: Any) -> None:
         """Of a new file's channels, the one with the number that was last worked on."""
+        if self.channel is None:
+            return
         layers = list(self._viewer.layers)
         family = channel_layers(layer, layers)
         same = [x for x in family if channel_number(x, layers) == self.channel]
-        if self.channel is not None and same:
+        if same:
             self.note(same[0])
             self._opening = layer.unique_id, same[0].unique_id
 

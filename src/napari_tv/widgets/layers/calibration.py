@@ -1,6 +1,5 @@
 """A layer's axes and voxel size: as its file states them, as it has them, and setting them."""
 
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +15,7 @@ from ...image.units import layer_unit
 from ...napari_reader import SOURCE_KEY
 from .axes import axis_name, is_channel
 from .lineage import root_layer
-from .outputs import is_result
+from .outputs import is_result, units_may_differ
 from .region import Region, data_to_world, level_data, pixel_sizes
 
 _LETTERS = {"t": "T", "time": "T", "frame": "T", "z": "Z", "y": "Y", "x": "X"}
@@ -166,8 +165,7 @@ def calibrate(viewer: Any, layer: Any, calibration: Calibration) -> None:
     factors, steps = np.divide(calibration.scale, layer.scale), viewer.dims.current_step
     origin = np.array(layer.translate)
     labels = [name or old for name, old in zip(calibration.names, layer.axis_labels, strict=True)]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Inconsistent units")  # until the last layer has them
+    with units_may_differ():  # until the last layer has them
         for each in [other for other in viewer.layers if _goes_with(other, layer)]:
             # napari compares old and new units, which fails unless they share a pint registry.
             unit_type = type(each.units[0])

@@ -1,6 +1,5 @@
 """Layers that steps can go on from: a saved result over its image, and channels joined in one."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,7 @@ from ...workflow.settings import Settings
 from .calibration import calibration_of, is_scaled, source_path, state_calibration
 from .chain import note_step, steps_of
 from .lineage import channel_count, image_key, note_made_from
-from .outputs import METADATA_KEY, in_viewers_registry, itself
+from .outputs import METADATA_KEY, in_viewers_registry, itself, units_may_differ
 from .region import level_data
 
 _PLACEMENT = ("scale", "translate", "units", "axis_labels")
@@ -32,8 +31,7 @@ def open_result(viewer: Any, path: Path) -> list[str]:
         raise ValueError(f"{path.name} is no result. Choose a TIFF that napari-tv has written.")
     data, calibration = _read(path, None)
     is_labels = pipeline.steps[-1].settings.spec.produces == "labels"
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Inconsistent units")  # of the layers that are hidden
+    with units_may_differ():  # as those of the hidden layers do
         below, notes = _open_source(viewer, path, record, pipeline.steps[0].settings)
         if below:
             data, calibration = _in_order_of(below[0], data, calibration)

@@ -1,6 +1,9 @@
 """Adding results to the viewer without ever touching what the user made or changed."""
 
+import warnings
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -49,6 +52,14 @@ def labels_output(result: Any, look: dict[str, Any]) -> Output:
 def itself(viewer: Any, layer: Any) -> Any:
     """A plugin's viewer returns short-lived proxies of layers, which no weak reference can hold."""
     return next(each for each in viewer.layers if each == layer)
+
+
+@contextmanager
+def units_may_differ() -> Iterator[None]:
+    """Keep napari from warning of layers with unlike units, while they are given theirs."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Inconsistent units")
+        yield
 
 
 def in_viewers_registry(viewer: Any, options: dict[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,6 @@ That reader keeps an SEM's data bar, takes stage positions for an axis, and leav
 EXIF orientation and ImageJ's value calibration.
 """
 
-import warnings
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -16,6 +15,7 @@ from ...core import arrays
 from ...formats.reading import list_images, read_image
 from ...napari_reader import SOURCE_KEY, read_layers
 from .calibration import source_path
+from .outputs import units_may_differ
 from .region import level_data
 
 _COMPARED_SIDE = 1024  # pixels of the first plane, so that a large file is not read whole
@@ -35,8 +35,7 @@ def reopen(viewer: Any, layer: Any) -> list[Any]:
     """Add layers for the images of the layer's file, and hide it."""
     path = str(source_path(layer))
     read, added = read_layers(path), []
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Inconsistent units")  # the hidden layer has none
+    with units_may_differ():  # the hidden layer has none
         for data, options, _ in read:
             options["metadata"][SOURCE_KEY]["path"] = path
             added.append(viewer.add_image(data, **options))

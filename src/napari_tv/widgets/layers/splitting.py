@@ -1,13 +1,13 @@
 """Giving the layers of napari's Split Stack the units and axis names that it drops."""
 
 import re
-import warnings
 from typing import Any
 
 import numpy as np
 from napari.layers import Image
 
 from .calibration import calibration_of, state_calibration, stated_by_file
+from .outputs import units_may_differ
 
 
 class SplitWatcher:
@@ -35,8 +35,7 @@ class SplitWatcher:
             return
         if not np.array_equal(layer.scale, self._scale):
             return
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Inconsistent units")  # until the last has them
+        with units_may_differ():  # until the last has them
             # napari compares old and new units, which fails unless they share a pint registry.
             layer.units = [type(layer.units[0])(str(unit)) for unit in self._units]
         layer.axis_labels = self._labels

@@ -8,7 +8,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from ...core.progress import Progress, ProgressCallback
 from ...image.calibrated import CalibratedImage
-from ...image.objects import Measurements
+from ...image.objects import Measurements, joined
 from ..running.runner import Runner
 from .subject import Subject
 
@@ -42,11 +42,7 @@ def measured(subject: Subject, before: Measured | None, progress: ProgressCallba
     ids = np.union1d(old[changed], new[changed])
     fresh = subject.measure(replace(labels, data=np.where(np.isin(new, ids), new, 0)), poll)
     same = before.table.take(~np.isin(before.table.columns["label"], ids))
-    table = Measurements(
-        {title: np.concatenate([same.columns[title], x]) for title, x in fresh.columns.items()},
-        np.concatenate([same.centres, fresh.centres]),
-        np.concatenate([same.edges, fresh.edges]),
-    )
+    table = joined([same, fresh])
     spatial = [axis - new.ndim for axis in labels.spatial_axes if new.shape[axis] > 1]
     frames = np.rint(np.delete(table.centres, spatial, axis=1)).T
     return Measured(

@@ -8,10 +8,10 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QButtonGroup, QHBoxLayout, QPushButton, QWidget
 
 from ..layers.axes import axis_order, slider_position
+from ..layers.clicks import until_release
 from ..layers.region import Region
 from . import editing
 
-_CLICK_PIXELS = 4  # on screen; a mouse that moves further is dragging the view
 _TOOLS = {
     "Select": "Click an object to find its row.",
     "Delete": "Click an object to delete it.",
@@ -27,7 +27,7 @@ class MouseTools(QWidget):
 
     def __init__(self, viewer: Any) -> None:
         super().__init__()
-        self._viewer, self._tool = viewer, "Select"
+        self._viewer = viewer
         self._region: Region | None = None
         self._first: editing.Pixel | None = None
         self.buttons = {
@@ -46,10 +46,14 @@ class MouseTools(QWidget):
         row.addWidget(self.undo_button)
         self.group.buttonClicked.connect(self._choose)
 
+    @property
+    def _tool(self) -> str:
+        return next(name for name, button in self.buttons.items() if button.isChecked())
+
     def work_on(self, region: Region | None) -> None:
         """Another layer starts with Select, so that no click deletes from it by surprise."""
         if (region and region.layer) is not (self._region and self._region.layer):
-            self._tool, self._first = "Select", None
+            self._first = None
             self.buttons["Select"].setChecked(True)
         callbacks = self._viewer.mouse_drag_callbacks
         if region is not None and self._pressed not in callbacks:
@@ -58,8 +62,7 @@ class MouseTools(QWidget):
             callbacks.remove(self._pressed)
         self._region = region
 
-    def _choose(self, button: QPushButton) -> None:
-        self._tool = next(name for name, each in self.buttons.items() if each is button)
+    def _choose(self, _: QPushButton) -> None:
         self._first = None
         if self._region is not None:
             layer = self._viewer.layers.selection.active = self._region.layer
@@ -73,14 +76,10 @@ class MouseTools(QWidget):
             self.said.emit("", False)
 
     def _pressed(self, viewer: Any, event: Any) -> Iterator[None]:
-        active, start = viewer.layers.selection.active, np.array(event.pos)
+        active = viewer.layers.selection.active
         if event.button != 1 or (active is not None and active.mode != "pan_zoom"):
             return
-        is_click = True
-        yield
-        while event.type == "mouse_move":
-            is_click &= bool(np.abs(event.pos - start).max() <= _CLICK_PIXELS)
-            yield
+        is_click = yield from until_release(event)
         if is_click and self._region is not None and self._region.layer.visible:
             try:
                 self._click(self._region, event)
